@@ -1,0 +1,13 @@
+"""The stated limits. docs/limits.md explains them."""
+
+MAX_NODES = 5_000_000
+MAX_REPEATS = 100_000
+MAX_DENSE_NODES = 5_000
+MAX_BOOLEAN_PARENTS = 20
+MAX_FILE_BYTES = 1 << 30
+
+# Squares and products of model numbers must stay inside double precision.
+MAX_MAGNITUDE = 1e100
+
+# What one search may allocate. At the ceiling it stops and returns an open gap.
+SOLVER_BYTES = 2 << 30
