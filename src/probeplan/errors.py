@@ -29,11 +29,11 @@ class InputError(ValueError):
         return "\n".join([f"{prefix}{len(self.faults):,} faults", *lines])
 
 
-def did_you_mean(word: str, choices: Iterable[str]) -> str:
+def did_you_mean(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
     """A sentence, with a leading space, that offers the nearest choice; empty if none is near."""
     # Matching is slow, and a hint is not worth a wait on a million names.
     folded = {choice.casefold(): choice for choice in islice(choices, 20_000)}
-    near = difflib.get_close_matches(word[:200].casefold(), folded, n=1)
+    near = difflib.get_close_matches(word[:200].casefold(), folded, n=1, cutoff=cutoff)
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
 
 

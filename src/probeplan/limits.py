@@ -4,7 +4,9 @@ MAX_NODES = 5_000_000
 MAX_REPEATS = 100_000
 MAX_DENSE_NODES = 5_000
 MAX_BOOLEAN_PARENTS = 20
-MAX_FILE_BYTES = 1 << 30
+MAX_FILE_BYTES = 1 << 29
+MAX_ROWS = 10_000_000
+MAX_CELLS = 60_000_000
 
 # Squares and products of model numbers must stay inside double precision.
 MAX_MAGNITUDE = 1e100

@@ -119,9 +119,14 @@ class Measurements:
         return {name: j for j, name in enumerate(self.names)}
 
     @property
+    def installed(self) -> Ints:
+        """The counts before any money is spent."""
+        return np.where(self.status == Status.INSTALLED, 1, 0)
+
+    @property
     def fewest(self) -> Ints:
         """The counts that every plan has: one of each required or installed measurement."""
-        return ((self.status == Status.REQUIRED) | (self.status == Status.INSTALLED)).astype(np.int64)
+        return np.where((self.status == Status.REQUIRED) | (self.status == Status.INSTALLED), 1, 0)
 
     @property
     def most(self) -> Ints:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
@@ -23,6 +24,8 @@ class Goal:
     gap: float = 1e-3
     mean: bool = False
     """Whether a Gaussian plan is judged by its mean variance instead of its worst."""
+    plan_only: bool = False
+    """Whether a quick, good plan will do, with no proof."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,11 @@ class Solution:
     method: str
     details: Mapping[str, float] = field(default_factory=dict)
     """Further result fields that only this method has."""
+
+
+class Solver(Protocol):
+    def solve(self, goal: Goal) -> Solution:
+        """The goal is known to be reachable. Later calls may reuse the work of earlier ones."""
 
 
 class Choices:
@@ -51,3 +59,23 @@ class Choices:
     def left(self, budget: float, counts: Ints) -> float:
         """The money that remains; negative if the plan does not fit."""
         return budget * (1 + ROUNDING) - self.cost(counts)
+
+    def open(self, budget: float, counts: Ints) -> Ints:
+        """The measurements of which one more repeat is allowed and fits."""
+        return np.flatnonzero((counts < self.most) & (self.price <= self.left(budget, counts)))
+
+    def affordable(self, budget: float) -> Ints:
+        """The most repeats of each measurement that a plan within the budget can have."""
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            repeats = np.floor(max(0.0, self.left(budget, self.base)) / self.price)
+        return np.array(np.fmin(self.most, self.base + repeats), dtype=np.int64)
+
+
+def allowed_miss(chance: float) -> float:
+    """The largest miss probability that counts as reaching a chance."""
+    return (1 - chance) * (1 + ROUNDING) + 2e-16
+
+
+def allowed_variance(threshold: float) -> float:
+    """The largest variance that counts as reaching a threshold."""
+    return threshold * (1 + ROUNDING)

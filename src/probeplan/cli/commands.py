@@ -1,0 +1,188 @@
+"""The commands and their flags. The work is imported late, so that help comes at once."""
+
+from contextvars import ContextVar
+from dataclasses import dataclass, fields
+from typing import Annotated
+
+from cyclopts import App, Group, Parameter
+
+from probeplan import __version__
+from probeplan.sources.options import SourceOptions
+
+COMMAND_LINE: ContextVar[list[str]] = ContextVar("command_line")
+
+app = App(
+    name="probeplan",
+    version=__version__,
+    help="With this budget, what should I measure? Plans with a proof of how near the best they are.",
+    help_format="plaintext",
+    default_parameter=Parameter(negative=(), show_default=False),
+    suppress_keyboard_interrupt=False,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Source(SourceOptions):
+    source: Annotated[str | None, Parameter(name="--from")] = None
+    """What FILE is: problem, flows, newick, nodes, readings, outcomes or network. Guessed where safe."""
+    sites: str | None = None
+    """A table that sets cost, noise_sd, status, target, weight and more by site."""
+    header: Annotated[bool | None, Parameter(negative="--no-header")] = None
+    """Histories: whether the first row holds the sites' names. Guessed by default."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Search:
+    gap: float = 1e-3
+    """Stop once the plan is proven this near the best (default 0.001; 0 for the exact optimum)."""
+    time_limit: float | None = None
+    """Seconds after which to return the best plan so far, as Ctrl-C does."""
+    method: str = "auto"
+    """auto (the default), grid, greedy, saturate or exhaustive."""
+    epsilon: float | None = None
+    """The loss of reward that --method grid may allow (default 0.1)."""
+    objective: str | None = None
+    """For Gaussian models: the worst variance (the default) or the mean."""
+    thrifty: bool = False
+    """Leave unspent the money that cannot improve the objective."""
+
+
+File = Annotated[str, Parameter(allow_leading_hyphen=False, help="A problem file or any source; - for standard input.")]
+Source = Annotated[_Source, Parameter(name="*", group=Group("Reading FILE", sort_key=2))]
+Search = Annotated[_Search, Parameter(name="*", group=Group("Searching", sort_key=1))]
+Budget = Annotated[float | None, Parameter(help="The most that the plan may cost.")]
+MaxVariance = Annotated[float | None, Parameter(help="Find the cheapest plan with at most this variance.")]
+MinChance = Annotated[float | None, Parameter(help="Find the cheapest plan with at least this chance.")]
+Json = Annotated[bool, Parameter(help="Print one JSON document, and nothing else, on standard output.")]
+_NO_SOURCE, _NO_SEARCH = _Source(), _Search()
+
+
+def _plain(source: _Source) -> SourceOptions:
+    return SourceOptions(**{field.name: getattr(source, field.name) for field in fields(source)})
+
+
+@app.command(sort_key=1)
+def plan(
+    file: File,
+    /,
+    *,
+    budget: Budget = None,
+    max_variance: MaxVariance = None,
+    min_chance: MinChance = None,
+    output: Annotated[str | None, Parameter(name=["--output", "-o"], help="Write the plan as a CSV table.")] = None,
+    report: Annotated[str | None, Parameter(help="Write a self-contained HTML page.")] = None,
+    explain: Annotated[
+        bool | None,
+        Parameter(negative="--no-explain", help="Show what is lost without each measurement, and its best substitute."),
+    ] = None,
+    check: Annotated[bool, Parameter(negative="--no-check", help="Try a model from readings on held-out rows (the default).")] = True,
+    json: Json = False,
+    search: Search = _NO_SEARCH,
+    source: Source = _NO_SOURCE,
+) -> int:
+    """Choose what to measure, and prove how near the best the choice is."""
+    from probeplan.cli import run
+
+    options = {"budget": budget, "max_variance": max_variance, "min_chance": min_chance, "check": check, **vars(search)}
+    return run.plan(file, _plain(source), options, explain, output, report, json, COMMAND_LINE.get([]))
+
+
+@app.command(sort_key=2)
+def score(
+    file: File,
+    /,
+    *,
+    measure: Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True, json_list=False, help="A measurement to take. Give it twice for two repeats.")] = (),
+    objective: Annotated[str | None, Parameter(help="For Gaussian models: worst (the default) or mean.")] = None,
+    json: Json = False,
+    source: Source = _NO_SOURCE,
+) -> int:
+    """Give the true value of a plan of your own."""
+    from probeplan.cli import run
+
+    return run.score(file, _plain(source), measure, objective, json)
+
+
+@app.command(sort_key=3)
+def curve(
+    file: File,
+    /,
+    *,
+    budget: Annotated[float | None, Parameter(help="The largest budget.")] = None,
+    points: Annotated[int | None, Parameter(help="The most steps to take up to the budget.")] = None,
+    json: Json = False,
+    search: Search = _NO_SEARCH,
+    source: Source = _NO_SOURCE,
+) -> int:
+    """Show the best value at each budget."""
+    from probeplan.cli import run
+
+    return run.curve(file, _plain(source), {"budget": budget, "points": points, **vars(search)}, json)
+
+
+@app.command(sort_key=4)
+def update(
+    file: File,
+    /,
+    *,
+    results: Annotated[str, Parameter(help="A table of the results so far, with the columns measurement and value.")],
+    budget: Annotated[float | None, Parameter(help="The money still to spend, if you want the next measurements.")] = None,
+    json: Json = False,
+    search: Search = _NO_SEARCH,
+    source: Source = _NO_SOURCE,
+) -> int:
+    """Show what the results so far imply, and what to measure next."""
+    from probeplan.cli import run
+
+    return run.update(file, _plain(source), results, {"budget": budget, **vars(search)}, json)
+
+
+@app.command(sort_key=5)
+def convert(
+    file: File,
+    /,
+    *,
+    output: Annotated[str, Parameter(name=["--output", "-o"], help="The problem file to write.")],
+    json: Json = False,
+    source: Source = _NO_SOURCE,
+) -> int:
+    """Write a source as a problem file, to edit or keep."""
+    from probeplan.cli import run
+
+    return run.convert(file, _plain(source), output, json)
+
+
+@app.command(sort_key=6)
+def batch(
+    files: Annotated[list[str], Parameter(json_list=False, help="Problem files, or sources that take the same options.")],
+    /,
+    *,
+    budget: Budget = None,
+    max_variance: MaxVariance = None,
+    min_chance: MinChance = None,
+    scheduler: Annotated[str | None, Parameter(help="A Dask scheduler's address. Local processes by default.")] = None,
+    json: Json = False,
+    search: Search = _NO_SEARCH,
+    source: Source = _NO_SOURCE,
+) -> int:
+    """Plan many files at once."""
+    from probeplan.cli import run
+
+    options = {"budget": budget, "max_variance": max_variance, "min_chance": min_chance, **vars(search)}
+    return run.batch(files, _plain(source), options, scheduler, json)
+
+
+@app.command(sort_key=7)
+def allocate(
+    pipeline: Annotated[str, Parameter(help="A pipeline file.")],
+    /,
+    *,
+    budget: Annotated[float | None, Parameter(help="The most time to use.")] = None,
+    time_cost: Annotated[float | None, Parameter(help="Maximise quality minus this much for each unit of time.")] = None,
+    method: Annotated[str, Parameter(help="local, reachable or global. By default, the first that is exact.")] = "auto",
+    json: Json = False,
+) -> int:
+    """Divide time among the stages of a computation."""
+    from probeplan.cli.allocate import run_allocate
+
+    return run_allocate(pipeline, budget, time_cost, method, json)

@@ -1,0 +1,92 @@
+"""How each kind of answer looks in a terminal."""
+
+from __future__ import annotations
+
+import math
+import sys
+from typing import Any
+
+from probeplan.cli.terminal import notice, say, show_table
+from probeplan.planning import wording
+from probeplan.planning.results import Curve, Result, Score, Update
+
+_BAR_WIDTH = 28
+_POSTERIOR_ROWS = 40
+
+
+def show_result(result: Result) -> None:
+    say(wording.headline(result), "bold")
+    if result.measurements:
+        show_table(*wording.plan_table(result), remedy="-o plan.csv")
+    if note := wording.table_note(result):
+        say(note, "dim")
+    for line in wording.findings(result):
+        say(line)
+    if proof := wording.proof(result):
+        say(proof, "yellow" if result.status == "gap_open" else "green")
+    say()
+    if result.held_out:
+        say(wording.held_out_note(result.held_out))
+        show_table(*wording.held_out_table(result.held_out))
+
+
+def show_score(score: Score) -> None:
+    if score.objective == "chance":
+        error = "" if score.standard_error is None else f" (sampled; standard error {score.standard_error:.2g})"
+        say(f"The chance of picking a true target is {score.value:.6g}{error}, at a cost of {wording.money(score.cost)}.", "bold")
+        return
+    say(
+        f"The {score.objective.replace('_', ' ')} is {score.value:.6g} (a standard deviation of "
+        f"{wording.figure(score.objective, score.value)}), at a cost of {wording.money(score.cost)}.",
+        "bold",
+    )
+    say(f"Least certain: {', '.join(target.node for target in (score.limiting or ())[:5])}.")
+
+
+def show_curve(curve: Curve) -> None:
+    if curve[0].status == "infeasible":
+        show_result(curve[0])
+        return
+    header, rows = wording.curve_table(curve.points)
+    values = [wording.shown(point.measure, point.achieved) for point in curve]
+    plain = "utf" not in (sys.stdout.encoding or "").lower()
+    for row, value in zip(rows, values, strict=True):
+        whole, eighths = divmod(round(8 * _BAR_WIDTH * value / (max(values) or 1)), 8)
+        row.insert(2, "#" * whole if plain else "\u2588" * whole + " \u258f\u258e\u258d\u258c\u258b\u258a\u2589"[eighths].strip())
+    say(f"The {wording.quantity(curve[0])} at each budget", "bold")
+    show_table([header[0], "Value", "", *header[2:]], rows, most=len(rows))
+
+
+def show_update(update: Update) -> None:
+    if update.pick is not None:
+        say(f"Pick {update.pick}: it is true with probability {update.posterior[update.pick]['p_true']:.4g}.", "bold")
+        ranked = sorted(update.posterior.items(), key=lambda item: -item[1]["p_true"])
+        header, rows = ["Node", "Probability true"], [[name, f"{known['p_true']:.4g}"] for name, known in ranked]
+    else:
+        say("The estimate at each node, least certain first:", "bold")
+        ranked = sorted(update.posterior.items(), key=lambda item: -item[1]["variance"])
+        header = ["Node", "Estimate", "Standard deviation"]
+        rows = [[name, f"{known['mean']:.6g}", wording.number(math.sqrt(known["variance"]))] for name, known in ranked]
+    show_table(header, rows, _POSTERIOR_ROWS)
+    if update.next:
+        say("Next:")
+        show_result(update.next)
+
+
+def show_batch(entries: list[dict[str, Any]]) -> None:
+    def cells(entry: dict[str, Any]) -> list[str]:
+        if entry.get("value") is None:
+            return [entry["file"], entry["status"], "", "", "", ""]
+        names = [chosen["name"] for chosen in entry["measurements"]]
+        gap = "" if entry["gap"] is None else wording.percent(entry["gap"])
+        listed = ", ".join(names[:6]) + f" and {len(names) - 6:,} more" * (len(names) > 6)
+        value = f"{entry['objective'].replace('_', ' ')} {entry['value']:.6g}"
+        return [entry["file"], entry["status"].replace("_", " "), value, gap, wording.money(entry["cost"]), listed]
+
+    show_table(["File", "Status", "Value", "Gap", "Cost", "Measure"], list(map(cells, entries)), most=len(entries))
+
+
+def show_failures(entries: list[dict[str, Any]]) -> None:
+    for entry in entries:
+        for line in entry.get("error", "").splitlines():
+            notice(f"probeplan: error: {line}" if not line.startswith(" ") else line)

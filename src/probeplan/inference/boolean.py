@@ -1,0 +1,130 @@
+"""How often a plan's final pick is false in a Boolean model: the paper's equations 7 and 8."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from probeplan.arrays import Floats, Ints
+from probeplan.inference import outcomes
+from probeplan.inference.junction import junction_tree
+from probeplan.inference.scenarios import Scenarios
+from probeplan.model import BooleanProblem, Links
+
+# Effort counts table entries visited, a few nanoseconds each.
+FULL_EFFORT = 6e8
+# A search draws its scenarios with one seed, and the reported value with another.
+SEARCH_SEED, SCORE_SEED = 1, 2
+
+
+class Miss(NamedTuple):
+    probability: float
+    standard_error: float | None
+    """None if the probability is exact."""
+
+
+class BooleanInference:
+    def __init__(self, problem: BooleanProblem) -> None:
+        self.problem = problem
+        tests = problem.measurements
+        self.backwards = tests.false_negative + tests.false_positive > 1 + 1e-12
+        """Tests that are more often wrong than right. Reading them the other way round loses nothing."""
+        self._false_negative = np.where(self.backwards, 1 - tests.false_negative, tests.false_negative)
+        self._false_positive = np.where(self.backwards, 1 - tests.false_positive, tests.false_positive)
+        self._useful = self._false_negative + self._false_positive < 1 - 1e-15
+        self.conclusive = ~self._useful | (self._false_positive == 0) & problem.nodes.target[tests.node]
+        """Tests whose positive ends the search, so only their negative needs inference."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self.relaxed_false_negative = np.where(self._useful, self._false_negative / (1 - self._false_positive), 1)
+        """Each test is a garbling of one with this rate and no false positives."""
+        self.tree = junction_tree(problem)
+        self.size = len(self.tree.table) + len(self.tree.link) if self.tree else 0
+        self.work = 0.0
+        """The effort spent so far."""
+        self._scenarios = Scenarios(problem)
+        self._targets = np.flatnonzero(problem.nodes.target)
+
+    def miss(self, counts: Ints, effort: float = FULL_EFFORT, seed: int = SCORE_SEED) -> Miss:
+        """Exact where the effort allows, and otherwise sampled."""
+        taken = np.flatnonzero((counts > 0) & self._useful)
+        if self.tree is None:
+            count = int(min(max(1000, math.sqrt(effort)), 2e8 / len(self.problem.nodes)))
+            self.work += count * min(count, 2.0 ** min(len(taken), 30) + 100)
+            return _mean(self._scenarios.misses(self._readings(taken, counts), self._targets, seed, count))
+
+        base = self.all_negative(np.where(self.conclusive, counts, 0))
+        readings = self._readings(taken[~self.conclusive[taken]], counts)
+        cases = 2.0 ** min(np.log2(np.diff(readings.start)).sum(), 100)
+        count = int(min(max(128, effort / self.size), 200_000))
+        exact = cases <= max(count, effort / self.size)
+        self.work += 2e4 + self.size * (cases if exact else 1.5 * count)
+        if exact:
+            return Miss(min(1.0, outcomes.exact_miss(self.tree, base, readings, self._targets)), None)
+        return _mean(outcomes.sampled_misses(self.tree, base, readings, self._targets, seed << 32, count))
+
+    def least_miss(self, counts: Ints) -> float:
+        """A proven floor under the miss probability: every positive of a relaxed test counts as a success."""
+        if self.tree is None:
+            return 0.0
+        log_evidence, posterior = self.posterior(self.all_negative(counts))
+        return math.exp(log_evidence) * float(posterior[self._targets, 0].min())
+
+    def all_negative(self, counts: Ints) -> Floats:
+        """The likelihood, by node and state, that every relaxed test in a plan is negative."""
+        likelihood = np.ones((len(self.problem.nodes), 2))
+        taken = np.flatnonzero(counts)
+        missed = self.relaxed_false_negative[taken] ** counts[taken]
+        np.multiply.at(likelihood[:, 1], self.problem.measurements.node[taken], missed)
+        return likelihood
+
+    def posterior(self, likelihood: Floats) -> tuple[float, Floats]:
+        """The log probability of some evidence, and P(false), P(true) by node.
+
+        With no junction tree the posterior is an estimate, and the first figure is the log of the
+        effective number of scenarios behind it.
+        """
+        self.work += 1e4 + self.size
+        if self.tree is None:
+            p_true, effective = self._scenarios.posterior(likelihood, int(min(2e5, 2e8 / len(likelihood))))
+            return math.log(effective) if effective else -math.inf, np.column_stack((1 - p_true, p_true))
+        posterior = np.zeros_like(likelihood)
+        return outcomes.infer(self.tree, likelihood, np.empty((2, len(self.tree.table))), posterior), posterior
+
+    def conditioned(self, likelihood: Floats) -> tuple[Links, Floats]:
+        """The links and tables of a network that is this one given some possible evidence."""
+        assert self.tree is not None
+        tree, work = self.tree, np.empty((2, len(self.tree.table)))
+        outcomes.infer(tree, likelihood, work, np.zeros_like(likelihood))
+        rows = np.diff(tree.start) // 2
+        degree = np.log2(rows).round().astype(np.int64)
+        # Each node's parents are its separator, whose highest bit comes first in a problem's tables.
+        parent = tree.separators[::-1][np.argsort(np.repeat(tree.node, degree)[::-1], kind="stable")]
+        p_true = work[0, 1::2][np.argsort(np.repeat(tree.node, rows), kind="stable")]
+        return Links(np.append(0, degree[np.argsort(tree.node)].cumsum()), parent), p_true
+
+    def _readings(self, taken: Ints, counts: Ints) -> outcomes.Readings:
+        tables = [np.empty((0, 2))]
+        for j in taken.tolist():
+            tables.append(_binomial(int(counts[j]), self._false_positive[j], self._false_negative[j]))
+        start = np.cumsum([len(table) for table in tables])
+        return outcomes.Readings(taken, self.problem.measurements.node[taken], start, np.concatenate(tables))
+
+
+def _binomial(repeats: int, false_positive: float, false_negative: float) -> Floats:
+    """The probability of each number of positives, if the node is false and if it is true."""
+    one = np.array([[1 - false_positive, false_negative], [false_positive, 1 - false_negative]])
+    if repeats == 1:
+        return one
+    positives = np.arange(repeats + 1)[:, None]
+    log_factorial = np.concatenate(([0.0], np.log(np.arange(1, repeats + 1)).cumsum()))[:, None]
+    log_one = np.log(one, out=np.full((2, 2), -1e30), where=one > 0)
+    ways = log_factorial[-1] - log_factorial - log_factorial[::-1]
+    return np.array(np.exp(ways + positives * log_one[1] + (repeats - positives) * log_one[0]))
+
+
+def _mean(misses: Floats) -> Miss:
+    # A sample with no spread has still only seen so many scenarios.
+    spread = max(float(misses.std(ddof=1)), (float(misses.max()) or 1.0) / math.sqrt(len(misses)))
+    return Miss(float(misses.mean()), spread / math.sqrt(len(misses)))

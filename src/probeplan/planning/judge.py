@@ -1,0 +1,65 @@
+"""A plan's true value, whatever the kind of model."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from probeplan.arrays import Floats, Ints
+from probeplan.errors import InputError, did_you_mean, some
+from probeplan.inference.boolean import FULL_EFFORT, BooleanInference
+from probeplan.inference.gaussian import GaussianInference
+from probeplan.model import BooleanProblem, CovarianceProblem, GaussianProblem, Problem
+
+_OBJECTIVES = {"worst": "worst_variance", "mean": "mean_variance"}
+
+
+class Verdict(NamedTuple):
+    value: float
+    standard_error: float | None = None
+    miss: float | None = None
+    """1 - chance, with its own digits."""
+    variance: Floats | None = None
+
+
+class Judge:
+    def __init__(self, problem: Problem, objective: str | None = None) -> None:
+        self.problem = problem
+        self.warnings = list(problem.warnings)
+        self.inference: GaussianInference | BooleanInference
+        if isinstance(problem, BooleanProblem):
+            if objective not in (None, "chance"):
+                raise InputError(f"--objective {objective} is for Gaussian models, and this one is Boolean. Leave it out.")
+            self.inference, self.measure = BooleanInference(problem), "chance"
+            if len(backwards := np.flatnonzero(self.inference.backwards & (problem.measurements.most > 0))):
+                self.warnings.append(
+                    f"The error rates of {some(problem.measurements.names[j] for j in backwards)} add up to more than 1. "
+                    "Such a test is read backwards (flipped): a negative counts as a positive."
+                )
+        elif isinstance(problem, GaussianProblem | CovarianceProblem):
+            self.measure = _OBJECTIVES.get(objective or "worst", str(objective))
+            if self.measure not in _OBJECTIVES.values():
+                raise InputError(f"--objective {objective!r} must be worst or mean.{did_you_mean(self.measure, _OBJECTIVES)}")
+            self.inference = GaussianInference(problem)
+        else:
+            raise InputError(f"a {type(problem).__name__} is not a problem. Build one with probeplan.load.")
+        self.mean = self.measure == "mean_variance"
+
+    def __call__(self, counts: Ints, effort: float = FULL_EFFORT) -> Verdict:
+        if isinstance(self.inference, BooleanInference):
+            miss, error = self.inference.miss(counts, effort)
+            return Verdict(1 - miss, error, miss)
+        variance = self.inference.variance(counts)
+        return Verdict(self.inference.summary(variance, self.mean), variance=variance)
+
+    @staticmethod
+    def loss(verdict: Verdict) -> float:
+        """Lower is better."""
+        return verdict.value if verdict.miss is None else verdict.miss
+
+    def by_node(self, counts: Ints) -> Floats:
+        """Each node's standard deviation under a plan, or its chance of being true if every test is negative."""
+        if isinstance(self.inference, BooleanInference):
+            return self.inference.posterior(self.inference.all_negative(counts))[1][:, 1]
+        return np.sqrt(self.inference.variance(counts))

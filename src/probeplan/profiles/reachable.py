@@ -1,0 +1,188 @@
+"""Reachable performance profiles, and their compilation up a tree (section 3 of the paper).
+
+Nothing here assumes that better inputs give better outputs. Qualities are any hashable values. Under
+backward conditioning a component `needs` a quality from its successor, and `sends` one to each input.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+from probeplan.errors import InputError
+from probeplan.profiles.tables import ConditionalProfile, Row
+
+
+def _itself(value: Any) -> Any:
+    return value
+
+
+@dataclass(frozen=True, slots=True)
+class Performance:
+    """A conditional performance (Definition 3.1) of a whole subtree."""
+
+    time: float
+    needs: Any
+    quality: Any
+    scheme: tuple[Any, ...] = field(default=(), repr=False, compare=False)
+    """(name, choice, *the inputs' schemes), shared rather than copied so that deep trees stay linear."""
+
+    @property
+    def allocation(self) -> dict[str, Any]:
+        """What each component was given."""
+        found, pending = {}, [self.scheme]
+        while pending:
+            if scheme := pending.pop():
+                found[scheme[0]] = scheme[1]
+                pending += scheme[2:]
+        return found
+
+
+@dataclass(frozen=True)
+class Purge:
+    """Which performances may stand for others. The defaults are the paper's, with exact equivalence."""
+
+    needs_key: Callable[[Any], Hashable] = _itself
+    quality_key: Callable[[Any], Hashable] = _itself
+    """Values with the same key are equivalent. Of equivalent performances the quickest is kept."""
+    dominates: Callable[[Performance, Performance], bool] | None = None
+    """Whether the first makes the second needless. Asked of those with equivalent needs."""
+    max_time: float = math.inf
+
+
+@dataclass(frozen=True)
+class ExplicitProfile:
+    """A reachable profile as a list of rows (Definition 3.2)."""
+
+    rows: Sequence[Row]
+
+    @classmethod
+    def from_conditional(cls, profile: ConditionalProfile, inputs: Iterable[tuple[float, ...]] = ((),)) -> ExplicitProfile:
+        """Equation 5, over these combinations of input qualities."""
+        rows = (Row(time, profile(time, *given), given) for given in inputs for time in profile.times)
+        return cls([row for row in rows if row.quality is not None])
+
+    def construct(self, name: str, inputs: Sequence[Sequence[Performance]], purge: Purge) -> Iterator[Performance]:
+        indexes = [_index(performances, purge.quality_key, purge) for performances in inputs]
+        for row in self.rows:
+            sent = row.sends or (None,) * len(inputs)
+            matching = [
+                _matching(index.get(purge.quality_key(quality), {}), message, purge)
+                for index, quality, message in zip(indexes, row.inputs, sent, strict=True)
+            ]
+            for parts in product(*matching):
+                yield _joined(name, row.time, row.time, row.needs, row.quality, parts)
+
+
+@dataclass(frozen=True)
+class ImplicitProfile:
+    """A reachable profile as functions: the paper's psi, split into its forward and backward halves."""
+
+    choices: Mapping[Any, float]
+    """The time that each way of running the component takes."""
+    forward: Callable[[Any, Any, tuple[Any, ...]], Any]
+    """The output quality from (needs, choice, the inputs' qualities); None if it cannot run."""
+    conditions: Sequence[Any] = (None,)
+    """The qualities that the successor may send."""
+    backward: Callable[[Any, Any, tuple[Any, ...]], Sequence[Any]] | None = None
+    """What is sent to each input, from (needs, choice, the inputs' signals)."""
+    signal: Callable[[Any], Hashable] = _itself
+    """The part of an input's quality that `backward` reads. The smaller it is, the fewer calls it takes."""
+
+    def construct(self, name: str, inputs: Sequence[Sequence[Performance]], purge: Purge) -> Iterator[Performance]:
+        indexes = [_index(performances, self.signal, purge) for performances in inputs]
+        for signals in _affordable(indexes, purge.max_time - min(self.choices.values())):
+            groups = [index[signal] for index, signal in zip(indexes, signals, strict=True)]
+            for needs, (choice, time) in product(self.conditions, self.choices.items()):
+                sent = self.backward(needs, choice, signals) if self.backward else (None,) * len(inputs)
+                for parts in product(*(_matching(*pair, purge) for pair in zip(groups, sent, strict=True))):
+                    quality = self.forward(needs, choice, tuple(part.quality for part in parts))
+                    if quality is not None:
+                        yield _joined(name, choice, time, needs, quality, parts)
+
+
+@dataclass(frozen=True)
+class Stage:
+    profile: ExplicitProfile | ImplicitProfile
+    inputs: Sequence[str] = ()
+
+
+def compose(
+    name: str, profile: ExplicitProfile | ImplicitProfile, inputs: Sequence[Sequence[Performance]] = (), purge: Purge | None = None
+) -> list[Performance]:
+    """Construct (equation 6), purging on the fly so that only survivors are ever held."""
+    purge = purge or Purge()
+    kept: dict[Hashable, dict[Hashable, Performance]] = defaultdict(dict)
+    for new in profile.construct(name, inputs, purge):
+        if new.time > purge.max_time:
+            continue
+        rivals, key = kept[_key(new.needs, purge)], purge.quality_key(new.quality)
+        if key in rivals and rivals[key].time <= new.time:
+            continue
+        if purge.dominates:
+            if any(purge.dominates(old, new) for old in rivals.values()):
+                continue
+            for beaten in [other for other, old in rivals.items() if purge.dominates(new, old)]:
+                del rivals[beaten]
+        rivals[key] = new
+    return [performance for rivals in kept.values() for performance in rivals.values()]
+
+
+def compile_tree(
+    stages: Mapping[str, Stage], output: str, purge: Purge | None = None, watch: Callable[[str, list[Performance]], None] | None = None
+) -> list[Performance]:
+    """Algorithm 1 on reachable profiles, without recursion. `watch` is shown each subtree's profile."""
+    order, seen = [output], {output}
+    for name in order:
+        if name not in stages:
+            raise InputError(f"there is no stage {name!r}. Add it.")
+        for other in stages[name].inputs:
+            if other in seen:
+                raise InputError(f"stage {other!r} is used twice, so the stages are no tree. Compile globally instead.")
+            seen.add(other)
+            order.append(other)
+    done: dict[str, list[Performance]] = {}
+    for name in reversed(order):
+        done[name] = compose(name, stages[name].profile, [done.pop(other) for other in stages[name].inputs], purge)
+        if watch:
+            watch(name, done[name])
+    return done[output]
+
+
+_ByNeeds = dict[Hashable, list[Performance]]
+
+
+def _key(needs: Any, purge: Purge) -> Hashable:
+    return None if needs is None else purge.needs_key(needs)
+
+
+def _index(performances: Iterable[Performance], key: Callable[[Any], Hashable], purge: Purge) -> dict[Hashable, _ByNeeds]:
+    index: dict[Hashable, _ByNeeds] = {}
+    for performance in performances:
+        index.setdefault(key(performance.quality), {}).setdefault(_key(performance.needs, purge), []).append(performance)
+    return index
+
+
+def _matching(by_needs: _ByNeeds, sent: Any, purge: Purge) -> list[Performance]:
+    """The performances that need nothing, or what was sent."""
+    return by_needs.get(None, []) + ([] if sent is None else by_needs.get(purge.needs_key(sent), []))
+
+
+def _affordable(indexes: list[dict[Hashable, _ByNeeds]], limit: float) -> Iterator[tuple[Any, ...]]:
+    """Each combination of the inputs' keys whose quickest performances fit the limit together."""
+    quickest = [{key: min(p.time for group in by.values() for p in group) for key, by in index.items()} for index in indexes]
+    pending: list[tuple[tuple[Any, ...], float]] = [((), 0.0)]
+    while pending:
+        keys, time = pending.pop()
+        if len(keys) == len(indexes):
+            yield keys
+        else:
+            pending += [((*keys, key), time + more) for key, more in quickest[len(keys)].items() if time + more <= limit]
+
+
+def _joined(name: str, choice: Any, time: float, needs: Any, quality: Any, parts: Sequence[Performance]) -> Performance:
+    return Performance(time + sum(part.time for part in parts), needs, quality, (name, choice, *(part.scheme for part in parts)))

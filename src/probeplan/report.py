@@ -1,0 +1,132 @@
+"""One self-contained page that presents a plan to a reader who has never heard of a posterior."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from probeplan.drawing.layout import has_map
+from probeplan.drawing.network import NUMBERED_UP_TO
+from probeplan.errors import import_extra
+from probeplan.planning import wording
+from probeplan.planning.api import curve
+from probeplan.planning.results import Curve, Result
+from probeplan.planning.wording import escape
+
+_STYLE = """
+body { font: 17px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.1rem; color: #555; margin-bottom: 0; }
+h2 { font-size: 1.25rem; margin: 2.2rem 0 0.4rem; border-top: 1px solid #ddd; padding-top: 1rem; }
+.answer { font-size: 1.55rem; line-height: 1.3; font-weight: 600; margin: 0.4rem 0 1rem; }
+.proof, .warning { border-left: 5px solid #0072B2; background: #f0f6fa; padding: 0.6rem 1rem; }
+.warning { border-color: #D55E00; background: #fdf3ec; }
+.note { color: #555; font-size: 0.93rem; }
+svg { width: 100%; height: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: break-word; }
+th, td { text-align: left; padding: 0.25rem 1.6rem 0.25rem 0; border-bottom: 1px solid #e4e4e4; }
+.rows { max-height: 46rem; overflow: auto; }
+.rows th { position: sticky; top: 0; background: #fff; }
+pre { white-space: pre-wrap; background: #f5f5f5; padding: 0.8rem; font-size: 0.88rem; }
+@media print { .rows { max-height: none; } }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_TABLE_ROWS = 1000
+
+
+def check_can_draw() -> None:
+    import_extra("matplotlib", "plot", "--report")
+
+
+def budget_curves(result: Result, **options: Any) -> tuple[Curve, Curve] | None:
+    """The best curve and greedy's, to half as much again as the plan's budget."""
+    top = result.cost if result.budget is None else result.budget
+    if result.status == "infeasible" or not top:
+        return None
+    top = float(round(1.5 * top + 0.01)) if top == round(top) else 1.5 * top
+    points = 15 if len(result.problem.nodes) <= 20_000 else 6
+    options |= {"points": points, "objective": None if result.measure == "chance" else result.measure}
+    return curve(result.problem, top, **options), curve(result.problem, top, **options, method="greedy")
+
+
+def report_page(result: Result, curves: tuple[Curve, Curve] | None, title: str, command: str) -> str:
+    parts = [f"<h1>Measurement plan for {escape(title)}</h1>", _p(wording.headline(result), "answer")]
+    parts += [_p(_meaning(result), "note"), _p(wording.proof(result), "proof")]
+    parts += [_p(f"Warning: {warning}", "warning") for warning in result.warnings]
+    if result.status == "infeasible":
+        parts += map(_p, wording.findings(result))
+    else:
+        parts += ["<h2>Where to measure</h2>", _p(_map_caption(result), "note")]
+        parts += [_figure((11, 5.8), 2, result.plot, "The sites before and after the plan"), *map(_p, wording.findings(result))]
+        parts += _measurements(result)
+    if curves:
+        best, greedy = curves
+        caption = (
+            "Each point is the best plan found for that budget; where the line flattens, more money buys little. "
+            "Greedy choice is the usual shortcut: it adds whichever measurement looks best next, and never goes back."
+        )
+        parts += ["<h2>What another budget would buy</h2>", _p(caption, "note")]
+        parts.append(_figure((11, 4.2), 1, lambda ax: best.plot(ax, greedy, result), "The result at each budget"))
+    if result.held_out:
+        note = " If what happened is close to the claim, the figures above can be trusted. Smaller is better."
+        parts += ["<h2>Does it hold on real readings?</h2>", _p(wording.held_out_note(result.held_out) + note)]
+        parts.append(wording.html_table(*wording.held_out_table(result.held_out)))
+    assumptions = result.assumptions or ("The model is the problem file, as it is.",)
+    parts += ["<h2>Assumptions</h2><ul>", *(f"<li>{escape(line)}</li>" for line in assumptions), "</ul>"]
+    parts += ["<h2>To reproduce this plan</h2>", f"<pre>{escape(command)}</pre>"]
+    head = (
+        f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"<title>Measurement plan for {escape(title)}</title><style>{_STYLE}</style>"
+    )
+    return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n' + "\n".join(filter(None, parts)) + "\n</body></html>\n"
+
+
+def _p(text: str, style: str = "") -> str:
+    return (f'<p class="{style}">' if style else "<p>") + escape(text) + "</p>" if text else ""
+
+
+def _meaning(result: Result) -> str:
+    if result.measure == "chance":
+        return "After the tests, you pick the one site most likely to have what you are looking for. The chance is how often that pick is right."
+    scope = "is that of the least certain site" if result.measure == "worst_variance" else "is an average over the sites"
+    return (
+        "A standard deviation is the usual size of the error in an estimate, in your data's units: the truth lies "
+        f"within it about two times in three. The figure here {scope}, whether measured or inferred from the others."
+    )
+
+
+def _map_caption(result: Result) -> str:
+    shade = "more likely to be true" if result.measure == "chance" else "less certain"
+    where = "on its own coordinates" if has_map(result.problem) else "in a diagram, not a map"
+    lines = "; lines join the sites that move together most" * (result.problem.kind == "covariance" and not has_map(result.problem))
+    return f"Each dot is a site, {where}{lines}. Darker dots are {shade}. Rings mark the sites to measure."
+
+
+def _measurements(result: Result) -> list[str]:
+    if not result.measurements:
+        return []
+    header, rows = wording.plan_table(result)
+    if len(rows) <= NUMBERED_UP_TO:
+        header, rows = ["No.", *header], [[str(number), *row] for number, row in enumerate(rows, 1)]
+    table = f'<div class="rows">{wording.html_table(header, rows, _TABLE_ROWS)}</div>'
+    rest = "Add -o plan.csv to the command below to get every row." * (len(rows) > _TABLE_ROWS)
+    return ["<h2>The measurements</h2>", _p(wording.table_note(result), "note"), table, _p(rest, "note")]
+
+
+def _figure(size: tuple[float, float], panels: int, draw: Callable[[Any], Any], label: str) -> str:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    buffer = io.StringIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": label, "font.size": 11}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the names
+        figure = Figure(figsize=size, layout="constrained")
+        draw(figure.subplots(1, panels))
+        figure.savefig(buffer, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    opening, rest = buffer.getvalue()[buffer.getvalue().index("<svg") :].split(">", 1)
+    # Inside HTML the namespaces are not needed, and ids must differ between figures.
+    rest = re.sub(r'<g id="[^"]*"', "<g", rest)
+    return re.sub(r' xmlns\S*="[^"]*"', "", opening) + f' role="img" aria-label="{label}">{rest}'

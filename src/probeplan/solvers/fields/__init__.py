@@ -1,0 +1,39 @@
+"""A Gaussian posterior that heuristics can probe, and grow one measurement at a time."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from probeplan.arrays import Floats, Ints
+from probeplan.inference.gaussian import GaussianInference
+from probeplan.model import GaussianProblem
+
+
+class Field(Protocol):
+    variance: Floats
+    """By node, not weighted."""
+    step_work: float
+    """About how many nanoseconds `influence` takes."""
+    reset_work: float
+
+    def reset(self, counts: Ints | Floats) -> None:
+        """Start from a plan. A fraction of a repeat has that fraction of its precision."""
+
+    def add(self, j: int) -> None: ...
+
+    def gain(self, j: int, floor: float) -> float:
+        """How much one more repeat of j would lower the targets' weighted variances, down to `floor`."""
+
+    def influence(self, weight: Floats) -> Floats:
+        """For each node, its squared covariances with all nodes, summed with these weights."""
+
+
+def field_of(inference: GaussianInference) -> Field:
+    if inference.is_polytree:
+        from probeplan.solvers.fields.tree import TreeField
+
+        assert isinstance(inference.problem, GaussianProblem)
+        return TreeField(inference.problem)
+    from probeplan.solvers.fields.dense import DenseField
+
+    return DenseField(inference)

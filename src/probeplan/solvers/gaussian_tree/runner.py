@@ -1,0 +1,100 @@
+"""One pass from start to end, with the memory that it needs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from probeplan import limits
+from probeplan.arrays import Bools, Floats, Ints
+from probeplan.solvers.gaussian_tree import fronts
+from probeplan.solvers.gaussian_tree.hub import price_hub
+from probeplan.solvers.gaussian_tree.program import EQUATION, HUB_INPUT, HUB_MERGE, Program
+
+_BYTES_A_ROW = 128
+_NO_LABELS, _KEEP_ALL = np.empty((0, 4)), np.empty(0, dtype=np.bool_)
+
+# A price cannot see that picks are whole. From this level on the hub is also folded, which can.
+_FOLD_HUB_FROM = 3
+
+
+@dataclass(frozen=True)
+class Pass:
+    threshold: float
+    cost: float
+    """Infinite if the pass could not reach the threshold within its limit."""
+    thinned: bool
+    outcome: int
+    work: int = 0
+    counts: Ints | None = None
+    excess: Floats | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self.outcome == fronts.DONE
+
+    @property
+    def out_of_memory(self) -> bool:
+        return self.outcome in (fronts.NEEDS_ROOM, fronts.NEEDS_TRACE)
+
+
+class Runner:
+    """Belongs to one thread at a time. Its buffers grow on demand, up to the memory ceiling."""
+
+    def __init__(self, program: Program, stop: Ints) -> None:
+        self._program, self._stop = program, stop
+        self._room, steps = 1 << 12, len(program.kind)
+        self._trace = fronts.Trace(np.empty(16 * steps, np.uint32), np.empty(steps + 1, np.int64), np.empty(steps))
+        self._hub_inputs = int((program.role == HUB_INPUT).sum())
+        self._hub_noise = None
+        if self._hub_inputs:
+            root = np.flatnonzero(program.role == HUB_MERGE)[-1]
+            self._hub_noise = float(program.noise[root]) if program.kind[root] == EQUATION else None
+
+    def run(self, offer: fronts.Offer, threshold: float, limit: float, thinning: fronts.Thinning, level: int) -> Pass:
+        program, base = self._program, offer.fewest
+        offer = offer._replace(fewest=base.copy())
+        around = fronts.presolve(program, offer, threshold)
+        forced = float((offer.price * (offer.fewest - base)).sum())
+
+        def sweep(listing: bool, keeps: Bools) -> tuple[int, float, bool, int, Floats]:
+            # What the hub keeps changes the money left, and a limit would then change the labels listed.
+            most = math.inf if listing or len(keeps) else limit - forced
+            while True:
+                listed = np.empty((4 * self._hub_inputs + self._room, 4)) if listing else _NO_LABELS
+                outcome, cost, thinned, work = fronts.sweep(
+                    program, offer, around, threshold, most, thinning, self._room, self._trace, listed, keeps,
+                    self._stop,
+                )  # fmt: skip
+                if not self._grow(outcome):
+                    return outcome, forced + cost, thinned, work, listed
+
+        floor, keeps = 0.0, _KEEP_ALL
+        if self._hub_inputs and limit - forced > 0 and (thinning.relax or thinning.tolerance):
+            outcome, elsewhere, thinned, count, listed = sweep(True, _KEEP_ALL)
+            if elsewhere == math.inf:
+                return Pass(threshold, math.inf, thinned or outcome != fronts.DONE, outcome)
+            if priced := price_hub(listed[:count], self._hub_noise):
+                if not thinning.relax:
+                    keeps = priced.core(24 << level)
+                elif (floor := elsewhere + priced.floor) > limit or level < _FOLD_HUB_FROM:
+                    return Pass(threshold, floor, True, outcome)
+
+        outcome, cost, thinned, work, _ = sweep(False, keeps)
+        if cost == math.inf:
+            return Pass(threshold, cost, thinned, outcome, work)
+        return Pass(threshold, max(cost, floor), thinned, outcome, work, *fronts.retrace(program, offer, self._trace))
+
+    def _grow(self, outcome: int) -> bool:
+        # Two runners work at once, and each has two kinds of buffer.
+        ceiling = limits.SOLVER_BYTES // 4
+        if outcome == fronts.NEEDS_ROOM and 4 * self._room * _BYTES_A_ROW <= ceiling:
+            self._room *= 4
+            return True
+        if outcome == fronts.NEEDS_TRACE and self._trace.origins.nbytes < ceiling - 4:
+            size = min(8 * len(self._trace.origins), ceiling // 4)
+            self._trace = self._trace._replace(origins=np.empty(size, np.uint32))
+            return True
+        return False

@@ -1,0 +1,1 @@
+"""The paper's approximation schemes, as two uses of `probeplan.profiles`."""

@@ -1,0 +1,113 @@
+"""The landscape of a Boolean model with imperfect tests, or with loops."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from probeplan.arrays import Floats, Ints
+from probeplan.inference.boolean import SEARCH_SEED, BooleanInference, Miss
+from probeplan.solvers.control import Control
+from probeplan.solvers.search.landscape import NotExactError, fractional_knapsack
+from probeplan.solvers.task import Choices
+
+_SCAN_EFFORT, _PROOF_EFFORT = 1e6, 3e7
+_NANOSECONDS = 3.0  # a unit of inference effort
+
+
+class BooleanLandscape:
+    sharpness: tuple[int, ...] = (1,)
+
+    def __init__(self, inference: BooleanInference, control: Control) -> None:
+        self._inference, self._control = inference, control
+        self._choices = Choices(inference.problem.measurements)
+        self._node = inference.problem.measurements.node
+        self._known: dict[tuple[bytes, float], Miss] = {}
+        self.work = 0.0
+        self.scan_work = 3e7
+        self.branch_work = _NANOSECONDS * (2e4 + inference.size) * len(self._node)
+
+    def loss(self, counts: Ints) -> float:
+        return self.miss(counts, _SCAN_EFFORT).probability
+
+    def miss(self, counts: Ints, effort: float = _PROOF_EFFORT) -> Miss:
+        taken = np.flatnonzero(counts)
+        key, before = (taken.tobytes() + counts[taken].tobytes(), effort), self._inference.work
+        if key not in self._known:
+            self._known[key] = self._inference.miss(counts, effort, SEARCH_SEED)
+        self.work += 1e4 + _NANOSECONDS * (self._inference.work - before)
+        return self._known[key]
+
+    def scan(self, counts: Ints, drop: int | None, candidates: Ints, sharpness: int) -> tuple[float, Floats]:
+        """Tries the most promising candidates, as many as the work allows. The rest score infinity."""
+        counts = counts.copy()
+        if drop is not None:
+            counts[drop] -= 1
+        now, scores = self.loss(counts), np.full(len(candidates), np.inf)
+        if not len(candidates):
+            return now, scores
+        promise = self._first_positive(counts)[1][candidates] / self._choices.price[candidates]
+        enough = self.work + self.scan_work
+        for tried, at in enumerate(np.argsort(-promise, kind="stable").tolist()):
+            if tried and (self._control.expired() or (tried >= 3 and self.work > enough)):
+                break
+            counts[candidates[at]] += 1
+            scores[at] = self.loss(counts)
+            counts[candidates[at]] -= 1
+        return now, scores
+
+    def extensions(self, counts: Ints, candidates: Ints, cutoff: float) -> Floats:
+        inference, before = self._inference, self._inference.work
+        floor, positive = self._first_positive(counts)
+        losses = floor - positive[candidates]
+        for at in np.flatnonzero(losses < cutoff).tolist():
+            counts = counts.copy()
+            counts[candidates[at]] += 1
+            losses[at] = inference.least_miss(counts)
+            if losses[at] < cutoff:
+                losses[at], error = inference.miss(counts, _PROOF_EFFORT, SEARCH_SEED)
+                if error is not None or self._control.expired():
+                    raise NotExactError
+            counts[candidates[at]] -= 1
+        self.work += 3e4 + _NANOSECONDS * (inference.work - before)
+        return losses
+
+    def floors(self, counts: Ints, candidates: Ints, left: float, cutoff: float) -> tuple[Ints, Floats]:
+        before = self._inference.work
+        floor, positive = self._first_positive(counts)
+        order = candidates[np.argsort(-(positive / self._choices.price.clip(1e-300))[candidates], kind="stable")]
+        floors = np.full(len(order), np.inf)
+        for at in range(len(order)):
+            floors[at] = self._floor(counts, order[at:], left, floor, positive)
+            if floors[at] >= cutoff:
+                floors[at:] = floors[at]
+                break
+        self.work += 2 * _NANOSECONDS * (self._inference.work - before)
+        return order, floors
+
+    def floor(self, budget: float) -> float:
+        """A floor on the miss probability of every plan within a budget."""
+        base = self._choices.base
+        candidates, left = self._choices.open(budget, base), self._choices.left(budget, base)
+        return self._floor(base, candidates, left, *self._first_positive(base))
+
+    def _floor(self, counts: Ints, candidates: Ints, left: float, floor: float, positive: Floats) -> float:
+        """A test can save a miss only when it is the first positive; nor can any plan beat taking them all."""
+        everything = counts.copy()
+        everything[candidates] = self._choices.most[candidates]
+        repeats = (everything - counts)[candidates]
+        saved = fractional_knapsack(repeats * positive[candidates], repeats * self._choices.price[candidates], left)
+        return max(floor - saved * (1 + 1e-12), self._inference.least_miss(everything))
+
+    def _first_positive(self, counts: Ints) -> tuple[float, Floats]:
+        """A plan's relaxed miss, and for each relaxed test the chance that it is positive when the plan is not."""
+        inference = self._inference
+        if inference.tree is None:
+            counts = np.zeros_like(counts)
+        log_evidence, posterior = inference.posterior(inference.all_negative(counts))
+        positive = posterior[self._node, 1] * (1 - inference.relaxed_false_negative)
+        if inference.tree is None:
+            return 0.0, positive
+        negative = math.exp(log_evidence)
+        return negative * float(posterior[inference.problem.nodes.target, 0].min()), negative * positive

@@ -1,0 +1,93 @@
+"""Branch and bound over plans, depth first."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from probeplan.arrays import Ints
+from probeplan.solvers.control import Control
+from probeplan.solvers.search.landscape import Landscape, NotExactError
+from probeplan.solvers.task import ROUNDING, Choices
+
+
+class Branched(NamedTuple):
+    counts: Ints
+    complete: bool
+    """Whether every better plan was ruled out."""
+
+
+def branches(choices: Choices, budget: float) -> float:
+    """Roughly how many plans within a budget have room for one more measurement."""
+    candidates = choices.open(budget, choices.base)
+    if not len(candidates):
+        return 1.0
+    repeats = (choices.affordable(budget) - choices.base)[candidates]
+    typical = float(np.exp(np.log(choices.price[candidates]).mean()))
+    picks = int(min(choices.left(budget, choices.base) / typical, repeats.sum(), 1e4)) - 1
+    if picks < 1:
+        return float(len(candidates))
+    ways = np.zeros(picks + 1)
+    ways[0] = 1.0
+    for most in np.minimum(repeats, picks).tolist():
+        ways = np.convolve(ways, np.ones(most + 1))[: picks + 1]
+        if ways.sum() > 1e30:
+            return math.inf
+    return float(ways.sum())
+
+
+def branch_and_bound(
+    landscape: Landscape,
+    choices: Choices,
+    start: Ints,
+    loss: float,
+    control: Control,
+    *,
+    budget: float | None,
+    aim: float | None,
+    work: float = math.inf,
+    prune: bool = True,
+) -> Branched:
+    """Improve on `start` and its loss: the least loss within `budget`, or the least cost that reaches `aim`."""
+    best, work_limit = start, landscape.work + work
+
+    def limits() -> tuple[float, float]:
+        """What a better plan may spend, and the loss that it must be under."""
+        if budget is not None:
+            return budget, loss * (1 - ROUNDING)
+        assert aim is not None
+        return choices.cost(best) * (1 - 8 * ROUNDING), math.nextafter(aim, math.inf)
+
+    pending = [(choices.base, -1, np.arange(len(start)), 0.0)]
+    while pending:
+        if landscape.work > work_limit or control.expired():
+            return Branched(best, False)
+        counts, added, allowed, floor = pending.pop()
+        money, cutoff = limits()
+        if floor >= cutoff:
+            continue
+        if added >= 0:
+            counts = counts.copy()
+            counts[added] += 1
+        left = choices.left(money, counts)
+        allowed = allowed[(counts[allowed] < choices.most[allowed]) & (choices.price[allowed] <= left)]
+        if not len(allowed):
+            continue
+        try:
+            losses = landscape.extensions(counts, allowed, cutoff)
+        except NotExactError:
+            return Branched(best, False)
+        if (better := np.flatnonzero(losses < cutoff)).size:
+            at = better[(losses if aim is None else choices.price[allowed])[better].argmin()]
+            best, loss = counts.copy(), float(losses[at])
+            best[allowed[at]] += 1
+            money, cutoff = limits()
+            left = choices.left(money, counts)
+        cheapest = choices.price[allowed].min()
+        if 2 * cheapest <= left:
+            order, floors = landscape.floors(counts, allowed, left, cutoff) if prune else (allowed, 0.0 * allowed)
+            for at in np.flatnonzero((floors < cutoff) & (choices.price[order] + cheapest <= left))[::-1]:
+                pending.append((counts, order[at], order[at:], floors[at]))
+    return Branched(best, True)

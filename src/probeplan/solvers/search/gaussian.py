@@ -1,0 +1,211 @@
+"""The landscape of a Gaussian model that is small enough for dense matrices."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from probeplan import limits
+from probeplan.arrays import Floats, Ints
+from probeplan.errors import InputError
+from probeplan.inference.dense import REDUNDANT, Dense
+from probeplan.inference.gaussian import GaussianInference
+from probeplan.jit import kernel
+from probeplan.solvers.task import Choices
+
+
+class GaussianLandscape:
+    """Scans subtract covariances, which is quick. Proofs update a square root, which keeps its digits."""
+
+    def __init__(self, inference: GaussianInference, mean: bool) -> None:
+        problem = inference.problem
+        self._inference, self._mean, self._choices = inference, mean, Choices(problem.measurements)
+        targets = np.flatnonzero(problem.nodes.target)
+        self._usable = np.flatnonzero(self._choices.most > self._choices.base)
+        if 32 * len(targets) * len(self._usable) > limits.SOLVER_BYTES:
+            raise InputError(
+                f"{len(targets):,} targets by {len(self._usable):,} measurements is past the memory limit of "
+                "this method. Use fewer of either, or --method greedy."
+            )
+        self._column = np.full(len(problem.measurements), -1)
+        self._column[self._usable] = np.arange(len(self._usable))
+
+        engine = inference.engine if isinstance(inference.engine, Dense) else Dense(problem)
+        noise = inference.noise(self._choices.base)
+        root = engine.residual(noise, np.zeros_like(noise))[0]
+        root = root[:, root.any(axis=0)]
+        sites = problem.measurements.node[self._usable]
+        self._targets = np.ascontiguousarray(root[targets] * np.sqrt(problem.nodes.weight[targets])[:, None])
+        self._sites = np.ascontiguousarray(root[sites])
+        self._noise = problem.measurements.noise_variance[self._usable]
+        self._redundant = REDUNDANT**2 * inference.prior[sites]
+        self._cross = self._targets @ self._sites.T
+        self._target_prior, self._site_prior = (self._targets**2).sum(axis=1), (self._sites**2).sum(axis=1)
+        self._held: Ints | None = None
+
+        self.work = 0.0
+        self.scan_work = 4e4 + 0.4 * self._cross.size
+        self.branch_work = 3e4 + 2.0 * (self._targets.size + self._sites.size)
+        self.sharpness: tuple[int, ...] = (1,) if mean else (8, 32, 128)
+
+    def loss(self, counts: Ints) -> float:
+        beyond = (counts - self._choices.base)[self._usable]
+        if np.count_nonzero(beyond) * self.branch_work > 1e7:
+            self.work += 2 * self.branch_work
+            return self._inference.value(counts, self._mean)
+        self.work += self.branch_work
+        return _summary(_given(self._targets, self._sites, self._noise, self._redundant, beyond)[0], self._mean)
+
+    def scan(self, counts: Ints, drop: int | None, candidates: Ints, sharpness: int) -> tuple[float, Floats]:
+        self._hold(counts)
+        self.work += self.scan_work
+        on_targets, on_sites = np.zeros(len(self._targets)), np.zeros(len(self._sites))
+        if drop is not None:
+            # Without one repeat, the covariance grows by the outer product of this direction.
+            at = int(self._taken.searchsorted(self._column[drop]))
+            row, repeats = self._inverse_factor[:, at], self._repeats[at]
+            noise_added = self._noise[self._taken[at]] / (repeats * (repeats - 1)) if repeats > 1 else np.inf
+            row = row / np.sqrt(row @ row + 1 / noise_added) if noise_added else 0 * row
+            on_targets, on_sites = row @ self._on_targets, row @ self._on_sites
+        variance = (self._target_variance + on_targets**2).clip(0)
+        spread = (self._site_variance + on_sites**2).clip(0) + self._noise + 1e-10 * self._site_prior + 1e-300
+        scale = float(variance.max()) or 1.0
+        inverse = 1 / (spread * scale).clip(1e-300)
+        totals = _scan(self._covariance, variance / scale, on_targets, on_sites, inverse, sharpness)
+        now = ((variance / scale).clip(0.01 * (sharpness > 1)) ** sharpness).sum()
+        return scale * now ** (1 / sharpness), scale * totals[self._column[candidates]] ** (1 / sharpness)
+
+    def extensions(self, counts: Ints, candidates: Ints, cutoff: float) -> Floats:
+        targets, sites = self._roots(counts)
+        columns = self._column[candidates]
+        losses, rows = _extensions(targets, sites, self._noise, self._redundant, columns, cutoff, self._mean)
+        self.work += 1.5 * rows * targets.shape[1]
+        return losses
+
+    def floors(self, counts: Ints, candidates: Ints, left: float, cutoff: float) -> tuple[Ints, Floats]:
+        targets, sites = self._roots(counts)
+        columns = self._column[candidates]
+        # With the best help for the worst target first, what comes later soon cannot do without it.
+        worst = targets if self._mean else targets[[(targets**2).sum(axis=1).argmax()]]
+        spread = (sites[columns] ** 2).sum(axis=1) + self._noise[columns] + 1e-300
+        order = np.argsort(-((sites[columns] @ worst.T) ** 2).sum(axis=1) / spread, kind="stable")
+        repeats = (self._choices.most - counts)[candidates[order]]
+        self.work += 4e4 + len(order) * (self.branch_work - 3e4) / 2
+        floors = _floors(targets, sites, self._noise, self._redundant, columns[order], repeats, self._mean)
+        return candidates[order], floors
+
+    def _roots(self, counts: Ints) -> tuple[Floats, Floats]:
+        self.work += self.branch_work
+        beyond = (counts - self._choices.base)[self._usable]
+        return _given(self._targets, self._sites, self._noise, self._redundant, beyond)
+
+    def _hold(self, counts: Ints) -> None:
+        if self._held is not None and (self._held == counts).all():
+            return
+        self._held = counts.copy()
+        beyond = (counts - self._choices.base)[self._usable]
+        self._taken = taken = np.flatnonzero(beyond)
+        self._repeats = beyond[taken]
+        among = self._sites[taken] @ self._sites.T
+        # A trace of noise keeps the factor regular when exact readings repeat each other.
+        noise = self._noise[taken] / self._repeats + 1e-10 * self._site_prior[taken] + 1e-300
+        factor = np.linalg.cholesky(among[:, taken] + np.diag(noise))
+        self._inverse_factor = scipy.linalg.lapack.dtrtri(factor, lower=1)[0] if len(taken) else factor
+        self._on_sites, self._on_targets = self._inverse_factor @ among, self._inverse_factor @ self._cross[:, taken].T
+        self._covariance = self._on_targets.T @ self._on_sites
+        np.subtract(self._cross, self._covariance, out=self._covariance)
+        self._target_variance = self._target_prior - (self._on_targets**2).sum(axis=0)
+        self._site_variance = self._site_prior - (self._on_sites**2).sum(axis=0)
+        self.work += 6e4 + self._cross.size * (1.5 + 0.06 * len(taken))
+
+
+@kernel
+def _scan(
+    covariance: Floats, variance: Floats, on_targets: Floats, on_sites: Floats, inverse_spread: Floats, power: int
+) -> Floats:
+    totals = np.zeros(len(on_sites))
+    for i in range(len(variance)):
+        row, mine, start = covariance[i], on_targets[i], variance[i]
+        for j in range(len(totals)):
+            c = row[j] + mine * on_sites[j]
+            x = start - c * c * inverse_spread[j]
+            y = x if x > 0.01 else 0.01  # its 128th power must not be subnormal
+            y = (y * y) * (y * y)
+            y8 = y * y
+            y32 = (y8 * y8) * (y8 * y8)
+            y128 = (y32 * y32) * (y32 * y32)
+            totals[j] += (x if x > 0 else 0.0) if power == 1 else y8 if power == 8 else y32 if power == 32 else y128
+    return totals
+
+
+@kernel
+def _dot(a: Floats, i: int, b: Floats, j: int) -> float:
+    total = 0.0
+    for k in range(a.shape[1]):
+        total += a[i, k] * b[j, k]
+    return total
+
+
+@kernel
+def _potter_gain(sites: Floats, j: int, noise: float, redundant: float) -> float:
+    """Potter's update takes this multiple of its projection on site j from each row of a root."""
+    variance = _dot(sites, j, sites, j)
+    return 1 / (variance + noise + np.sqrt(variance + noise) * np.sqrt(noise)) if variance + noise > redundant else 0.0
+
+
+@kernel
+def _measure(targets: Floats, sites: Floats, j: int, noise: float, redundant: float) -> None:
+    gain, site = _potter_gain(sites, j, noise, redundant), sites[j : j + 1].copy()
+    for root in (targets, sites):
+        for i in range(len(root)):
+            factor = gain * _dot(root, i, site, 0)
+            for k in range(root.shape[1]):
+                root[i, k] -= factor * site[0, k]
+
+
+@kernel
+def _summary(targets: Floats, mean: bool) -> float:
+    total = 0.0
+    for i in range(len(targets)):
+        total = total + _dot(targets, i, targets, i) if mean else max(total, _dot(targets, i, targets, i))
+    return total / len(targets) if mean else total
+
+
+@kernel
+def _given(targets: Floats, sites: Floats, noise: Floats, redundant: Floats, counts: Ints) -> tuple[Floats, Floats]:
+    targets, sites = targets.copy(), sites.copy()
+    for j in range(len(counts)):
+        if counts[j]:
+            _measure(targets, sites, j, noise[j] / counts[j], redundant[j])
+    return targets, sites
+
+
+@kernel
+def _extensions(
+    targets: Floats, sites: Floats, noise: Floats, redundant: Floats, columns: Ints, cutoff: float, mean: bool
+) -> tuple[Floats, int]:
+    losses, rows, first = np.zeros(len(columns)), 0, 0
+    for at, j in enumerate(columns):
+        gain = _potter_gain(sites, j, noise[j], redundant[j])
+        for offset in range(len(targets)):
+            i = (first + offset) % len(targets)
+            factor, variance = gain * _dot(targets, i, sites, j), 0.0
+            for k in range(targets.shape[1]):
+                variance += (targets[i, k] - factor * sites[j, k]) ** 2
+            losses[at] = losses[at] + variance / len(targets) if mean else max(losses[at], variance)
+            rows += 1
+            if losses[at] >= cutoff:
+                first = i  # the target that ruled out one candidate tends to rule out the next
+                break
+    return losses, rows
+
+
+@kernel
+def _floors(
+    targets: Floats, sites: Floats, noise: Floats, redundant: Floats, columns: Ints, repeats: Ints, mean: bool
+) -> Floats:
+    floors = np.empty(len(columns))
+    for at in range(len(columns) - 1, -1, -1):
+        _measure(targets, sites, columns[at], noise[columns[at]] / repeats[at], redundant[columns[at]])
+        floors[at] = _summary(targets, mean)
+    return floors

@@ -1,0 +1,102 @@
+"""What the text of a cell means: a number, a gap, a yes or no, or an id."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "#n/a", "#na", "<na>", "<null>", "\\n", "nd", "missing"}
+    | {"-", "--", "---", "\u2013", "\u2014", ".", "..", "?"}
+)
+YES = frozenset({"1", "true", "t", "yes", "y", "present", "positive", "pos", "+", "wahr", "vrai", "ja", "oui"})
+NO = frozenset({"0", "false", "f", "no", "n", "absent", "negative", "neg", "falsch", "faux", "nein", "non"})
+
+_POINT = re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_SWAP_MARKS = str.maketrans(".,", ",.")
+_SPACED_GROUPS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_DEGREES = re.compile(r"(\d+)[d\u00b0] ?(?:(\d+(?:\.\d+)?)' ?)?(?:(\d+(?:\.\d+)?)\" ?)?([NSEW])")
+_WHOLE = re.compile(r"[+-]?\d{1,40}(?:[.,]\d{0,40})?(?:[eE]\+?\d{1,2})?", re.ASCII)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,. \u00a0\u202f'])\d{3}(?:\1\d{3})*", re.ASCII)
+
+
+def key(header: str) -> str:
+    """A header without its case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", header).casefold()))
+
+
+def number(cell: str, decimal: str) -> float | None:
+    """None if the cell is no number with this decimal mark. A percentage is a fraction."""
+    text = _SPACED_GROUPS.sub("", cell.replace("\u2212", "-").lstrip("'")).strip("$\u20ac\u00a3\u00a5 \u00a0")
+    scale = 100 if text.endswith("%") else 1
+    text = text.removesuffix("%").rstrip()
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    if decimal == ",":
+        text = text.translate(_SWAP_MARKS)
+    return float(text.replace(",", "")) / scale if _POINT.fullmatch(text) else None
+
+
+def is_number(cell: str) -> bool:
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def decimal_evidence(cells: Iterable[str]) -> tuple[dict[str, str], str | None]:
+    """For each decimal mark, a cell that only it can read; and a cell that the two read differently."""
+    proof: dict[str, str] = {}
+    ambiguous = None
+    for cell in cells:
+        if ("," in cell and ("," not in proof or "." not in proof)) or ("." in cell and "." not in proof):
+            point, comma = number(cell, "."), number(cell, ",")
+            if (point is None) != (comma is None):
+                proof.setdefault("," if point is None else ".", cell)
+            elif point != comma:
+                ambiguous = ambiguous or cell
+    return proof, ambiguous
+
+
+def degrees(cell: str) -> float | None:
+    """A coordinate such as 51d56'N."""
+    if not (found := _DEGREES.fullmatch(cell)):
+        return None
+    value = sum(float(part or 0) / 60**k for k, part in enumerate(found.groups()[:3]))
+    return -value if found[4] in "SW" else value
+
+
+def truth(cell: str) -> bool | None:
+    word = cell.casefold()
+    word = word if word in YES or word in NO else plain_id(word)
+    return True if word in YES else False if word in NO else None
+
+
+def plain_id(name: str) -> str:
+    """An id without what programs do to it: 12.0, 012 and 1.2e+01 are all 12, and '=x is =x."""
+    if _WHOLE.fullmatch(name) and (value := Decimal(name.replace(",", "."))) == value.to_integral_value():
+        return str(int(value))
+    if _GROUPED.fullmatch(name):
+        return re.sub(r"\D", "", name)
+    return unicodedata.normalize("NFC", name.removeprefix("'"))
+
+
+class Finder:
+    """Looks names up exactly, and failing that by their plain form, where only one name has it."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = names
+        self.exact = dict(zip(names, range(len(names)), strict=True))
+        self._plain: dict[str, int | None] | None = None
+
+    def find(self, name: str) -> int | None:
+        if name in self.exact or not name:
+            return self.exact.get(name)
+        plain = plain_id(name)
+        if plain in self.exact:
+            return self.exact[plain]
+        if self._plain is None:
+            self._plain = {}
+            for i, known in enumerate(self._names):
+                if not (known.isdigit() and known[0] != "0"):
+                    self._plain[form] = None if (form := plain_id(known)) in self._plain else i
+        return self._plain.get(plain)

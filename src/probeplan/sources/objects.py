@@ -1,0 +1,80 @@
+"""Models from NumPy arrays and networkx graphs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from probeplan.arrays import Floats
+from probeplan.errors import InputError
+from probeplan.model import BooleanProblem, CovarianceProblem, GaussianProblem, Links, Measurements, Nodes
+from probeplan.sources.draft import Draft
+from probeplan.sources.problem_file import FORMAT, problem_of
+
+
+def draft_of_nodes(nodes: list[dict[str, Any]], mean_of: Callable[[GaussianProblem], Floats] | None = None) -> Draft:
+    """From nodes as the problem file has them."""
+    kind = "boolean" if any("p_true" in node for node in nodes) else "gaussian"
+    model = problem_of({"format": FORMAT, "kind": kind, "nodes": nodes, "measurements": []})
+    assert isinstance(model, GaussianProblem | BooleanProblem)
+    return _draft(model, mean_of(model) if mean_of and isinstance(model, GaussianProblem) else model.nodes.mean)
+
+
+def draft_of_graph(graph: Any) -> Draft:
+    if not graph.is_directed() or graph.is_multigraph():
+        raise InputError("the graph must be a DiGraph, with an edge from each parent to its child.")
+    boolean = any("p_true" in fields for _, fields in graph.nodes(data=True))
+    keys = ("p_true", "target", "x", "y") if boolean else ("variance", "mean", "weight", "target", "x", "y")
+    nodes = []
+    for name, fields in graph.nodes(data=True):
+        parents = {str(other): np.asarray(edge.get("coefficient", 1.0)).tolist() for other, edge in graph.pred[name].items()}
+        own = {key: np.asarray(fields[key]).tolist() for key in keys if key in fields}
+        nodes.append({"name": str(name), "parents": list(parents) if boolean else parents, **own})
+    return draft_of_nodes(nodes)
+
+
+def draft_of_covariance(covariance: Any, names: Any, mean: ArrayLike) -> Draft:
+    names = getattr(covariance, "columns", range(len(covariance))) if names is None else names
+    model = CovarianceProblem(nodes=Nodes(map(str, names), mean=mean), measurements=Measurements([], []), covariance=covariance)
+    return _draft(model, model.nodes.mean)
+
+
+def draft_of_tree(parent: ArrayLike, variance: ArrayLike, coefficient: ArrayLike, names: Any) -> Draft:
+    parent = np.asarray(parent)
+    if parent.ndim != 1 or parent.dtype.kind not in "iu" or np.size(coefficient) not in (1, len(parent)):
+        raise InputError("parent must be a list of whole numbers, with -1 at a root, and coefficient one number or one a node.")
+    model = GaussianProblem(
+        nodes=Nodes(map(str, range(len(parent)) if names is None else names)),
+        measurements=Measurements([], []),
+        links=Links.of_tree(parent),
+        coefficient=np.broadcast_to(coefficient, parent.shape)[parent >= 0],
+        variance=np.asarray(variance),
+    )
+    return _draft(model, model.nodes.mean)
+
+
+def _draft(model: GaussianProblem | CovarianceProblem | BooleanProblem, mean: Floats) -> Draft:
+    prior = None
+    if isinstance(model, BooleanProblem):
+        fields: dict[str, Any] = {"links": model.links, "p_true": model.p_true}
+    elif isinstance(model, CovarianceProblem):
+        fields, prior = {"covariance": model.covariance}, model.covariance.diagonal()
+    else:
+        from probeplan.inference.gaussian import GaussianInference  # numba is slow to import
+
+        fields = {"links": model.links, "coefficient": model.coefficient, "variance": model.variance}
+        prior = GaussianInference(model).prior
+    nodes = model.nodes
+    return Draft(
+        names=list(nodes.names),
+        build=partial(type(model), **fields),
+        prior_variance=prior,
+        target=nodes.target,
+        weight=nodes.weight,
+        mean=mean,
+        position=(nodes.x, nodes.y),
+    )

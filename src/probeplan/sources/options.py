@@ -1,0 +1,110 @@
+"""The options of every source. The command line builds its flags and their help from this class."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, fields
+from typing import Any
+
+from probeplan.errors import InputError, did_you_mean
+
+_TABLE = {"sheet", "delimiter", "decimal", "missing"}
+_HISTORY = {*_TABLE, "header", "transpose", "layout", "time", "ignore"}
+_RATES = {"false_negative", "false_positive"}
+_APPLIES = {
+    "problem": set(),
+    "flows": {*_TABLE, "sites", "noise", "id", "link", "amount", "cumulative", "spread", "variance_per_unit"},
+    "newick": {"sites", "noise", "tree", "missing_length", "clip_negative"},
+    "nodes": {*_TABLE, *_RATES, "sites", "noise"},
+    "readings": {*_HISTORY, "sites", "noise", "model"},
+    "outcomes": {*_HISTORY, *_RATES, "sites"},
+    "network": {*_RATES, "sites", "noise"},
+}
+SOURCES = tuple(_APPLIES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceOptions:
+    source: str | None = None
+    """What FILE is: problem, flows, newick, nodes, readings, outcomes or network. Guessed where safe."""
+    sites: Any = None
+    """A table that sets cost, noise_sd, status, target, weight and more by site."""
+    noise: str | None = None
+    """A measurement's standard deviation: absolute (0.5), or relative to its site's prior one (10%, the default)."""
+    false_negative: float | None = None
+    """How often a test misses a true node (default 0)."""
+    false_positive: float | None = None
+    """How often a test fires on a false node (default 0)."""
+    id: str | None = None
+    """flows: the column of node ids."""
+    link: str | None = None
+    """flows: the column of the next node towards the outlet or supply."""
+    amount: str | None = None
+    """flows: the column of local amounts, such as area or load."""
+    cumulative: bool = False
+    """flows: the amounts are totals that include everything upstream."""
+    spread: str | None = None
+    """flows: a local amount's standard deviation, as a share of it (default 30%)."""
+    variance_per_unit: float | None = None
+    """flows: make a local amount's variance this multiple of it, in place of a spread."""
+    tree: int | None = None
+    """newick: which of several trees to use, counting from 1."""
+    missing_length: float | None = None
+    """newick: the length of a branch that has none."""
+    clip_negative: bool = False
+    """newick: take negative branch lengths as 0."""
+    model: str | None = None
+    """readings: covariance (the default), or tree for a Chow-Liu tree."""
+    layout: str | None = None
+    """Histories: wide (a column a site) or long (time, site, value). Guessed by default."""
+    time: str | None = None
+    """Histories: the column that labels the rows, or none. Guessed by default."""
+    ignore: tuple[str, ...] = ()
+    """Histories: a column that is no site. May be repeated."""
+    transpose: bool = False
+    """Histories: the file has a row a site and a column a time."""
+    header: bool | None = None
+    """Histories: whether the first row holds the sites' names. Guessed by default."""
+    missing: tuple[str, ...] = ()
+    """Tables: a further mark for a missing value, such as -9999. May be repeated."""
+    sheet: str | None = None
+    """Workbooks: the sheet to read, by name or number."""
+    delimiter: str | None = None
+    """Tables: the character between cells, or tab or space. Guessed by default."""
+    decimal: str | None = None
+    """Tables: the decimal mark, point or comma. Guessed by default."""
+    encoding: str | None = None
+    """The text encoding, such as cp1251. Guessed by default."""
+
+    @classmethod
+    def of(cls, **options: Any) -> SourceOptions:
+        """From Python keywords, where a number or a single item may stand for text or a list."""
+        known = [field.name for field in fields(cls)]
+        for name, value in list(options.items()):
+            if name not in known:
+                raise InputError(f"there is no option {name!r}.{did_you_mean(name, known)}")
+            if name in ("ignore", "missing"):
+                items = value if isinstance(value, list | tuple | set) else [] if value is None else [value]
+                options[name] = tuple(map(str, items))
+            elif name in ("noise", "spread", "sheet", "id", "link", "amount", "time") and value is not None:
+                options[name] = str(value)
+            elif isinstance(value, os.PathLike):
+                options[name] = os.fspath(value)
+        return cls(**options)
+
+    def given(self) -> list[str]:
+        """The options that are not at their default."""
+        values = ((field, getattr(self, field.name)) for field in fields(self))
+        return [f.name for f, value in values if value is not f.default and not (f.default == () and not value)]
+
+    def check_apply_to(self, source: str) -> None:
+        allowed = {"source", "encoding", *_APPLIES[source]}
+        if "sites" in self.given() and "sites" in allowed:
+            allowed |= {"decimal"}
+        if stray := [flag(name) for name in self.given() if name not in allowed]:
+            what = "a problem file, which states its own model" if source == "problem" else f"--from {source}"
+            raise InputError(f"{', '.join(stray)} does not apply to {what}. Leave it out.")
+
+
+def flag(option: str) -> str:
+    return "--from" if option == "source" else "--" + option.replace("_", "-")

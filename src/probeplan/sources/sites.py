@@ -1,0 +1,253 @@
+"""Giving a draft its measurements: one a site by default, changed by a sites table."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from probeplan.arrays import Floats, Ints
+from probeplan.errors import InputError, did_you_mean, some
+from probeplan.limits import MAX_REPEATS
+from probeplan.model import Measurements, Nodes, Problem, Status
+from probeplan.sources import cells
+from probeplan.sources.draft import Draft
+from probeplan.sources.files import File, Notes, naming
+from probeplan.sources.grid import read_grid
+from probeplan.sources.options import SourceOptions, flag
+from probeplan.sources.table import X_HEADERS, Y_HEADERS, Table
+
+SITE_HEADERS = ("site", "node", "id", "site_id", "station", "station_id", "bus", "comid", "hyriv_id", "tip", "taxon", "species", "code", "name")
+_OF_MEASUREMENT = ("cost", "noise_sd", "false_negative", "false_positive", "status", "max_repeats")
+SITE_COLUMNS = (*_OF_MEASUREMENT, "name", "target", "weight", "true_states", *X_HEADERS, *Y_HEADERS)
+
+
+@dataclass(frozen=True)
+class Sites:
+    table: Table
+    file: str
+    keys: tuple[int, ...]
+    """The columns that may name the sites, likeliest first."""
+
+    @classmethod
+    def read(cls, options: SourceOptions, notes: Notes) -> Sites | None:
+        data = options.sites
+        if data is None:
+            return None
+        data = File.read(data) if isinstance(data, str) else data
+        name = data.name if isinstance(data, File) else "the sites table"
+        with naming(name):
+            own, reading = Notes(), SourceOptions(encoding=options.encoding, decimal=options.decimal)
+            grid = read_grid(data.unpacked() if isinstance(data, File) else data, reading, own)
+            table = Table(grid, reading, own, (*SITE_HEADERS, *SITE_COLUMNS))
+            keys = [k for header in SITE_HEADERS if (k := table.find(header)) is not None]
+            if not keys and cells.key(table.header[0]) in map(cells.key, SITE_COLUMNS):
+                table.require("the sites' names", SITE_HEADERS, "Add it as the first column.")
+            sites = cls(table, name, tuple(keys or [0]))
+            check_headers(table, SITE_COLUMNS, sites.keys)
+        notes.warnings += [f"{name}: {warning}" for warning in own.warnings]
+        table.notes = notes
+        return sites
+
+    def rows(self, names: list[str], dropped: Any = ()) -> tuple[int, Ints]:
+        """The column that names the sites, and the node of each row; -1 where the site was dropped."""
+        finder = cells.Finder([*names, *dropped])
+        found = {key: [finder.find(text) for text in self.table.columns[key]] for key in self.keys}
+        key = min(self.keys, key=lambda key: found[key].count(None))
+        unknown = [row for row, node in enumerate(found[key]) if node is None]
+        for row in unknown[:8]:
+            text = self.table.columns[key][row]
+            hint = did_you_mean(text, names) or " Correct it, or remove the row."
+            self.table.faults.append(f"{self.table.place(row, key)}: the model has no site {text!r}.{hint}")
+        if len(unknown) > 8:
+            self.table.faults.append(f"{len(unknown) - 8:,} more sites are not in the model.")
+        return key, np.array([-1 if node is None or node >= len(names) else node for node in found[key]])
+
+
+def check_headers(table: Table, known: tuple[str, ...], keys: tuple[int, ...]) -> None:
+    """A near miss of a known header is a fault. Other columns are left out, with a warning."""
+    used = {table.find(name) for name in known} | set(keys)
+    stray, unused = [], [name for name in known if table.find(name) is None and name not in X_HEADERS + Y_HEADERS]
+    for k, name in enumerate(table.header):
+        if k not in used and name:
+            if hint := did_you_mean(name, unused, cutoff=0.72):
+                table.faults.append(f"the header has the unknown column {name!r}.{hint} If not, rename or remove it.")
+            else:
+                stray.append(name)
+    if stray:
+        table.notes.warnings.append(f"Columns that mean nothing here were left out: {some(stray)}.")
+
+
+def standard_deviation(text: str, option: str) -> tuple[float, bool]:
+    """An option's size, and whether it was given as a percentage."""
+    value = cells.number(text.strip(), "," if "," in text else ".")
+    if value is None or not 0 <= value < 1e50:
+        raise InputError(f"{option} {text!r} must be a number or a percentage, 0 or more, such as 0.5 or 10%.")
+    return value, text.strip().endswith("%")
+
+
+def finish(draft: Draft, options: SourceOptions, notes: Notes, *overrides: Sites | None) -> Problem:
+    layout = _Layout(draft, options, notes)
+    for sites in filter(None, overrides):
+        with naming(sites.file):
+            layout.override(sites)
+            sites.table.check()
+    nodes = Nodes(draft.names, mean=draft.mean, **layout.by_node)
+    return draft.build(
+        nodes=nodes,
+        measurements=layout.measurements(),
+        assumptions=tuple(notes.assumptions),
+        warnings=tuple(dict.fromkeys(notes.warnings)),
+    )
+
+
+class _Layout:
+    """The fields of the nodes and measurements, while tables change them."""
+
+    def __init__(self, draft: Draft, options: SourceOptions, notes: Notes) -> None:
+        n = len(draft.names)
+        self._draft, self._notes = draft, notes
+        x, y = draft.position or (np.full(n, np.nan), np.full(n, np.nan))
+        self.by_node: dict[str, Any] = {
+            "target": np.full(n, draft.target), "weight": np.full(n, draft.weight), "x": x.copy(), "y": y.copy(),
+        }  # fmt: skip
+        self._default = {"cost": np.ones(n), "max_repeats": np.ones(n), "status": np.zeros(n), **self._errors(options)}
+        self._node = np.flatnonzero(np.full(n, draft.measurable))
+        self._names = [draft.names[i] for i in self._node.tolist()]
+        self._fields = {field: values[self._node] for field, values in self._default.items()}
+
+    def measurements(self) -> Measurements:
+        fields = dict(self._fields)
+        if "noise_sd" in fields:
+            fields["noise_variance"] = fields.pop("noise_sd") ** 2
+        return Measurements(self._names, self._node, **fields)
+
+    def _errors(self, options: SourceOptions) -> dict[str, Floats]:
+        prior, n = self._draft.prior_variance, len(self._draft.names)
+        wrong = ("noise",) if prior is None else ("false_negative", "false_positive")
+        if stray := [flag(name) for name in wrong if name in options.given()]:
+            raise InputError(f"{stray[0]} does not apply to a {'Boolean' if prior is None else 'Gaussian'} model. Leave it out.")
+        unless = ", unless a table says otherwise" if options.sites is not None or options.source == "nodes" else ""
+        if prior is None:
+            rates = {name: getattr(options, name) or 0.0 for name in ("false_negative", "false_positive")}
+            for name, rate in rates.items():
+                if not 0 <= rate <= 1:
+                    raise InputError(f"{flag(name)} {rate:g} must be a probability between 0 and 1.")
+            self._notes.assumptions.append(
+                f"A test costs 1, misses {100 * rates['false_negative']:g}% of true sites and fires on "
+                f"{100 * rates['false_positive']:g}% of false ones{unless}."
+            )
+            return {name: np.full(n, float(rate)) for name, rate in rates.items()}
+        size, relative = standard_deviation(options.noise or "10%", "--noise")
+        noise = f"{100 * size:g}% of its site's prior one" if relative else f"{size:g}"
+        self._notes.assumptions.append(f"A measurement costs 1, and its noise has a standard deviation of {noise}{unless}.")
+        return {"noise_sd": size * np.sqrt(prior.clip(0)) if relative else np.full(n, size)}
+
+    def override(self, sites: Sites) -> None:
+        table = sites.table
+        key, node = sites.rows(self._draft.names, self._draft.dropped)
+        given = {name: self._column(table, name, node) for name in (*_OF_MEASUREMENT, "target", "weight")}
+        given["x"], given["y"] = table.coordinates() or (np.full(len(node), np.nan),) * 2
+        for field, values in self.by_node.items():
+            rows = np.flatnonzero(~np.isnan(given[field]) & (node >= 0))
+            values[node[rows]] = given[field][rows]
+            for row in rows[values[node[rows]] != given[field][rows]][:5]:
+                table.faults.append(f"{table.place(row)}: another row gives this site another {field}. Make them agree.")
+
+        named = table.find("name")
+        labels = table.columns[named] if named is not None and named != key else ("",) * len(node)
+        labels = tuple("" if table.is_missing(label) else label for label in labels)
+        sets = np.array([~np.isnan(given[name]) for name in _OF_MEASUREMENT]).any(axis=0)
+        active = (sets & (given["status"] != Status.FORBIDDEN)) | (given["target"] == 1)
+        for row in np.flatnonzero(active & (node >= 0)) if self._draft.undecided else ():
+            if (name := self._draft.names[node[row]]) in self._draft.undecided:
+                table.faults.append(f"{table.place(row)}: the states of {name!r} are not plainly yes and no. Give its true_states.")
+        rows = np.flatnonzero((node >= 0) & (sets | np.isin(node, self._node)))
+        self._replace(table, rows, node[rows], [labels[row] for row in rows], {f: given[f][rows] for f in self._fields})
+
+    def _replace(self, table: Table, rows: Ints, node: Ints, labels: list[str], given: dict[str, Floats]) -> None:
+        """Put the measurements of these rows in place of those that their sites had."""
+        sites = [self._draft.names[i] for i in node.tolist()]
+        uses, seen = Counter(labels), set[tuple[str, str]]()
+        for row, site, label in zip(rows.tolist(), sites, labels, strict=True):
+            if (site, label) in seen and len(table.faults) < 20:
+                table.faults.append(f"{table.place(row)}: site {site!r} is listed again. Tell its rows apart in a 'name' column.")
+            seen.add((site, label))
+        # A name that several sites share, such as the kind of instrument, needs the site beside it.
+        names = [f"{site} {label}" if label and uses[label] > 1 else label or site for site, label in zip(sites, labels, strict=True)]
+        kept = np.flatnonzero(~np.isin(self._node, node))
+        order = np.argsort(np.concatenate((self._node[kept], node)), kind="stable")
+        for field, values in self._fields.items():
+            default = self._default[field].copy()
+            default[self._node[::-1]] = values[::-1]
+            new = np.where(np.isnan(given[field]), default[node], given[field])
+            self._fields[field] = np.concatenate((values[kept], new))[order]
+        every_name = [*(self._names[k] for k in kept.tolist()), *names]
+        self._names, self._node = [every_name[k] for k in order.tolist()], np.concatenate((self._node[kept], node))[order]
+
+    def _column(self, table: Table, name: str, node: Ints) -> Floats:
+        """A field by row, with NaN where the table leaves it as it was."""
+        column = table.find(name)
+        if column is None or all(map(table.is_missing, table.columns[column])):
+            return np.full(len(node), np.nan)
+        texts = table.columns[column]
+        if name in ("status", "target"):
+            return _words(table, column, name)
+        if name in _OF_MEASUREMENT and name not in self._fields:
+            table.faults.append(f"column {name!r} does not apply to this kind of model. Remove it.")
+            return np.full(len(node), np.nan)
+        values = table.numbers(column)
+        high = 1 if name.startswith("false") else MAX_REPEATS if name == "max_repeats" else math.inf
+        table.fault_rows(np.flatnonzero(values < 0), column, "cannot be negative. Use 0 or more")
+        table.fault_rows(np.flatnonzero(values > high), column, f"is past the limit of {high:,}. Lower it")
+        if name == "max_repeats":
+            table.fault_rows(np.flatnonzero((values % 1 > 0) | (values == 0)), column, "must be a whole number, 1 or more")
+        if name == "noise_sd" and self._draft.prior_variance is not None:
+            relative = np.array([text.endswith("%") for text in texts])
+            values = np.where(relative, values * np.sqrt(self._draft.prior_variance[node].clip(0)), values)
+        return values
+
+
+def _words(table: Table, column: int, name: str) -> Floats:
+    statuses = {status.name.lower(): status for status in Status}
+    values = np.full(len(table), np.nan)
+    for row, text in enumerate(table.columns[column]):
+        value = statuses.get(text.casefold()) if name == "status" else cells.truth(text)
+        if value is not None:
+            values[row] = value
+        elif not table.is_missing(text) and len(table.faults) < 20:
+            choices = list(statuses) if name == "status" else ["yes", "no"]
+            table.faults.append(
+                f"{table.place(row, column)}: {text!r} is not one of {', '.join(choices)}.{did_you_mean(text, choices)}"
+            )
+    return values
+
+
+def true_states(sites: Sites | None, states: dict[str, list[str]]) -> dict[str, set[int]]:
+    """The states that a sites table counts as true, by node."""
+    chosen: dict[str, set[int]] = {}
+    if sites is None or (column := sites.table.find("true_states")) is None:
+        return chosen
+    table, names = sites.table, list(states)
+    for row, node in enumerate(sites.rows(names)[1].tolist()):
+        text = table.columns[column][row]
+        known = states[names[node]]
+        folded = {state.casefold(): k for k, state in enumerate(known)}
+        if node < 0 or (text.casefold() not in folded and table.is_missing(text)):
+            continue
+        parts = [text] if text.casefold() in folded else [part.strip() for part in re.split(r"[|;,+]", text)]
+        for word in (word for part in parts for word in ([part] if part.casefold() in folded else part.split())):
+            if (state := known.index(word) if word in known else folded.get(word.casefold())) is not None:
+                chosen.setdefault(names[node], set()).add(state)
+            else:
+                table.faults.append(
+                    f"{table.place(row, column)}: {names[node]!r} has no state {word!r}.{did_you_mean(word, known)} "
+                    f"Its states are {some(known, 12)}."
+                )
+    with naming(sites.file):
+        table.check()
+    return chosen

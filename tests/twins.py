@@ -1,0 +1,133 @@
+"""Naive twins: dense algebra and enumeration on problem documents. They import nothing from probeplan."""
+
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+
+
+def plans(document):
+    """Every allowed plan, as repeats by measurement name, with its cost."""
+    ranges = []
+    for m in document["measurements"]:
+        most = m.get("max_repeats", 1)
+        allowed = {"optional": range(most + 1), "required": range(1, most + 1), "installed": [1], "forbidden": [0]}
+        ranges.append(allowed[m.get("status", "optional")])
+    for counts in itertools.product(*ranges):
+        plan = {m["name"]: k for m, k in zip(document["measurements"], counts, strict=True)}
+        yield plan, cost(document, plan)
+
+
+def cost(document, plan):
+    paid = (m for m in document["measurements"] if m.get("status") != "installed")
+    return math.fsum(m.get("cost", 1) * plan.get(m["name"], 0) for m in paid)
+
+
+def plan_of(document, result):
+    installed = {m["name"]: 1 for m in document["measurements"] if m.get("status") == "installed"}
+    return installed | {m.name: m.repeats for m in result.measurements}
+
+
+def _parents_first(nodes):
+    done, order = set(), []
+    while len(order) < len(nodes):
+        for i, node in enumerate(nodes):
+            if node["name"] not in done and set(node.get("parents", ())) <= done:
+                done.add(node["name"])
+                order.append(i)
+    return order
+
+
+class Gaussian:
+    """In exact rational arithmetic, so that no range of variances can trouble it."""
+
+    def __init__(self, document):
+        self.document, nodes = document, document["nodes"]
+        self.index = {node["name"]: i for i, node in enumerate(nodes)}
+        if document["kind"] == "covariance":
+            prior = np.array([[Fraction(value) for value in row] for row in document["covariance"]])
+        else:
+            loadings = np.eye(len(nodes), dtype=int).astype(object)
+            for i in _parents_first(nodes):
+                for parent, coefficient in nodes[i].get("parents", {}).items():
+                    loadings[i] = loadings[i] + Fraction(coefficient) * loadings[self.index[parent]]
+            prior = (loadings * np.array([Fraction(node["variance"]) for node in nodes])) @ loadings.T
+        self._known = {(): prior}
+
+    def covariance(self, readings):
+        """`readings` is a tuple of (node, noise variance)."""
+        if readings not in self._known:
+            before, (i, noise) = self.covariance(readings[:-1]), readings[-1]
+            spread = before[i, i] + noise
+            self._known[readings] = before - np.outer(before[i], before[i] / spread) if spread else before
+        return self._known[readings]
+
+    def variances(self, plan):
+        taken = [m for m in self.document["measurements"] if plan.get(m["name"])]
+        readings = tuple((self.index[m["node"]], Fraction(m["noise_variance"]) / plan[m["name"]]) for m in taken)
+        return [float(value) for value in self.covariance(readings).diagonal()]
+
+    def value(self, plan, objective="worst"):
+        pairs = zip(self.document["nodes"], self.variances(plan), strict=True)
+        weighted = [node.get("weight", 1) * variance for node, variance in pairs if node.get("target", True)]
+        return max(weighted) if objective == "worst" else sum(weighted) / len(weighted)
+
+    def posterior(self, results):
+        """The means and variances after (measurement name, value) pairs."""
+        mean = np.array([Fraction(node.get("mean", 0)) for node in self.document["nodes"]])
+        by_name, readings = {m["name"]: m for m in self.document["measurements"]}, ()
+        for name, value in results:
+            i, noise = self.index[by_name[name]["node"]], Fraction(by_name[name]["noise_variance"])
+            before, readings = self.covariance(readings), (*readings, (i, noise))
+            if before[i, i] + noise:
+                mean = mean + before[i] * (Fraction(value) - mean[i]) / (before[i, i] + noise)
+        return mean.astype(float), self.covariance(readings).diagonal().astype(float)
+
+
+class Boolean:
+    """Over the whole joint distribution, and every outcome of every repeat."""
+
+    def __init__(self, document):
+        self.document, nodes = document, document["nodes"]
+        self.index = {node["name"]: i for i, node in enumerate(nodes)}
+        self.states = np.array(list(itertools.product((0, 1), repeat=len(nodes))))
+        self.prior = np.ones(len(self.states))
+        for i, node in enumerate(nodes):
+            row = np.zeros(len(self.states), dtype=int)
+            for parent in node.get("parents", ()):
+                row = 2 * row + self.states[:, self.index[parent]]
+            p = np.atleast_1d(node["p_true"])[row]
+            self.prior *= np.where(self.states[:, i], p, 1 - p)
+        self.targets = [i for i, node in enumerate(nodes) if node.get("target", True)]
+
+    def positive(self, name):
+        m = next(m for m in self.document["measurements"] if m["name"] == name)
+        return np.where(self.states[:, self.index[m["node"]]], 1 - m.get("false_negative", 0), m.get("false_positive", 0))
+
+    def value(self, plan):
+        joint = self.prior[None]
+        for name, repeats in plan.items():
+            for _ in range(repeats):
+                joint = np.concatenate((joint * self.positive(name), joint * (1 - self.positive(name))))
+        return float((joint @ self.states[:, self.targets]).max(axis=1).sum())
+
+    def posterior(self, results):
+        """P(true) by node; None if the results are impossible."""
+        joint = self.prior
+        for name, value in results:
+            joint = joint * (self.positive(name) if value else 1 - self.positive(name))
+        return joint @ self.states / joint.sum() if joint.sum() else None
+
+
+def table(document, objective="worst"):
+    """The (cost, value) of every plan."""
+    if document["kind"] == "boolean":
+        twin = Boolean(document)
+        return [(price, twin.value(plan)) for plan, price in plans(document)]
+    twin = Gaussian(document)
+    return [(price, twin.value(plan, objective)) for plan, price in plans(document)]
+
+
+def value(document, plan, objective="worst"):
+    return Boolean(document).value(plan) if document["kind"] == "boolean" else Gaussian(document).value(plan, objective)
