@@ -37,7 +37,9 @@ def _measurements(rng, sites, errors, most_plans=200):
         if plans > most_plans:
             break
         cost = rng.choice(costs) if costs else rng.uniform(0.5, 4)
-        found.append({"name": f"m{len(found)}", "node": site, "cost": cost, "max_repeats": repeats, "status": status, **errors()})
+        found.append(
+            {"name": f"m{len(found)}", "node": site, "cost": cost, "max_repeats": repeats, "status": status, **errors()}
+        )
     return found
 
 
@@ -58,20 +60,28 @@ def gaussian(seed, shape=None, wide=False):
     n, degenerate = rng.randint(1, 8), rng.choice((0, 0, 0.3))
 
     def size():
-        return 0.0 if rng.random() < degenerate else 10 ** rng.uniform(-12, 12) if wide else 10 ** rng.uniform(-1.5, 0.5)
+        return (
+            0.0 if rng.random() < degenerate else 10 ** rng.uniform(-12, 12) if wide else 10 ** rng.uniform(-1.5, 0.5)
+        )
 
     nodes = [
         {
             "name": f"n{i}",
-            "parents": {f"n{k}": rng.choice((1, 1, -1, 1, -1, 1, 1, 1, 0)) * rng.choice((1, rng.uniform(0.3, 2))) for k in above},
+            "parents": {
+                f"n{k}": rng.choice((1, 1, -1, 1, -1, 1, 1, 1, 0)) * rng.choice((1, rng.uniform(0.3, 2))) for k in above
+            },
             "variance": size(),
             "target": target,
             "weight": rng.choice((1, 1, 1, 1, 0.5, 3, 0)),
             "mean": rng.uniform(-2, 2),
         }
-        for i, (above, target) in enumerate(zip(parents(rng, n, shape or rng.choice(SHAPES)), _targets(rng, n), strict=True))
+        for i, (above, target) in enumerate(
+            zip(parents(rng, n, shape or rng.choice(SHAPES)), _targets(rng, n), strict=True)
+        )
     ]
-    return _document(rng, "gaussian", nodes, _measurements(rng, [v["name"] for v in nodes], lambda: {"noise_variance": size()}))
+    return _document(
+        rng, "gaussian", nodes, _measurements(rng, [v["name"] for v in nodes], lambda: {"noise_variance": size()})
+    )
 
 
 def covariance(seed):
@@ -79,7 +89,10 @@ def covariance(seed):
     rng = random.Random(seed)
     n = rng.randint(1, 8)
     loadings = np.random.default_rng(seed).integers(-4, 5, (n, rng.randint(1, n + 2)))
-    nodes = [{"name": f"n{i}", "target": target, "weight": rng.choice((1, 1, 2))} for i, target in enumerate(_targets(rng, n))]
+    nodes = [
+        {"name": f"n{i}", "target": target, "weight": rng.choice((1, 1, 2))}
+        for i, target in enumerate(_targets(rng, n))
+    ]
     tests = _measurements(rng, [v["name"] for v in nodes], lambda: {"noise_variance": rng.choice((0, 0.25, 1, 5, 40))})
     return _document(rng, "covariance", nodes, tests, covariance=(loadings @ loadings.T).tolist())
 
@@ -92,7 +105,9 @@ def boolean(seed, shape=None, false_positives=False, hidden_tests=False, most_no
         return rng.choice((0.0, 1.0)) if rng.random() < degenerate else rng.random() * (1 if state else scale)
 
     nodes = []
-    for i, (above, target) in enumerate(zip(parents(rng, n, shape or rng.choice(SHAPES[:4])), _targets(rng, n), strict=True)):
+    for i, (above, target) in enumerate(
+        zip(parents(rng, n, shape or rng.choice(SHAPES[:4])), _targets(rng, n), strict=True)
+    ):
         p_true = [chance(state) for state in range(2 ** len(above))]
         nodes.append({"name": f"n{i}", "target": target, "p_true": p_true if above else p_true[0]})
         nodes[-1] |= {"parents": [f"n{k}" for k in above]} if above else {}

@@ -109,7 +109,12 @@ def test_a_long_chain_needs_no_recursion():
 
 def test_near_certainty_keeps_the_digits_of_the_miss():
     nodes = [{"name": str(i), "p_true": 0.9} for i in range(200)]
-    document = {"format": "probeplan/1", "kind": "boolean", "nodes": nodes, "measurements": [{"node": str(i)} for i in range(200)]}
+    document = {
+        "format": "probeplan/1",
+        "kind": "boolean",
+        "nodes": nodes,
+        "measurements": [{"node": str(i)} for i in range(200)],
+    }
     result = probeplan.plan(probeplan.load(document), 40)
     assert (result.value, result.status) == (1, "optimal")
     assert result.miss_probability == pytest.approx(0.1**41, rel=1e-9)
@@ -152,4 +157,9 @@ def test_threads_do_not_change_the_plan(monkeypatch):
 def test_the_mean_on_a_large_tree_beats_greedy_without_a_dense_matrix():
     problem = family.gaussian("random", limits.MAX_DENSE_NODES + 1, real_costs=True)
     result = probeplan.plan(problem, objective="mean")
-    assert 0.3 * result.value < result.bound < result.value < probeplan.plan(problem, objective="mean", method="greedy").value
+    assert (
+        0.3 * result.value
+        < result.bound
+        < result.value
+        < probeplan.plan(problem, objective="mean", method="greedy").value
+    )

@@ -44,7 +44,10 @@ def check_threshold(document, objective, seed, table, **options):
     """The threshold is some plan's own value, which is the hardest case for rounding."""
     threshold = random.Random(seed).choice(table)[1]
     if objective is None:
-        goal, reaches = {"min_chance": min(1, threshold - 1e-14) if threshold > 1e-9 else 0}, lambda value: value >= threshold - 1e-12
+        goal, reaches = (
+            {"min_chance": min(1, threshold - 1e-14) if threshold > 1e-9 else 0},
+            lambda value: value >= threshold - 1e-12,
+        )
     else:
         goal, reaches = {"max_variance": threshold}, lambda value: value <= threshold * (1 + 1e-10)
     sure = min(cost for cost, value in table if (value >= threshold if objective is None else value <= threshold))
@@ -104,7 +107,9 @@ def test_baselines_are_feasible_scored_truly_and_claim_nothing(method):
             result = probeplan.plan(problem, budget, method=method)
             assert (result.bound, result.gap, result.status) == (None, None, "gap_open")
             assert result.cost <= budget + 1e-9
-            assert result.value == pytest.approx(twins.value(document, twins.plan_of(document, result)), rel=1e-8, abs=1e-14)
+            assert result.value == pytest.approx(
+                twins.value(document, twins.plan_of(document, result)), rel=1e-8, abs=1e-14
+            )
             goal = {"min_chance" if document["kind"] == "boolean" else "max_variance": result.value}
             assert probeplan.plan(problem, method=method, **goal).status == "gap_open"
             total += 1

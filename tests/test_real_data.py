@@ -44,7 +44,9 @@ def test_phylogenies(data, file, tips, nodes):
 
 
 def test_irish_wind_is_proven_at_every_budget(data):
-    problem = probeplan.load(data / "readings/irish_wind.csv", "readings", sites=data / "readings/irish_wind_stations.csv")
+    problem = probeplan.load(
+        data / "readings/irish_wind.csv", "readings", sites=data / "readings/irish_wind_stations.csv"
+    )
     assert problem.nodes.y[problem.nodes.index["VAL"]] == pytest.approx(51 + 56 / 60)
     assert {probeplan.plan(problem, budget, check=False).status for budget in range(13)} == {"optimal"}
 
@@ -63,7 +65,9 @@ def test_histories_with_gaps_beat_saturate(data, file, sites):
 
 
 def test_every_network_and_outcome_file_plans(data):
-    files = [(path, "network") for path in (data / "bn").iterdir()] + [(path, "outcomes") for path in (data / "binary").iterdir()]
+    files = [(path, "network") for path in (data / "bn").iterdir()] + [
+        (path, "outcomes") for path in (data / "binary").iterdir()
+    ]
     assert len(files) == 10
     for path, source in files:
         result = probeplan.plan(probeplan.load(path, source), 2)

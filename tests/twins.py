@@ -103,7 +103,9 @@ class Boolean:
 
     def positive(self, name):
         m = next(m for m in self.document["measurements"] if m["name"] == name)
-        return np.where(self.states[:, self.index[m["node"]]], 1 - m.get("false_negative", 0), m.get("false_positive", 0))
+        return np.where(
+            self.states[:, self.index[m["node"]]], 1 - m.get("false_negative", 0), m.get("false_positive", 0)
+        )
 
     def value(self, plan):
         joint = self.prior[None]

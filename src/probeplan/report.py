@@ -17,7 +17,8 @@ from probeplan.planning.results import Curve, Result
 from probeplan.planning.wording import escape
 
 _STYLE = """
-body { font: 17px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+body { font: 17px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
+  max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
 h1 { font-size: 1.1rem; color: #555; margin-bottom: 0; }
 h2 { font-size: 1.25rem; margin: 2.2rem 0 0.4rem; border-top: 1px solid #ddd; padding-top: 1rem; }
 .answer { font-size: 1.55rem; line-height: 1.3; font-weight: 600; margin: 0.4rem 0 1rem; }
@@ -59,7 +60,10 @@ def report_page(result: Result, curves: tuple[Curve, Curve] | None, title: str, 
         parts += map(_p, wording.findings(result))
     else:
         parts += ["<h2>Where to measure</h2>", _p(_map_caption(result), "note")]
-        parts += [_figure((11, 5.8), 2, result.plot, "The sites before and after the plan"), *map(_p, wording.findings(result))]
+        parts += [
+            _figure((11, 5.8), 2, result.plot, "The sites before and after the plan"),
+            *map(_p, wording.findings(result)),
+        ]
         parts += _measurements(result)
     if curves:
         best, greedy = curves
@@ -81,7 +85,11 @@ def report_page(result: Result, curves: tuple[Curve, Curve] | None, title: str, 
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
         f"<title>Measurement plan for {escape(title)}</title><style>{_STYLE}</style>"
     )
-    return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n' + "\n".join(filter(None, parts)) + "\n</body></html>\n"
+    return (
+        f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n'
+        + "\n".join(filter(None, parts))
+        + "\n</body></html>\n"
+    )
 
 
 def _p(text: str, style: str = "") -> str:
@@ -90,8 +98,13 @@ def _p(text: str, style: str = "") -> str:
 
 def _meaning(result: Result) -> str:
     if result.measure == "chance":
-        return "After the tests, you pick the one site most likely to have what you are looking for. The chance is how often that pick is right."
-    scope = "is that of the least certain site" if result.measure == "worst_variance" else "is an average over the sites"
+        return (
+            "After the tests, you pick the one site most likely to have what you are looking for. "
+            "The chance is how often that pick is right."
+        )
+    scope = (
+        "is that of the least certain site" if result.measure == "worst_variance" else "is an average over the sites"
+    )
     return (
         "A standard deviation is the usual size of the error in an estimate, in your data's units: the truth lies "
         f"within it about two times in three. The figure here {scope}, whether measured or inferred from the others."
@@ -101,7 +114,9 @@ def _meaning(result: Result) -> str:
 def _map_caption(result: Result) -> str:
     shade = "more likely to be true" if result.measure == "chance" else "less certain"
     where = "on its own coordinates" if has_map(result.problem) else "in a diagram, not a map"
-    lines = "; lines join the sites that move together most" * (result.problem.kind == "covariance" and not has_map(result.problem))
+    lines = "; lines join the sites that move together most" * (
+        result.problem.kind == "covariance" and not has_map(result.problem)
+    )
     return f"Each dot is a site, {where}{lines}. Darker dots are {shade}. Rings mark the sites to measure."
 
 
@@ -121,7 +136,10 @@ def _figure(size: tuple[float, float], panels: int, draw: Callable[[Any], Any], 
     from matplotlib.figure import Figure
 
     buffer = io.StringIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": label, "font.size": 11}), warnings.catch_warnings():
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": label, "font.size": 11}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the names
         figure = Figure(figsize=size, layout="constrained")
         draw(figure.subplots(1, panels))

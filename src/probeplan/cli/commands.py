@@ -75,7 +75,9 @@ def plan(
         bool | None,
         Parameter(negative="--no-explain", help="Show what is lost without each measurement, and its best substitute."),
     ] = None,
-    check: Annotated[bool, Parameter(negative="--no-check", help="Try a model from readings on held-out rows (the default).")] = True,
+    check: Annotated[
+        bool, Parameter(negative="--no-check", help="Try a model from readings on held-out rows (the default).")
+    ] = True,
     json: Json = False,
     search: Search = _NO_SEARCH,
     source: Source = _NO_SOURCE,
@@ -92,7 +94,12 @@ def score(
     file: File,
     /,
     *,
-    measure: Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True, json_list=False, help="A measurement to take. Give it twice for two repeats.")] = (),
+    measure: Annotated[
+        tuple[str, ...],
+        Parameter(
+            allow_leading_hyphen=True, json_list=False, help="A measurement to take. Give it twice for two repeats."
+        ),
+    ] = (),
     objective: Annotated[str | None, Parameter(help="For Gaussian models: worst (the default) or mean.")] = None,
     json: Json = False,
     source: Source = _NO_SOURCE,
@@ -126,7 +133,9 @@ def update(
     /,
     *,
     results: Annotated[str, Parameter(help="A table of the results so far, with the columns measurement and value.")],
-    budget: Annotated[float | None, Parameter(help="The money still to spend, if you want the next measurements.")] = None,
+    budget: Annotated[
+        float | None, Parameter(help="The money still to spend, if you want the next measurements.")
+    ] = None,
     json: Json = False,
     search: Search = _NO_SEARCH,
     source: Source = _NO_SOURCE,
@@ -154,7 +163,9 @@ def convert(
 
 @app.command(sort_key=6)
 def batch(
-    files: Annotated[list[str], Parameter(json_list=False, help="Problem files, or sources that take the same options.")],
+    files: Annotated[
+        list[str], Parameter(json_list=False, help="Problem files, or sources that take the same options.")
+    ],
     /,
     *,
     budget: Budget = None,
@@ -178,7 +189,9 @@ def allocate(
     /,
     *,
     budget: Annotated[float | None, Parameter(help="The most time to use.")] = None,
-    time_cost: Annotated[float | None, Parameter(help="Maximise quality minus this much for each unit of time.")] = None,
+    time_cost: Annotated[
+        float | None, Parameter(help="Maximise quality minus this much for each unit of time.")
+    ] = None,
     method: Annotated[str, Parameter(help="local, reachable or global. By default, the first that is exact.")] = "auto",
     json: Json = False,
 ) -> int:

@@ -43,7 +43,9 @@ def plan(
     with terminal.status() as status:
         problem = _load(file, source, status)
         with naming(file):
-            result = api.plan(problem, **options, explain=bool(explain or (report and explain is None)), progress=status)
+            result = api.plan(
+                problem, **options, explain=bool(explain or (report and explain is None)), progress=status
+            )
         small = len(result.measurements) <= _EXPLAINED_ROWS and len(problem.nodes) <= _EXPLAINED_NODES
         if explain is None and not (report or as_json or result.stopped_by) and small and result.measurements:
             with Control(progress=status).running() as control:
@@ -86,7 +88,9 @@ def update(file: str, source: SourceOptions, results: str, options: dict[str, An
     with terminal.status() as status:
         problem = _load(file, replace(source, decimal=None) if file.endswith(".json") else source, status)
         with naming(results):
-            found = updating.update(problem, results, encoding=source.encoding, decimal=source.decimal, **options, progress=status)
+            found = updating.update(
+                problem, results, encoding=source.encoding, decimal=source.decimal, **options, progress=status
+            )
     terminal.show_json(found.to_dict()) if as_json else views.show_update(found)
     terminal.show_notes(found.assumptions, found.warnings, as_json)
     return _exit_status(found.next) if found.next else 0
@@ -100,22 +104,32 @@ def convert(file: str, source: SourceOptions, output: str, as_json: bool) -> int
     nodes, measurements = len(problem.nodes), len(problem.measurements)
     if as_json:
         notes = {"assumptions": problem.assumptions, "warnings": problem.warnings}
-        terminal.show_json({"output": output, "kind": problem.kind, "nodes": nodes, "measurements": measurements, **notes})
+        terminal.show_json(
+            {"output": output, "kind": problem.kind, "nodes": nodes, "measurements": measurements, **notes}
+        )
     else:
-        terminal.say(f"Wrote {output}: a {problem.kind} problem with {nodes:,} nodes and {measurements:,} measurements.")
+        terminal.say(
+            f"Wrote {output}: a {problem.kind} problem with {nodes:,} nodes and {measurements:,} measurements."
+        )
     terminal.show_notes(problem.assumptions, problem.warnings, as_json)
     return 0
 
 
-def batch(files: list[str], source: SourceOptions, options: dict[str, Any], scheduler: str | None, as_json: bool) -> int:
+def batch(
+    files: list[str], source: SourceOptions, options: dict[str, Any], scheduler: str | None, as_json: bool
+) -> int:
     from probeplan.planning.batch import run_batch
 
     with terminal.status() as status:
         status.show("Planning")
-        entries = run_batch(files, source, options, scheduler, lambda done: status.show(f"Planned {done} of {len(files)}"))
+        entries = run_batch(
+            files, source, options, scheduler, lambda done: status.show(f"Planned {done} of {len(files)}")
+        )
     terminal.show_json({"results": entries}) if as_json else views.show_batch(entries)
     assumptions = dict.fromkeys(line for entry in entries for line in entry.get("assumptions", ()))
-    terminal.show_notes(assumptions, (f"{e['file']}: {line}" for e in entries for line in e.get("warnings", ())), as_json)
+    terminal.show_notes(
+        assumptions, (f"{e['file']}: {line}" for e in entries for line in e.get("warnings", ())), as_json
+    )
     views.show_failures(entries)
     statuses = {entry["status"] for entry in entries}
     return 2 if "error" in statuses else terminal.NO_PLAN if "infeasible" in statuses else 0

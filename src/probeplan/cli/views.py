@@ -33,7 +33,11 @@ def show_result(result: Result) -> None:
 def show_score(score: Score) -> None:
     if score.objective == "chance":
         error = "" if score.standard_error is None else f" (sampled; standard error {score.standard_error:.2g})"
-        say(f"The chance of picking a true target is {score.value:.6g}{error}, at a cost of {wording.money(score.cost)}.", "bold")
+        say(
+            f"The chance of picking a true target is {score.value:.6g}{error}, at a cost of "
+            f"{wording.money(score.cost)}.",
+            "bold",
+        )
         return
     say(
         f"The {score.objective.replace('_', ' ')} is {score.value:.6g} (a standard deviation of "
@@ -52,7 +56,10 @@ def show_curve(curve: Curve) -> None:
     plain = "utf" not in (sys.stdout.encoding or "").lower()
     for row, value in zip(rows, values, strict=True):
         whole, eighths = divmod(round(8 * _BAR_WIDTH * value / (max(values) or 1)), 8)
-        row.insert(2, "#" * whole if plain else "\u2588" * whole + " \u258f\u258e\u258d\u258c\u258b\u258a\u2589"[eighths].strip())
+        row.insert(
+            2,
+            "#" * whole if plain else "\u2588" * whole + " \u258f\u258e\u258d\u258c\u258b\u258a\u2589"[eighths].strip(),
+        )
     say(f"The {wording.quantity(curve[0])} at each budget", "bold")
     show_table([header[0], "Value", "", *header[2:]], rows, most=len(rows))
 
@@ -61,7 +68,7 @@ def show_update(update: Update) -> None:
     if update.pick is not None:
         say(f"Pick {update.pick}: it is true with probability {update.posterior[update.pick]['p_true']:.4g}.", "bold")
         ranked = sorted(update.posterior.items(), key=lambda item: -item[1]["p_true"])
-        header, rows = ["Node", "Probability true"], [[name, f"{known['p_true']:.4g}"] for name, known in ranked]
+        header, rows = (["Node", "Probability true"], [[name, f"{known['p_true']:.4g}"] for name, known in ranked])
     else:
         say("The estimate at each node, least certain first:", "bold")
         ranked = sorted(update.posterior.items(), key=lambda item: -item[1]["variance"])

@@ -11,7 +11,12 @@ Series = list[tuple[float, float]]
 
 
 def draw_curve(
-    values: Series, bounds: Series, other: tuple[str, Series] | None, mark: tuple[float, float] | None, quantity: str, ax: Any = None
+    values: Series,
+    bounds: Series,
+    other: tuple[str, Series] | None,
+    mark: tuple[float, float] | None,
+    quantity: str,
+    ax: Any = None,
 ) -> Any:
     ticker = import_extra("matplotlib.ticker", "plot", "Drawing")
     if ax is None:
@@ -27,7 +32,9 @@ def draw_curve(
     ax.set_xlabel("Budget")
     ax.set_ylabel(quantity.capitalize() + " (%)" * quantity.startswith("chance"))
     ax.set_ylim(bottom=0)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=all(budget == int(budget) for budget, _ in values), steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(
+        ticker.MaxNLocator(integer=all(budget == int(budget) for budget, _ in values), steps=[1, 2, 5, 10])
+    )
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", color="#e6e6e6")
     ax.legend(frameon=False)

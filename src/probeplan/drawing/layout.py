@@ -10,6 +10,8 @@ from probeplan.arrays import Floats, Ints
 from probeplan.model import BooleanProblem, CovarianceProblem, GaussianProblem, Problem
 from probeplan.sources.estimation import strongest_tree
 
+_UPRIGHT_LEAVES = 60
+
 
 class Layout(NamedTuple):
     points: Floats
@@ -17,11 +19,16 @@ class Layout(NamedTuple):
     edges: Ints
     """A row (from, to) a line."""
     is_map: bool
+    is_round: bool = False
+    """Whether a tree is wrapped around its root, as one with many leaves is."""
 
 
 def has_map(problem: Problem) -> bool:
     placed = np.isfinite(problem.nodes.x + problem.nodes.y)
-    return bool(placed[problem.nodes.target].mean() >= 0.8 and np.ptp(problem.nodes.x[placed]) + np.ptp(problem.nodes.y[placed]) > 0)
+    return bool(
+        placed[problem.nodes.target].mean() >= 0.8
+        and np.ptp(problem.nodes.x[placed]) + np.ptp(problem.nodes.y[placed]) > 0
+    )
 
 
 def lay_out(problem: Problem) -> Layout:
@@ -42,7 +49,25 @@ def lay_out(problem: Problem) -> Layout:
             edges = edges[:, ::-1]  # a river grows from its outlet
         elif (problem.coefficient == 1).all() and not problem.nodes.target[problem.links.parent].any():
             length = problem.variance  # a phylogeny's branch lengths
-    return Layout(_tree(n, edges, length), edges, False)
+    points = _tree(n, edges, length)
+    leaves = 1 - points[:, 1].min()
+    if leaves <= _UPRIGHT_LEAVES:
+        return Layout(points, edges, False)
+    radius, angle = points[:, 0] + 0.02 * (points[:, 0].max() or 1.0), 2 * np.pi * points[:, 1] / leaves
+    return Layout(radius[:, None] * np.column_stack((np.cos(angle), np.sin(angle))), edges, False, True)
+
+
+def edge_paths(layout: Layout) -> Floats:
+    """The points along each edge. In a tree an edge runs across to its child's row, and then out to the child."""
+    start, end = layout.points[layout.edges[:, 0]], layout.points[layout.edges[:, 1]]
+    if layout.is_map or len(np.unique(layout.edges[:, 1])) < len(layout.edges):
+        return np.stack((start, end), axis=1)
+    if not layout.is_round:
+        return np.stack((start, np.column_stack((start[:, 0], end[:, 1])), end), axis=1)
+    first, last = (np.arctan2(-point[:, 1], point[:, 0]) % (2 * np.pi) for point in (start, end))
+    angle = -np.linspace(first, last, 12 if len(start) < 20_000 else 4, axis=1)
+    arc = np.hypot(*start.T)[:, None, None] * np.stack((np.cos(angle), np.sin(angle)), axis=2)
+    return np.concatenate((arc, end[:, None]), axis=1)
 
 
 def _tree(n: int, edges: Ints, length: Floats) -> Floats:

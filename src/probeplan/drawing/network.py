@@ -10,13 +10,14 @@ import numpy as np
 
 from probeplan.arrays import Floats
 from probeplan.drawing import VERMILION
-from probeplan.drawing.layout import Layout, lay_out
+from probeplan.drawing.layout import Layout, edge_paths, lay_out
 from probeplan.errors import import_extra
 from probeplan.model import Problem
 from probeplan.output import printable
 
 NUMBERED_UP_TO = 30
 _NAMED_UP_TO = 40
+_COLOURS, _SHADES = "viridis_r", 24
 # Past this, nodes and lines are drawn as pixels, which keeps a saved figure small.
 _VECTOR_UP_TO = 1500
 
@@ -25,7 +26,9 @@ def draw_plan(problem: Problem, before: Floats, after: Floats, listed: Sequence[
     """`listed` are the plan's measurements, in the order that numbers them."""
     colors = import_extra("matplotlib.colors", "plot", "Drawing")
     if ax is None:
-        ax = import_extra("matplotlib.pyplot", "plot", "Drawing").subplots(1, 2, figsize=(11, 5.6), layout="constrained")[1]
+        ax = import_extra("matplotlib.pyplot", "plot", "Drawing").subplots(
+            1, 2, figsize=(11, 5.6), layout="constrained"
+        )[1]
     panels, layout, boolean = list(np.ravel(ax)), lay_out(problem), problem.kind == "boolean"
     top = float(np.concatenate((before, after))[np.tile(problem.nodes.target, 2)].max()) or 1.0
     # The few nodes at the end of a river would otherwise use up the whole scale.
@@ -40,40 +43,52 @@ def draw_plan(problem: Problem, before: Floats, after: Floats, listed: Sequence[
     bar = panels[-1].figure.colorbar(dots, ax=panels, label=label, location="bottom", shrink=0.5, aspect=35, pad=0.02)
     bar.outline.set_visible(False)
     if boolean:
-        bar.formatter = import_extra("matplotlib.ticker", "plot", "Drawing").PercentFormatter(1.0)
+        bar.formatter = import_extra("matplotlib.ticker", "plot", "Drawing").PercentFormatter(
+            1.0, 0 if top > 0.1 else None
+        )
     return ax
+
+
+def _draw_lines(ax: Any, paths: Floats, colour: Any, pixels: bool) -> None:
+    broken = np.concatenate((paths, np.full((len(paths), 1, 2), np.nan)), axis=1)
+    for part in np.array_split(broken, 1 + len(paths) // 2000):  # the renderer limits the size of one path
+        ax.plot(*part.reshape(-1, 2).T, color=colour, linewidth=0.4 if pixels else 0.9, zorder=1, rasterized=pixels)
 
 
 def _draw_network(ax: Any, problem: Problem, layout: Layout, values: Floats, norm: Any) -> Any:
     points, target, n = layout.points, problem.nodes.target, len(layout.points)
-    start, end = points[layout.edges[:, 0]], points[layout.edges[:, 1]]
-    is_tree = not layout.is_map and len(np.unique(layout.edges[:, 1])) == len(layout.edges)
-    corners = [start, np.column_stack((start[:, 0], end[:, 1])), end] if is_tree else [start, end]
-    path = np.stack([*corners, np.full_like(start, np.nan)], axis=1)
-    pixels = n > _VECTOR_UP_TO
-    for part in np.array_split(path, 1 + len(path) // 2000):  # the renderer limits the size of one path
-        ax.plot(*part.reshape(-1, 2).T, color="#b5b5b5", linewidth=0.4 if pixels else 0.9, zorder=1, rasterized=pixels)
+    paths, pixels = edge_paths(layout), n > _VECTOR_UP_TO
+    _draw_lines(ax, paths, "#b5b5b5", pixels)
+    if layout.is_round:  # dots are too small to read here, so the branch to each target takes its colour too
+        child = layout.edges[:, 1]
+        shade = np.where(target[child], (np.asarray(norm(values[child])).clip(0, 1) * _SHADES).round(), -1)
+        colours = import_extra("matplotlib", "plot", "Drawing").colormaps[_COLOURS]
+        for k in range(_SHADES + 1):
+            _draw_lines(ax, paths[shade == k, -2:], colours(k / _SHADES), pixels)
     size = float(np.clip(9000 / target.sum(), 3, 90))
     if n <= 100:
         ax.scatter(*points[~target].T, s=8, color="#999999", linewidths=0, zorder=2)
     shown = np.flatnonzero(target)[np.argsort(values[target], kind="stable")]
     dots = ax.scatter(
-        *points[shown].T, c=values[shown], s=size, cmap="viridis_r", norm=norm, zorder=3, rasterized=pixels,
+        *points[shown].T, c=values[shown], s=size, cmap=_COLOURS, norm=norm, zorder=3, rasterized=pixels,
         edgecolors="#555555", linewidths=0.4 if size > 30 else 0,
     )  # fmt: skip
     if len(shown) <= _NAMED_UP_TO:
         inner = np.isin(np.arange(n), layout.edges[:, 0]) | layout.is_map
-        for i in shown.tolist():
+        for i in range(n) if n <= _NAMED_UP_TO // 2 else shown.tolist():
             name = printable(problem.nodes.names[i])
             ax.annotate(
                 name if len(name) <= 24 else name[:23] + "\u2026", points[i], xytext=(0, -10) if inner[i] else (11, 0),
                 textcoords="offset points", ha="center" if inner[i] else "left", va="top" if inner[i] else "center",
                 fontsize=8, color="#444444", parse_math=False, zorder=6,
+                bbox={"pad": 0.5, "facecolor": "white", "edgecolor": "none", "alpha": 0.7},
             )  # fmt: skip
     if layout.is_map:
         x, y = np.nanmax(np.abs(points), axis=0)
         in_degrees = x <= 180 and y <= 80 and np.nanmin(np.abs(points[:, 1])) > 20
         ax.set_aspect(1 / math.cos(math.radians(np.nanmean(points[:, 1]))) if in_degrees else 1, adjustable="datalim")
+    elif layout.is_round:
+        ax.set_aspect(1, adjustable="datalim")
     ax.margins(0.06)
     ax.set_axis_off()
     return dots
@@ -83,7 +98,10 @@ def _mark_sites(ax: Any, problem: Problem, layout: Layout, listed: Sequence[int]
     offered = problem.measurements
     sites, installed = offered.node[list(listed)], offered.node[offered.installed > 0]
     size = 190 if len(sites) <= NUMBERED_UP_TO else float(np.clip(6000 / len(sites), 6, 60))
-    for nodes, marker, colour, label in ((installed, "s", "black", "Already installed"), (sites, "o", VERMILION, "Measure here")):
+    for nodes, marker, colour, label in (
+        (installed, "s", "black", "Already installed"),
+        (sites, "o", VERMILION, "Measure here"),
+    ):
         if len(nodes):
             ax.scatter(
                 *layout.points[nodes].T, s=size, marker=marker, facecolors="none", edgecolors=colour, label=label,
@@ -92,7 +110,14 @@ def _mark_sites(ax: Any, problem: Problem, layout: Layout, listed: Sequence[int]
     if len(sites) <= NUMBERED_UP_TO and problem.nodes.target.sum() > _NAMED_UP_TO:
         _number(ax, layout.points[sites])
     if len(sites) or len(installed):
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, ncols=2, borderaxespad=0, markerscale=math.sqrt(90 / size))
+        ax.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+            ncols=2,
+            borderaxespad=0,
+            markerscale=math.sqrt(90 / size),
+        )
 
 
 def _number(ax: Any, points: Floats) -> None:

@@ -46,9 +46,7 @@ class Dense:
         explained = self.root @ basis[:width, :rank]
         residual = -explained @ basis[:, :rank].T
         residual[:, :width] += self.root
-        surprise = scipy.linalg.solve_triangular(
-            triangle[:rank, :rank], (seen[read] / sd)[pivot[:rank]], trans="T"
-        )
+        surprise = scipy.linalg.solve_triangular(triangle[:rank, :rank], (seen[read] / sd)[pivot[:rank]], trans="T")
         return residual, explained @ surprise
 
 

@@ -51,7 +51,9 @@ def _of_forest(problem: BooleanProblem) -> JunctionTree:
     p_true = problem.p_true[np.repeat(problem.table_start[node] - row_start[:-1], rows) + np.arange(row_start[-1])]
     link_start = _starts(np.where(parent < 0, 0, 2 * rows[parent]))
     table = np.column_stack((1 - p_true, p_true)).ravel()
-    return JunctionTree(node, parent, 2 * row_start, table, link_start, np.arange(link_start[-1]) & 1, node[parent[parent >= 0]])
+    return JunctionTree(
+        node, parent, 2 * row_start, table, link_start, np.arange(link_start[-1]) & 1, node[parent[parent >= 0]]
+    )
 
 
 def _eliminate(problem: BooleanProblem) -> list[list[int]] | None:

@@ -64,7 +64,7 @@ def infer(tree: JunctionTree, likelihood: Floats, work: Floats, posterior: Float
             joint[e], joint[e + 1] = joint[e] * given[e], joint[e] * given[e + 1]
             no, yes = no + joint[e], yes + joint[e + 1]
         posterior[node[k], 0], posterior[node[k], 1] = no / (no + yes), yes / (no + yes)
-    return log_evidence + np.log(scale)
+    return float(log_evidence + np.log(scale))
 
 
 @kernel
@@ -94,7 +94,7 @@ def exact_miss(tree: JunctionTree, base: Floats, readings: Readings, targets: In
     total = 0.0
     while True:
         log_evidence, miss = _best_pick(tree, base, readings, outcome, targets, likelihood, work, posterior)
-        total += np.exp(log_evidence) * miss
+        total += float(np.exp(log_evidence)) * miss
         t = 0
         while t < len(outcome) and outcome[t] + 1 == readings.start[t + 1] - readings.start[t]:
             outcome[t] = 0
@@ -122,7 +122,7 @@ def sampled_misses(
     work, drawn_from = np.empty((2, len(tree.table))), np.empty((2, len(tree.table)))
     weight = np.exp(infer(tree, base, drawn_from, posterior))
     n = len(tree.node)
-    entry, state, outcome = np.empty(n, np.int64), np.empty(n, np.int64), np.zeros(len(readings.node), np.int64)
+    entry, state, outcome = (np.empty(n, np.int64), np.empty(n, np.int64), np.zeros(len(readings.node), np.int64))
     misses = np.zeros(count)
     if weight == 0:
         return misses

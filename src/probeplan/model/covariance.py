@@ -29,9 +29,7 @@ def checked_covariance(values: ArrayLike, names: Sequence[str]) -> Floats:
         raise InputError(wrong_shape)
 
     faults = [
-        *checks.finite(
-            matrix.ravel(), lambda k: f"nodes {names[k // n]!r} and {names[k % n]!r}", "covariance"
-        )
+        *checks.finite(matrix.ravel(), lambda k: f"nodes {names[k // n]!r} and {names[k % n]!r}", "covariance")
     ] or [*checks.non_negative(matrix.diagonal(), lambda i: f"node {names[i]!r}", "its variance")]
     if faults:
         raise InputError(*faults)

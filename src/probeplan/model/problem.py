@@ -45,9 +45,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         if len(self.nodes) > MAX_NODES:
-            raise InputError(
-                f"{len(self.nodes):,} nodes is past the limit of {MAX_NODES:,}. Split the model."
-            )
+            raise InputError(f"{len(self.nodes):,} nodes is past the limit of {MAX_NODES:,}. Split the model.")
         faults = [*self.nodes.faults(), *self.measurements.faults(len(self.nodes)), *self._model_faults()]
         if self.budget is not None and not (math.isfinite(self.budget) and self.budget >= 0):
             faults.append(f"budget is {self.budget:g}, but must be a finite number, 0 or more.")
@@ -130,16 +128,12 @@ class BooleanProblem(Problem):
         degree = self.links.degree
         rule = f"past the limit of {MAX_BOOLEAN_PARENTS}; group some under a new node"
         faults = list(self.links.faults(self.nodes)) or list(
-            checks.faults_where(
-                degree > MAX_BOOLEAN_PARENTS, degree, self.nodes.place, "its parent count", rule
-            )
+            checks.faults_where(degree > MAX_BOOLEAN_PARENTS, degree, self.nodes.place, "its parent count", rule)
         )
         if faults:
             yield from faults
             return
         self._freeze("p_true", int(self.table_start[-1]))
         yield from checks.probability(
-            self.p_true,
-            lambda k: self.nodes.place(int(self.table_start.searchsorted(k, "right")) - 1),
-            "p_true",
+            self.p_true, lambda k: self.nodes.place(int(self.table_start.searchsorted(k, "right")) - 1), "p_true"
         )

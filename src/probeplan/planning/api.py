@@ -67,7 +67,9 @@ def plan(
         return result
 
 
-def score(problem: Problem, measurements: Iterable[str | Chosen] | Mapping[str, int] = (), *, objective: str | None = None) -> Score:
+def score(
+    problem: Problem, measurements: Iterable[str | Chosen] | Mapping[str, int] = (), *, objective: str | None = None
+) -> Score:
     """The true value of a plan. A name given twice is two repeats; required and installed ones are always taken."""
     judge = Judge(problem, objective)
     offered = problem.measurements
@@ -79,12 +81,19 @@ def score(problem: Problem, measurements: Iterable[str | Chosen] | Mapping[str, 
     finder, counts = Finder(offered.names), np.zeros(len(offered), dtype=np.int64)
     if unknown := [str(name) for name, _ in pairs if finder.find(str(name)) is None]:
         remedy = " Only measurable sites have one."
-        raise InputError(*(f"there is no measurement {name!r}.{did_you_mean(name, offered.names) or remedy}" for name in unknown[:12]))
+        raise InputError(
+            *(
+                f"there is no measurement {name!r}.{did_you_mean(name, offered.names) or remedy}"
+                for name in unknown[:12]
+            )
+        )
     for name, repeats in pairs:
         counts[finder.find(str(name))] += repeats
     counts = np.maximum(counts, offered.fewest)
     if len(over := np.flatnonzero(counts > offered.most)):
-        judge.warnings.append(f"No plan could take {some(offered.names[j] for j in over)} so often: see its status and max_repeats.")
+        judge.warnings.append(
+            f"No plan could take {some(offered.names[j] for j in over)} so often: see its status and max_repeats."
+        )
     verdict = judge(counts)
     return Score(
         verdict.value,
@@ -145,7 +154,10 @@ def _goal(judge: Judge, budget: float | None, max_variance: float | None, min_ch
         raise InputError(f"there is no goal. Give --budget, or {right}.")
     for flag, value in asked.items():
         if not (0 <= value <= 1 if flag == "--min-chance" else 0 <= value < math.inf):
-            raise InputError(f"{flag} {value:g} must be {'from 0 to 1' if flag == '--min-chance' else 'a finite number, not negative'}.")
+            raise InputError(
+                f"{flag} {value:g} must be "
+                f"{'from 0 to 1' if flag == '--min-chance' else 'a finite number, not negative'}."
+            )
     if not 0 <= gap <= 1:
         raise InputError(f"--gap {gap:g} must be a fraction from 0 to 1, such as 0.001 for 0.1%.")
     if right in asked:
@@ -197,6 +209,8 @@ def _monotone(results: list[Result], gap: float) -> tuple[Result, ...]:
         bound = max((b for b in (bound, result.bound) if b is not None), key=lambda b: sign * b, default=None)
         if best.value is not None:
             limit, left, status = proven(best.value, bound, sign < 0, best.standard_error is not None, gap)
-            result = replace(best, budget=result.budget, bound=limit, gap=left, status=status, stopped_by=result.stopped_by)
+            result = replace(
+                best, budget=result.budget, bound=limit, gap=left, status=status, stopped_by=result.stopped_by
+            )
         points.append(result)
     return tuple(points[::-1])

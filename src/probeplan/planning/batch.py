@@ -24,7 +24,11 @@ _WAIT_SECONDS = 20
 
 
 def run_batch(
-    paths: Sequence[str], source: SourceOptions, options: dict[str, Any], scheduler: str | None, report: Callable[[int], None]
+    paths: Sequence[str],
+    source: SourceOptions,
+    options: dict[str, Any],
+    scheduler: str | None,
+    report: Callable[[int], None],
 ) -> list[Entry]:
     """A result document for each file, in order. A failure or Ctrl-C costs only the files that it touches."""
     if isinstance(source.sites, str):
@@ -42,7 +46,10 @@ def run_batch(
             report(len(entries))
     except KeyboardInterrupt:
         pass
-    return [{"file": path, **entries.get(at, _failure(f"{path}: not planned before Ctrl-C."))} for at, path in enumerate(paths)]
+    return [
+        {"file": path, **entries.get(at, _failure(f"{path}: not planned before Ctrl-C."))}
+        for at, path in enumerate(paths)
+    ]
 
 
 def plan_file(file: File, source: SourceOptions, options: dict[str, Any]) -> Entry:
@@ -69,7 +76,10 @@ def _locally(jobs: dict[int, _Job]) -> Iterator[tuple[int, Entry]]:
     # A process that dies takes the whole pool with it, so each lost job gets a pool of its own.
     for at in sorted(lost):
         for _, entry in _in_processes({at: jobs[at]}):
-            yield at, entry or _failure("its process died, perhaps for lack of memory. Run it alone with probeplan plan.")
+            yield (
+                at,
+                entry or _failure("its process died, perhaps for lack of memory. Run it alone with probeplan plan."),
+            )
 
 
 def _in_processes(jobs: dict[int, _Job]) -> Iterator[tuple[int, Entry | None]]:
@@ -79,7 +89,7 @@ def _in_processes(jobs: dict[int, _Job]) -> Iterator[tuple[int, Entry | None]]:
         futures = {pool.submit(job): at for at, job in jobs.items()}
         try:
             for future in as_completed(futures):
-                yield futures[future], None if isinstance(future.exception(), BrokenProcessPool) else future.result()
+                yield (futures[future], None if isinstance(future.exception(), BrokenProcessPool) else future.result())
         finally:
             if not all(future.done() for future in futures):
                 for process in set(multiprocessing.active_children()) - others:
@@ -91,7 +101,9 @@ def _on_dask(jobs: dict[int, _Job], scheduler: str) -> Iterator[tuple[int, Entry
     try:
         client = distributed.Client(scheduler, timeout=_WAIT_SECONDS / 2, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {scheduler!r}. Start one with 'dask scheduler', or check the address.") from error
+        raise InputError(
+            f"no Dask scheduler answers at {scheduler!r}. Start one with 'dask scheduler', or check the address."
+        ) from error
     with client:
         try:
             client.wait_for_workers(1, timeout=_WAIT_SECONDS)
@@ -102,4 +114,10 @@ def _on_dask(jobs: dict[int, _Job], scheduler: str) -> Iterator[tuple[int, Entry
             try:
                 yield futures[future], future.result()
             except Exception as error:  # the cluster's own failures, such as a job that killed every worker
-                yield futures[future], _failure(f"the cluster could not plan it ({type(error).__name__}). Check that the workers have probeplan.")
+                yield (
+                    futures[future],
+                    _failure(
+                        f"the cluster could not plan it ({type(error).__name__}). "
+                        "Check that the workers have probeplan."
+                    ),
+                )

@@ -57,7 +57,7 @@ def _promise(judge: Judge, field: Field | None, counts: Ints, without: Verdict) 
     """A quick guess at how well each measurement would fill the hole."""
     measurements, weight = judge.problem.measurements, judge.problem.nodes.target_weight
     if isinstance(judge.inference, BooleanInference):
-        return judge.by_node(counts)[measurements.node] * (1 - judge.inference.relaxed_false_negative)
+        return np.array(judge.by_node(counts)[measurements.node] * (1 - judge.inference.relaxed_false_negative))
     assert field is not None and without.variance is not None
     if not judge.mean:  # dwell on the worst targets
         weight = weight * (weight * without.variance / (without.value or 1.0)).clip(1e-6) ** 16

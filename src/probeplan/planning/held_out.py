@@ -16,7 +16,7 @@ from probeplan.solvers.task import Choices
 
 _TRAINING_SHARE, _FEWEST_ROWS, _RANDOM_PLANS = 0.7, 12, 15
 # An observed error this many times the claim is called a disagreement. The worst of many sites is noisier.
-_TYPICAL_ALARM, _WORST_ALARM = 1.5, 2.5
+_TYPICAL_ALARM, _WORST_ALARM = 1.5, 2.0
 
 
 def held_out_check(problem: Problem, choose: Callable[[Problem], Ints]) -> tuple[HeldOut | None, list[str]]:
@@ -25,7 +25,9 @@ def held_out_check(problem: Problem, choose: Callable[[Problem], Ints]) -> tuple
     values = problem.history.values[~np.isnan(problem.history.values).all(axis=1)]
     split = round(_TRAINING_SHARE * len(values))
     if len(values) < _FEWEST_ROWS or np.isnan(values[split:, problem.nodes.target]).all():
-        return None, [f"The plan was not checked on held-out rows, which takes at least {_FEWEST_ROWS} rows of readings."]
+        return None, [
+            f"The plan was not checked on held-out rows, which takes at least {_FEWEST_ROWS} rows of readings."
+        ]
     earlier = problem.history.refit(values[:split])
     assert isinstance(earlier, GaussianProblem | CovarianceProblem)
     counts, rebuild = choose(earlier), Rebuilder(earlier, values[split:])
@@ -68,7 +70,9 @@ class Rebuilder:
             gain = np.linalg.solve(among[np.ix_(present, present)], covariance[present])
             claimed += scored * (prior - (gain * covariance[present]).sum(axis=0)).clip(0)
             # The history is taken as the truth, so the measurements' own noise is added by formula.
-            observed += np.nansum((rows - rows[:, sites[present]] @ gain) ** 2, axis=0) + scored * (noise[present] @ gain**2)
+            observed += np.nansum((rows - rows[:, sites[present]] @ gain) ** 2, axis=0) + scored * (
+                noise[present] @ gain**2
+            )
         return self._summary(claimed), self._summary(observed)
 
     def _summary(self, totals: Floats) -> Errors:
@@ -94,7 +98,8 @@ def _warnings(check: HeldOut) -> list[str]:
     if observed.mean > _TYPICAL_ALARM * claimed.mean or observed.worst > _WORST_ALARM * claimed.worst:
         warnings.append(
             f"The model and the held-out rows disagree: it claims errors of {number(claimed.mean)} at a typical site "
-            f"and {number(claimed.worst)} at the worst, but they were {number(observed.mean)} and {number(observed.worst)}. "
+            f"and {number(claimed.worst)} at the worst, but they were {number(observed.mean)} and "
+            f"{number(observed.worst)}. "
             "Trust the held-out figures; the history may be too short, or changing."
         )
     if observed.mean > 1.05 * check.random.mean and observed.worst > check.random.worst:

@@ -30,17 +30,22 @@ class Judge:
         self.inference: GaussianInference | BooleanInference
         if isinstance(problem, BooleanProblem):
             if objective not in (None, "chance"):
-                raise InputError(f"--objective {objective} is for Gaussian models, and this one is Boolean. Leave it out.")
+                raise InputError(
+                    f"--objective {objective} is for Gaussian models, and this one is Boolean. Leave it out."
+                )
             self.inference, self.measure = BooleanInference(problem), "chance"
             if len(backwards := np.flatnonzero(self.inference.backwards & (problem.measurements.most > 0))):
                 self.warnings.append(
-                    f"The error rates of {some(problem.measurements.names[j] for j in backwards)} add up to more than 1. "
+                    f"The error rates of {some(problem.measurements.names[j] for j in backwards)} add "
+                    "up to more than 1. "
                     "Such a test is read backwards (flipped): a negative counts as a positive."
                 )
         elif isinstance(problem, GaussianProblem | CovarianceProblem):
             self.measure = _OBJECTIVES.get(objective or "worst", str(objective))
             if self.measure not in _OBJECTIVES.values():
-                raise InputError(f"--objective {objective!r} must be worst or mean.{did_you_mean(self.measure, _OBJECTIVES)}")
+                raise InputError(
+                    f"--objective {objective!r} must be worst or mean.{did_you_mean(self.measure, _OBJECTIVES)}"
+                )
             self.inference = GaussianInference(problem)
         else:
             raise InputError(f"a {type(problem).__name__} is not a problem. Build one with probeplan.load.")

@@ -58,8 +58,14 @@ def _gaussian(inference: GaussianInference, mean: bool, method: str, control: Co
 def _boolean(inference: BooleanInference, method: str, control: Control) -> Solver:
     problem = inference.problem
     if method == "saturate":
-        raise InputError("--method saturate is for Gaussian models, and this one is Boolean. Use --method greedy or auto.")
-    if method == "auto" and (problem.links.degree <= 1).all() and inference.conclusive[problem.measurements.most > 0].all():
+        raise InputError(
+            "--method saturate is for Gaussian models, and this one is Boolean. Use --method greedy or auto."
+        )
+    if (
+        method == "auto"
+        and (problem.links.degree <= 1).all()
+        and inference.conclusive[problem.measurements.most > 0].all()
+    ):
         from probeplan.solvers.boolean_tree import BooleanTreeSolver
 
         return BooleanTreeSolver(problem, inference.relaxed_false_negative, control)

@@ -34,7 +34,12 @@ class Planner:
             return impossible
         solution = self._solver.solve(goal)
         counts = solution.counts
-        if goal.budget is not None and not self._thrifty and len(self._choices.open(goal.budget, counts)) and self._greedy:
+        if (
+            goal.budget is not None
+            and not self._thrifty
+            and len(self._choices.open(goal.budget, counts))
+            and self._greedy
+        ):
             counts = self._greedy.lower_mean(counts, goal.budget, _EXTRAS_WORK)
         return self._result(goal, solution, counts)
 
@@ -62,7 +67,16 @@ class Planner:
         described = self._describe(goal, counts, verdict)
         if goal.threshold is not None and verdict.variance is not None and not goal.mean:
             described["limiting"] = worst_targets(self._problem, verdict.variance, allowed_variance(goal.threshold))
-        return Result(value=None, bound=None, gap=None, status="infeasible", cost=cost, measurements=(), method="none", **described)
+        return Result(
+            value=None,
+            bound=None,
+            gap=None,
+            status="infeasible",
+            cost=cost,
+            measurements=(),
+            method="none",
+            **described,
+        )
 
     def _result(self, goal: Goal, solution: Solution, counts: Ints) -> Result:
         verdict, cost = self._judge(counts), math.fsum((self._choices.price * counts)[counts > 0].tolist())
@@ -78,7 +92,9 @@ class Planner:
             cost=cost,
             measurements=self._listed(solution.counts, counts),
             method=solution.method,
-            stopped_by=self._control.stopped_by if status == "gap_open" or self._control.stopped_by == "interrupt" else None,
+            stopped_by=self._control.stopped_by
+            if status == "gap_open" or self._control.stopped_by == "interrupt"
+            else None,
             **details,
         )
 
@@ -113,12 +129,15 @@ class Planner:
             fields["worst_before"] = worst_targets(problem, self._before.variance)[0]
             fields["limiting"] = worst_targets(problem, verdict.variance)
         elif isinstance(judge.inference, BooleanInference) and judge.inference.tree:
-            if (if_negative := judge.by_node(counts)).any():
-                fields["pick_if_negative"] = problem.nodes.names[int(np.where(problem.nodes.target, if_negative, -1).argmax())]
+            if_negative = judge.by_node(counts)
+            pick = problem.nodes.names[int(np.where(problem.nodes.target, if_negative, -1).argmax())]
+            fields["pick_if_negative"] = pick if if_negative.any() else None
         return fields
 
 
-def proven(value: float, bound: float | None, maximising: bool, sampled: bool, wanted: float) -> tuple[float | None, float | None, str]:
+def proven(
+    value: float, bound: float | None, maximising: bool, sampled: bool, wanted: float
+) -> tuple[float | None, float | None, str]:
     """The bound, gap and status of a value."""
     if bound is None:
         return None, None, "gap_open"

@@ -131,7 +131,9 @@ class Result:
 
         judge = Judge(self.problem)
         listed = [self.problem.measurements.index[chosen.name] for chosen in self.measurements]
-        return draw_plan(self.problem, judge.by_node(self.problem.measurements.installed), judge.by_node(self.counts), listed, ax)
+        return draw_plan(
+            self.problem, judge.by_node(self.problem.measurements.installed), judge.by_node(self.counts), listed, ax
+        )
 
     def __str__(self) -> str:
         return wording.plain_text(self)
@@ -171,9 +173,18 @@ class Curve:
             known = [(point.budget, getattr(point, name)) for point in points]
             return [(b, wording.shown(points[0].measure, v)) for b, v in known if b is not None and v is not None]
 
-        mark = chosen and (chosen.cost if chosen.budget is None else chosen.budget, wording.shown(chosen.measure, chosen.achieved))
+        mark = None
+        if chosen:
+            mark = chosen.budget or chosen.cost, wording.shown(chosen.measure, chosen.achieved)
         other = (beside.points[0].method, series(beside.points, "value")) if beside else None
-        return draw_curve(series(self.points, "value"), series(self.points, "bound"), other, mark, wording.quantity(self.points[0]), ax)
+        return draw_curve(
+            series(self.points, "value"),
+            series(self.points, "bound"),
+            other,
+            mark,
+            wording.quantity(self.points[0]),
+            ax,
+        )
 
     def _repr_html_(self) -> str:
         return wording.html_table(*wording.curve_table(self.points))

@@ -26,7 +26,13 @@ _SURPRISE = 5.0
 
 
 def update(
-    problem: Problem, results: Any, budget: float | None = None, *, encoding: str | None = None, decimal: str | None = None, **options: Any
+    problem: Problem,
+    results: Any,
+    budget: float | None = None,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    **options: Any,
 ) -> Update:
     """The posterior at every node given the results so far, and with `budget` what to measure next.
 
@@ -45,7 +51,9 @@ def update(
     if budget is not None:
         notes.assumptions.append(f"The budget of {budget:g} is what remains to spend; the results so far are paid for.")
     following = None if budget is None else plan(rest, budget, **options)
-    return Update(posterior, pick, following, (*problem.assumptions, *notes.assumptions), (*judge.warnings, *notes.warnings))
+    return Update(
+        posterior, pick, following, (*problem.assumptions, *notes.assumptions), (*judge.warnings, *notes.warnings)
+    )
 
 
 def _gaussian(inference: GaussianInference, taken: _Taken, notes: Notes) -> dict[str, dict[str, float]]:
@@ -58,19 +66,28 @@ def _gaussian(inference: GaussianInference, taken: _Taken, notes: Notes) -> dict
     # Readings on one node combine by their precisions. Beside an exact one the rest count for nothing.
     share = np.divide(noise[node], own_noise, out=np.ones(len(node)), where=own_noise > 0)
     total = np.bincount(node, share, len(nodes))
-    variance, moved = inference.engine.posterior(noise, np.bincount(node, share * shift, len(nodes)) / np.where(total > 0, total, 1))
+    variance, moved = inference.engine.posterior(
+        noise, np.bincount(node, share * shift, len(nodes)) / np.where(total > 0, total, 1)
+    )
 
     miss = np.abs(moved[node] - shift)
     slack = _TOLERANCE * (np.abs(value) + np.sqrt(inference.prior[node])) + 1e-12 * np.abs(nodes.mean[node])
     if len(clashing := which[(own_noise == 0) & (miss > slack)]):
         raise InputError(
-            f"these results are impossible under the model: the exact {some(dict.fromkeys(offered.names[j] for j in clashing))} "
-            "contradicts what the model and the other exact results fix. Check the values, or give the measurements some noise."
+            "these results are impossible under the model: "
+            f"the exact {some(dict.fromkeys(offered.names[j] for j in clashing))} "
+            "contradicts what the model and the other exact results fix. "
+            "Check the values, or give the measurements some noise."
         )
-    odd = (np.abs(shift) > _SURPRISE * np.sqrt(inference.prior[node] + own_noise) + slack) | (miss > _SURPRISE * np.sqrt(own_noise) + slack)
+    odd = (np.abs(shift) > _SURPRISE * np.sqrt(inference.prior[node] + own_noise) + slack) | (
+        miss > _SURPRISE * np.sqrt(own_noise) + slack
+    )
     if odd.any():
         listed = some(dict.fromkeys(offered.names[j] for j in which[odd]))
-        notes.warnings.append(f"The results of {listed} are over {_SURPRISE:g} standard deviations from what the model expects. Check their units.")
+        notes.warnings.append(
+            f"The results of {listed} are over {_SURPRISE:g} standard deviations from what the model expects. "
+            "Check their units."
+        )
     columns = zip(nodes.names, (nodes.mean + moved).tolist(), variance.tolist(), strict=True)
     return {name: {"mean": mean, "variance": spread} for name, mean, spread in columns}
 
@@ -81,7 +98,7 @@ def _boolean(
     problem = inference.problem
     nodes, offered, likelihood = problem.nodes, problem.measurements, np.ones((len(problem.nodes), 2))
     for j, values in taken.items():
-        false_positive, false_negative, i = offered.false_positive[j], offered.false_negative[j], offered.node[j]
+        false_positive, false_negative, i = (offered.false_positive[j], offered.false_negative[j], offered.node[j])
         for value in values:
             likelihood[i] *= (false_positive, 1 - false_negative) if value else (1 - false_positive, false_negative)
             likelihood[i] /= likelihood[i].max() or 1.0
@@ -95,18 +112,24 @@ def _boolean(
     rest = problem
     if inference.tree is None:
         if planning:
-            raise InputError("this network is too tangled to plan again after results. Leave out --budget for the posterior alone.")
-        notes.warnings.append(f"The posterior is sampled, with standard errors of up to {0.5 * math.exp(-log_evidence / 2):.2g}.")
+            raise InputError(
+                "this network is too tangled to plan again after results. Leave out --budget for the posterior alone."
+            )
+        notes.warnings.append(
+            f"The posterior is sampled, with standard errors of up to {0.5 * math.exp(-log_evidence / 2):.2g}."
+        )
     elif planning:
         links, p_true = inference.conditioned(likelihood)
         rest = replace(problem, links=links, p_true=p_true, measurements=_remaining(offered, taken, []), budget=None)
     pick = nodes.names[int(np.where(nodes.target, -posterior[:, 0], -2).argmax())]
-    return {name: {"p_true": p} for name, p in zip(nodes.names, posterior[:, 1].tolist(), strict=True)}, pick, rest
+    return ({name: {"p_true": p} for name, p in zip(nodes.names, posterior[:, 1].tolist(), strict=True)}, pick, rest)
 
 
 def _with_readings(problem: Problem, taken: _Taken) -> Problem:
     """A Gaussian plan does not depend on the values read, so the readings so far are as good as installed."""
-    return replace(problem, measurements=_remaining(problem.measurements, taken, list(taken)), budget=None, history=None)
+    return replace(
+        problem, measurements=_remaining(problem.measurements, taken, list(taken)), budget=None, history=None
+    )
 
 
 def _remaining(offered: Measurements, taken: _Taken, install: list[int]) -> Measurements:

@@ -62,6 +62,15 @@ def figure(measure: str, value: float) -> str:
     return "over 99.99%" if 0.9999 < value < 1 else f"{100 * value:.4g}%"
 
 
+def proven_figure(measure: str, bound: float) -> str:
+    """Rounded away from the plans, so that what is shown is still proven."""
+    value = shown(measure, bound)
+    step = 10.0 ** (math.floor(math.log10(value)) - 3) if value else 1.0
+    if measure == "chance":
+        return f"{math.ceil(value / step - 1e-9) * step:.4g}%"
+    return number(math.floor(value / step + 1e-9) * step)
+
+
 def quantity(result: Result) -> str:
     if result.measure == "chance":
         return "chance of picking a true target"
@@ -73,13 +82,16 @@ def headline(result: Result) -> str:
     if result.status == "infeasible":
         return _impossible(result)
     taken = sum(chosen.repeats for chosen in result.measurements)
-    of_budget = "" if result.budget is None else f" of the budget of {money(result.budget)}"
+    of_budget = "" if result.budget is None else f" of a budget of {money(result.budget)}"
     before, after = figure(result.measure, result.before), figure(result.measure, result.achieved)
     if not taken:
         return f"Measure nothing: the {quantity(result)} stays at {after}."
     about = "about " * (result.standard_error is not None)
     verb = "stays at" if before == after else f"{'rises' if result.measure == 'chance' else 'falls'} from {before} to"
-    return f"Take {count(taken, 'measurement')}, costing {money(result.cost)}{of_budget}: the {quantity(result)} {verb} {about}{after}."
+    return (
+        f"Take {count(taken, 'measurement')}, costing {money(result.cost)}{of_budget}: "
+        f"the {quantity(result)} {verb} {about}{after}."
+    )
 
 
 def _impossible(result: Result) -> str:
@@ -102,26 +114,43 @@ def findings(result: Result) -> list[str]:
     if result.status == "infeasible":
         if result.threshold is not None and result.limiting:
             blocked = ", ".join(f"{t.node} (variance {t.weight * t.variance:.6g})" for t in result.limiting[:8])
-            lines.append(f"Blocked by {blocked}{' and others' * (len(result.limiting) > 8)}. Ease the goal, or offer better measurements there.")
+            lines.append(
+                f"Blocked by {blocked}{' and others' * (len(result.limiting) > 8)}. "
+                "Ease the goal, or offer better measurements there."
+            )
         return lines
     if result.worst_before and result.limiting:
-        lines.append(f"Least certain before: {_target(result.worst_before)}. After: {', '.join(map(_target, result.limiting[:3]))}.")
-        lines.append(f"As a variance, the {result.measure.split('_')[0]} goes from {result.before:.6g} to {result.achieved:.6g}.")
+        after = ", ".join(map(_target, result.limiting[:3])) + " and others" * (len(result.limiting) > 3)
+        lines.append(f"Least certain before: {_target(result.worst_before)}. Least certain after: {after}.")
+        lines.append(
+            f"As a variance, the {result.measure.split('_')[0]} goes from {result.before:.6g} to {result.achieved:.6g}."
+        )
     if result.pick_if_negative is not None and result.measurements:
-        lines.append(f"Pick the target that the results make likeliest. If every test is negative, that is {result.pick_if_negative}.")
+        lines.append(
+            "Pick the target that the results make likeliest. "
+            f"If every test is negative, that is {result.pick_if_negative}."
+        )
     if result.miss_probability is not None and result.miss_probability < 0.01:
         lines.append(f"The probability of a miss is {result.miss_probability:.3g}.")
     if result.standard_error is not None:
-        lines.append(f"The chance is sampled, with a standard error of {100 * result.standard_error:.2g} percentage points.")
+        lines.append(
+            f"The chance is sampled, with a standard error of {100 * result.standard_error:.2g} percentage points."
+        )
     if extras := sum(chosen.extra_repeats for chosen in result.measurements):
-        lines.append(f"Money that was of no use to that goal buys {count(extras, 'extra measurement')}, to lower the average.")
+        lines.append(
+            f"Money that was of no use to that goal buys {count(extras, 'extra measurement')}, to lower the average."
+        )
     if result.utility is not None and result.loss_bound is not None:
-        lines.append(f"The paper's utility is {result.utility:.4g}, and its a-priori bound on the loss of reward is {result.loss_bound:.4g}.")
+        lines.append(
+            f"The paper's utility is {result.utility:.4g}, and its a-priori bound on the loss of reward is "
+            f"{result.loss_bound:.4g}."
+        )
     return lines
 
 
 def _target(target: Target) -> str:
-    return f"{target.node} (\u00b1{number(math.sqrt(target.variance))})"
+    name = f"node {target.node}" if len(target.node) < 3 or target.node.isdigit() else target.node
+    return f"{name} (\u00b1{number(math.sqrt(target.variance))})"
 
 
 def proof(result: Result) -> str:
@@ -138,12 +167,17 @@ def proof(result: Result) -> str:
         if cheapest:
             limit = f"costs less than {money(result.bound)}"
         else:
-            limit = f"gets the {quantity(result)} {'above' if result.measure == 'chance' else 'below'} {figure(result.measure, result.bound)}"
+            side = "above" if result.measure == "chance" else "below"
+            limit = f"gets the {quantity(result)} {side} {proven_figure(result.measure, result.bound)}"
         unit = "cost" if cheapest else "chance" if result.measure == "chance" else "variance"
         if result.status == "within_gap":
             claim = f"Proven within {percent(result.gap or 0)} of the best {unit}: {rivals} {limit}."
         else:
-            gap = "" if result.gap is None or result.standard_error is not None else f" (a gap of {percent(result.gap)} in {unit})"
+            gap = (
+                ""
+                if result.gap is None or result.standard_error is not None
+                else f" (a gap of {percent(result.gap)} in {unit})"
+            )
             claim = f"Not proven best. What is proven is that {rivals} {limit}{gap}."
     stop = f" {_STOPS[result.stopped_by]}; this is the best plan so far." if result.stopped_by else ""
     return f"{claim}{stop} Method: {_METHODS[result.method]}."
@@ -175,15 +209,24 @@ def plan_table(result: Result) -> Table:
 def table_note(result: Result) -> str:
     if not result.explanations:
         return ""
-    return f"Without it: the {quantity(result)} if that one measurement is dropped. In brackets: if its substitute is taken instead."
+    return (
+        f"Without it: the {quantity(result)} if that one measurement is dropped. In brackets: "
+        "if its substitute is taken instead."
+    )
 
 
 def curve_table(points: Sequence[Result]) -> Table:
-    def cell(point: Result, value: float | None) -> str:
-        return "" if value is None else figure(point.measure, value)
+    def limit(point: Result) -> str:
+        show = figure if point.status == "optimal" else proven_figure
+        return "" if point.bound is None else show(point.measure, point.bound)
 
     rows = [
-        [money(p.budget or 0), cell(p, p.value), cell(p, p.bound), p.status.replace("_", " ") if p.bound is not None else "not proven"]
+        [
+            money(p.budget or 0),
+            figure(p.measure, p.achieved),
+            limit(p),
+            p.status.replace("_", " ") if p.bound is not None else "not proven",
+        ]
         for p in points
     ]
     return ["Budget", quantity(points[0]).capitalize(), "Proven limit", "Status"], rows
@@ -191,7 +234,9 @@ def curve_table(points: Sequence[Result]) -> Table:
 
 def held_out_table(check: HeldOut) -> Table:
     rows = {"The model's claim": check.claimed, "What happened": check.observed, "Random sites": check.random}
-    return ["Error", "Worst site", "Typical site"], [[name, number(e.worst), number(e.mean)] for name, e in rows.items()]
+    return ["Error", "Worst site", "Typical site"], [
+        [name, number(e.worst), number(e.mean)] for name, e in rows.items()
+    ]
 
 
 def held_out_note(check: HeldOut) -> str:
@@ -206,7 +251,8 @@ def html_table(header: list[str], rows: list[list[str]], most: int = 200) -> str
         return "<tr>" + "".join(f"<{tag}>{escape(cell[:300])}</{tag}>" for cell in cells) + "</tr>"
 
     more = f"<p>The first {most:,} of {len(rows):,} rows are shown.</p>" * (len(rows) > most)
-    return f"<table><thead>{line(header, 'th')}</thead><tbody>{''.join(line(row, 'td') for row in rows[:most])}</tbody></table>{more}"
+    body = "".join(line(row, "td") for row in rows[:most])
+    return f"<table><thead>{line(header, 'th')}</thead><tbody>{body}</tbody></table>{more}"
 
 
 def escape(text: str) -> str:
@@ -216,7 +262,9 @@ def escape(text: str) -> str:
 def html_summary(result: Result) -> str:
     lines = [*findings(result), proof(result), table_note(result), *result.warnings, *result.assumptions]
     table = html_table(*plan_table(result), most=50) if result.measurements else ""
-    return f"<p><b>{escape(headline(result))}</b></p>{table}" + "".join(f"<p>{escape(line)}</p>" for line in lines if line)
+    return f"<p><b>{escape(headline(result))}</b></p>{table}" + "".join(
+        f"<p>{escape(line)}</p>" for line in lines if line
+    )
 
 
 def plain_text(result: Result) -> str:

@@ -42,7 +42,7 @@ class CompiledProfile:
         worth = utility or (lambda time, quality: quality)
         fitting = [p for p in self.performances if p.time <= budget * (1 + 1e-11)]
         best = max(fitting, key=lambda p: worth(p.time, p.quality), default=None)
-        return best and Allocation(best.quality, best.time, best.allocation)
+        return Allocation(best.quality, best.time, best.allocation) if best else None
 
 
 def compile_graph(graph: CompositionGraph, method: str = "auto") -> CompiledProfile:
@@ -53,12 +53,16 @@ def compile_graph(graph: CompositionGraph, method: str = "auto") -> CompiledProf
     if method not in METHODS:
         raise InputError(f"the method {method!r} is not one of {', '.join(METHODS)}.{did_you_mean(method, METHODS)}")
     if graph.shared and method in ("local", "reachable"):
-        raise InputError(f"{some(graph.shared)} feeds more than one input, so the graph is no tree. Use the method global.")
+        raise InputError(
+            f"{some(graph.shared)} feeds more than one input, so the graph is no tree. Use the method global."
+        )
     if graph.shared or method == "global":
         return _compiled(_globally(graph), "global")
     fault = None if method == "reachable" else _monotonicity_fault(graph)
     if fault and method == "local":
-        raise InputError(f"{fault} Local compilation could miss the best allocation. Use the method reachable or global.")
+        raise InputError(
+            f"{fault} Local compilation could miss the best allocation. Use the method reachable or global."
+        )
     greedy = method != "reachable" and not fault
     return _compiled(_locally(graph, greedy), "local" if greedy else "reachable")
 
@@ -83,7 +87,9 @@ def _locally(graph: CompositionGraph, greedy: bool) -> list[Performance]:
     return done[graph.output]
 
 
-def _worth_trying(component: Component, qualities: Sequence[Sequence[float]], greedy: bool) -> Iterable[tuple[float, ...]]:
+def _worth_trying(
+    component: Component, qualities: Sequence[Sequence[float]], greedy: bool
+) -> Iterable[tuple[float, ...]]:
     """Combinations of the inputs' qualities. A table names those that matter, whatever its number of inputs."""
     profile = component.profile
     if not profile.function and profile.match == "exact":
@@ -91,7 +97,10 @@ def _worth_trying(component: Component, qualities: Sequence[Sequence[float]], gr
         return sorted({row.inputs for row in profile.rows if all(map(set.__contains__, known, row.inputs))})
     if not profile.function and greedy:
         least = {
-            tuple(next((q for q in offered if q >= need), math.inf) for offered, need in zip(qualities, row.inputs, strict=True))
+            tuple(
+                next((q for q in offered if q >= need), math.inf)
+                for offered, need in zip(qualities, row.inputs, strict=True)
+            )
             for row in profile.rows
         }
         return sorted(given for given in least if math.inf not in given)
@@ -101,7 +110,9 @@ def _worth_trying(component: Component, qualities: Sequence[Sequence[float]], gr
 
 def _monotonicity_fault(graph: CompositionGraph) -> str | None:
     """Where a better input gives a worse output, among the qualities that can occur."""
-    if all(not c.profile.function and (c.profile.match == "at_least" or not c.inputs) for c in graph.components.values()):
+    if all(
+        not c.profile.function and (c.profile.match == "at_least" or not c.inputs) for c in graph.components.values()
+    ):
         return None
     possible = {name: [quality] for name, quality in graph.external.items()}
     for name, component in graph.components.items():
@@ -111,7 +122,7 @@ def _monotonicity_fault(graph: CompositionGraph) -> str | None:
         elif profile.match == "at_least" and math.prod(map(len, qualities)) > 20_000:
             possible[name] = sorted({row.quality for row in profile.rows})
             continue
-        outputs = set()
+        outputs = set[float]()
         for given in _worth_trying(component, qualities, greedy=False):
             mine = [profile(time, *given) for time in profile.times]
             outputs.update(quality for quality in mine if quality is not None)

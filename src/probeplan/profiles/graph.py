@@ -22,7 +22,9 @@ class Component:
 class CompositionGraph:
     """Components that feed each other, up to one `output`. One that feeds several runs once."""
 
-    def __init__(self, components: Iterable[Component], output: str, external: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self, components: Iterable[Component], output: str, external: Mapping[str, float] | None = None
+    ) -> None:
         listed = list(components)
         self.output = output
         self.external = dict(external or {})
@@ -33,7 +35,9 @@ class CompositionGraph:
         try:
             order = list(TopologicalSorter({c.name: c.inputs for c in listed}).static_order())
         except CycleError as error:
-            raise InputError(f"the components {some(error.args[1][1:], 12)} form a cycle. Remove one of their inputs.") from None
+            raise InputError(
+                f"the components {some(error.args[1][1:], 12)} form a cycle. Remove one of their inputs."
+            ) from None
         needed = {output}
         for name in reversed(order):
             needed.update(by_name[name].inputs if name in needed and name in by_name else ())

@@ -61,7 +61,9 @@ class ExplicitProfile:
     rows: Sequence[Row]
 
     @classmethod
-    def from_conditional(cls, profile: ConditionalProfile, inputs: Iterable[tuple[float, ...]] = ((),)) -> ExplicitProfile:
+    def from_conditional(
+        cls, profile: ConditionalProfile, inputs: Iterable[tuple[float, ...]] = ((),)
+    ) -> ExplicitProfile:
         """Equation 5, over these combinations of input qualities."""
         rows = (Row(time, profile(time, *given), given) for given in inputs for time in profile.times)
         return cls([row for row in rows if row.quality is not None])
@@ -112,7 +114,10 @@ class Stage:
 
 
 def compose(
-    name: str, profile: ExplicitProfile | ImplicitProfile, inputs: Sequence[Sequence[Performance]] = (), purge: Purge | None = None
+    name: str,
+    profile: ExplicitProfile | ImplicitProfile,
+    inputs: Sequence[Sequence[Performance]] = (),
+    purge: Purge | None = None,
 ) -> list[Performance]:
     """Construct (equation 6), purging on the fly so that only survivors are ever held."""
     purge = purge or Purge()
@@ -133,7 +138,10 @@ def compose(
 
 
 def compile_tree(
-    stages: Mapping[str, Stage], output: str, purge: Purge | None = None, watch: Callable[[str, list[Performance]], None] | None = None
+    stages: Mapping[str, Stage],
+    output: str,
+    purge: Purge | None = None,
+    watch: Callable[[str, list[Performance]], None] | None = None,
 ) -> list[Performance]:
     """Algorithm 1 on reachable profiles, without recursion. `watch` is shown each subtree's profile."""
     order, seen = [output], {output}
@@ -160,10 +168,14 @@ def _key(needs: Any, purge: Purge) -> Hashable:
     return None if needs is None else purge.needs_key(needs)
 
 
-def _index(performances: Iterable[Performance], key: Callable[[Any], Hashable], purge: Purge) -> dict[Hashable, _ByNeeds]:
+def _index(
+    performances: Iterable[Performance], key: Callable[[Any], Hashable], purge: Purge
+) -> dict[Hashable, _ByNeeds]:
     index: dict[Hashable, _ByNeeds] = {}
     for performance in performances:
-        index.setdefault(key(performance.quality), {}).setdefault(_key(performance.needs, purge), []).append(performance)
+        index.setdefault(key(performance.quality), {}).setdefault(_key(performance.needs, purge), []).append(
+            performance
+        )
     return index
 
 
@@ -174,15 +186,21 @@ def _matching(by_needs: _ByNeeds, sent: Any, purge: Purge) -> list[Performance]:
 
 def _affordable(indexes: list[dict[Hashable, _ByNeeds]], limit: float) -> Iterator[tuple[Any, ...]]:
     """Each combination of the inputs' keys whose quickest performances fit the limit together."""
-    quickest = [{key: min(p.time for group in by.values() for p in group) for key, by in index.items()} for index in indexes]
+    quickest = [
+        {key: min(p.time for group in by.values() for p in group) for key, by in index.items()} for index in indexes
+    ]
     pending: list[tuple[tuple[Any, ...], float]] = [((), 0.0)]
     while pending:
         keys, time = pending.pop()
         if len(keys) == len(indexes):
             yield keys
         else:
-            pending += [((*keys, key), time + more) for key, more in quickest[len(keys)].items() if time + more <= limit]
+            pending += [
+                ((*keys, key), time + more) for key, more in quickest[len(keys)].items() if time + more <= limit
+            ]
 
 
 def _joined(name: str, choice: Any, time: float, needs: Any, quality: Any, parts: Sequence[Performance]) -> Performance:
-    return Performance(time + sum(part.time for part in parts), needs, quality, (name, choice, *(part.scheme for part in parts)))
+    return Performance(
+        time + sum(part.time for part in parts), needs, quality, (name, choice, *(part.scheme for part in parts))
+    )

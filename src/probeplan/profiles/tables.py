@@ -40,7 +40,9 @@ class ConditionalProfile:
         match: str = "at_least",
     ) -> None:
         if match not in ("at_least", "exact"):
-            raise InputError(f"match is {match!r}, but must be at_least or exact.{did_you_mean(match, ['at_least', 'exact'])}")
+            raise InputError(
+                f"match is {match!r}, but must be at_least or exact.{did_you_mean(match, ['at_least', 'exact'])}"
+            )
         self.match = match
         self.function = rows if callable(rows) else None
         self.rows = () if callable(rows) else tuple(Row(row[0], row[1], tuple(Row(*row).inputs)) for row in rows)
@@ -57,7 +59,9 @@ class ConditionalProfile:
             self._by_time[row.time].append(row)
 
     @classmethod
-    def from_runs(cls, runs: Any, time: str = "time", quality: str = "quality", inputs: Sequence[str] = ()) -> ConditionalProfile:
+    def from_runs(
+        cls, runs: Any, time: str = "time", quality: str = "quality", inputs: Sequence[str] = ()
+    ) -> ConditionalProfile:
         """The mean quality of the logged runs with each time and inputs. `runs` is a frame or a dict of columns."""
         return cls(_mean_rows(runs, time, quality, inputs))
 
@@ -79,7 +83,9 @@ class ExpectedProfile(ConditionalProfile):
         super().__init__(table if callable(table) else table.items(), times)
 
     @classmethod
-    def from_runs(cls, runs: Any, time: str = "time", quality: str = "quality", inputs: Sequence[str] = ()) -> ExpectedProfile:
+    def from_runs(
+        cls, runs: Any, time: str = "time", quality: str = "quality", inputs: Sequence[str] = ()
+    ) -> ExpectedProfile:
         """The mean quality of the logged runs with each time, whatever their inputs."""
         return cls({row.time: row.quality for row in _mean_rows(runs, time, quality, ())})
 

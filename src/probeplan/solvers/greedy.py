@@ -118,6 +118,6 @@ class Greedy:
         spread = variance + self._measurements.noise_variance[fitting]
         gain = np.divide(influence, spread, out=np.zeros(len(node)), where=variance > 0)
         worth = np.where(gain > 1e-13 * (weight * self.field.variance).sum(), gain / self.choices.price[fitting], 0)
-        order = worth.argmax(keepdims=True) if only_best else np.argsort(-worth, kind="stable")
+        order = np.array([worth.argmax()]) if only_best else np.argsort(-worth, kind="stable")
         order = order[worth[order] > 0]
         return fitting[order], worth[order]

@@ -15,6 +15,7 @@ YES = frozenset({"1", "true", "t", "yes", "y", "present", "positive", "pos", "+"
 NO = frozenset({"0", "false", "f", "no", "n", "absent", "negative", "neg", "falsch", "faux", "nein", "non"})
 
 _POINT = re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _SPACED_GROUPS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _DEGREES = re.compile(r"(\d+)[d\u00b0] ?(?:(\d+(?:\.\d+)?)' ?)?(?:(\d+(?:\.\d+)?)\" ?)?([NSEW])")
@@ -29,6 +30,7 @@ def key(header: str) -> str:
 
 def number(cell: str, decimal: str) -> float | None:
     """None if the cell is no number with this decimal mark. A percentage is a fraction."""
+    cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     text = _SPACED_GROUPS.sub("", cell.replace("\u2212", "-").lstrip("'")).strip("$\u20ac\u00a3\u00a5 \u00a0")
     scale = 100 if text.endswith("%") else 1
     text = text.removesuffix("%").rstrip()
@@ -98,5 +100,6 @@ class Finder:
             self._plain = {}
             for i, known in enumerate(self._names):
                 if not (known.isdigit() and known[0] != "0"):
-                    self._plain[form] = None if (form := plain_id(known)) in self._plain else i
+                    form = plain_id(known)
+                    self._plain[form] = None if form in self._plain else i
         return self._plain.get(plain)

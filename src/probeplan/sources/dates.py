@@ -9,7 +9,8 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _DATE = re.compile(
     rf"(?:[a-z]{{3,9}},? )?(?:\d{{1,4}}([-/.]) ?\d{{1,2}}\1 ?\d{{1,4}}|\d{{4}}[-/][qw]?\d{{1,2}}$|\d{{1,2}}/\d{{4}}$"
-    rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[- /]?{_MONTH}[- /,]*\d{{1,4}}|{_MONTH}[- /]\d{{1,4}}|\d{{1,2}}:\d\d|\d{{8}}t\d{{4}}|\d{{4}}\u5e74)",
+    rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[- /]?{_MONTH}[- /,]*\d{{1,4}}|{_MONTH}[- /]\d{{1,4}}"
+    rf"|\d{{1,2}}:\d\d|\d{{8}}t\d{{4}}|\d{{4}}\u5e74)",
     re.IGNORECASE,
 )
 _PART = re.compile(rf"\d{{1,18}}|{_MONTH}|[ap]m\b", re.IGNORECASE)
@@ -25,7 +26,7 @@ def chronological(labels: Sequence[str]) -> list[int] | None:
         return None
     parts = [_PART.findall(label.casefold()) for label in labels]
     readings = []
-    for fields in ((0, 1, 2), (2, 1, 0), (2, 0, 1)):
+    for fields in [(0, 1, 2)] if all(len(part[0]) == 4 for part in parts) else [(2, 1, 0), (2, 0, 1)]:
         keys = [_key(part, fields) for part in parts]
         if all(keys):
             readings.append(sorted(range(len(keys)), key=keys.__getitem__))

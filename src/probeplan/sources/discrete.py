@@ -45,7 +45,9 @@ def as_boolean(network: dict[str, Variable], sites: Sites | None, notes: Notes) 
             f"plainly yes and no: {some(undecided)}. {remedy}"
         )
 
-    codes = {name: _codes(len(v.states), chosen.get(name, set(range(len(v.states) // 2)))) for name, v in network.items()}
+    codes = {
+        name: _codes(len(v.states), chosen.get(name, set(range(len(v.states) // 2)))) for name, v in network.items()
+    }
     bits = {name: max(1, (len(code) - 1).bit_length()) for name, code in codes.items()}
     names, first = list[str](), dict[str, int]()
     for name in network:
@@ -55,8 +57,13 @@ def as_boolean(network: dict[str, Variable], sites: Sites | None, notes: Notes) 
     for name, variable in network.items():
         above = [first[other] + bit for other in variable.parents for bit in range(bits[other])]
         if len(above) + bits[name] - 1 > MAX_BOOLEAN_PARENTS:
-            raise InputError(f"node {name!r}: its parents have too many states, past the limit of 2^{MAX_BOOLEAN_PARENTS}. Merge states.")
-        joint = _normalised(name, variable.table)[np.ix_(*(np.maximum(codes[other], 0) for other in (*variable.parents, name)))]
+            raise InputError(
+                f"node {name!r}: its parents have too many states, past the limit of 2^{MAX_BOOLEAN_PARENTS}. "
+                "Merge states."
+            )
+        joint = _normalised(name, variable.table)[
+            np.ix_(*(np.maximum(codes[other], 0) for other in (*variable.parents, name)))
+        ]
         joint = joint * (np.array(codes[name]) >= 0)
         for bit in range(bits[name]):
             split = joint.reshape(-1, 2, 1 << (bits[name] - bit - 1)).sum(axis=2)
@@ -66,7 +73,11 @@ def as_boolean(network: dict[str, Variable], sites: Sites | None, notes: Notes) 
             start.append(len(parent))
 
     decided = np.isin(np.arange(len(names)), [first[name] for name in chosen])
-    shown = [f"{name} = {'|'.join(network[name].states[k] for k in sorted(chosen[name]))}" for name in network if name in chosen]
+    shown = [
+        f"{name} = {'|'.join(network[name].states[k] for k in sorted(chosen[name]))}"
+        for name in network
+        if name in chosen
+    ]
     notes.assumptions.append(f"A node is true in these states, and is then a successful pick: {some(shown, 8)}.")
     return Draft(
         names=names,

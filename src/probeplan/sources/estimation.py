@@ -30,7 +30,7 @@ def estimate_covariance(values: Floats) -> Estimate:
     sd = np.sqrt((centred**2).sum(axis=0) / (count - 1).clip(1))
     known = sd > 1e-14 * np.abs(mean)
     if known.any():
-        sd, mean = np.where(known, sd, np.median(sd[known])), np.where(count > 0, mean, np.median(mean[known]))
+        sd, mean = (np.where(known, sd, np.median(sd[known])), np.where(count > 0, mean, np.median(mean[known])))
     sd = np.where(sd > 0, sd, 1.0)
     scores, seen = centred / sd, seen & known
 

@@ -6,11 +6,13 @@ import codecs
 import gzip
 import io
 import os
+import re
 import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import IO
 
 from probeplan import limits
@@ -23,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY, _NOT_ASCII = re.compile("[\udc80-\udcff]"), re.compile("[^\x00-\x7f]")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
 
 
@@ -106,7 +109,9 @@ def _bounded(stream: IO[bytes]) -> bytes:
 
 
 def _too_large() -> InputError:
-    return InputError(f"the file is past the size limit of {limits.MAX_FILE_BYTES >> 20:,} MiB. Split it, or drop columns.")
+    return InputError(
+        f"the file is past the size limit of {limits.MAX_FILE_BYTES >> 20:,} MiB. Split it, or drop columns."
+    )
 
 
 def _decode(data: bytes, encoding: str | None, notes: Notes) -> str:
@@ -123,6 +128,13 @@ def _decode(data: bytes, encoding: str | None, notes: Notes) -> str:
         if encoding:
             raise InputError(f"line {line} is not {encoding} text. Name the right --encoding.") from None
 
+    text = data.decode("utf-8", "surrogateescape")
+    if len(_STRAY.findall(text)) <= len(_NOT_ASCII.findall(text)) / 2:
+        notes.warnings.append(
+            f"Line {line} has a byte that is not UTF-8, as the rest is. Such bytes were read as cp1252."
+        )
+        return _STRAY.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+
     import charset_normalizer
 
     # Digits tell nothing, so judge by the lines that are not ASCII.
@@ -130,7 +142,7 @@ def _decode(data: bytes, encoding: str | None, notes: Notes) -> str:
     matches = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES)
     guesses = [match.encoding for match in matches]
     # Accents among plain letters are Western far more often than a few names can show.
-    runs = sum(a > 127 and b > 127 for a, b in zip(sample, sample[1:], strict=False))
+    runs = sum(a > 127 and b > 127 for a, b in pairwise(sample))
     if 3 * runs <= sum(byte > 127 for byte in sample):
         guesses.insert(0, "cp1252")
     for guess in [*guesses, "cp1252", "latin-1"]:
@@ -138,6 +150,8 @@ def _decode(data: bytes, encoding: str | None, notes: Notes) -> str:
             text = data.decode(guess)
         except UnicodeError:
             continue
-        notes.warnings.append(f"Line {line} is not UTF-8, so the file was read as {guess}. If names look wrong, give --encoding.")
+        notes.warnings.append(
+            f"Line {line} is not UTF-8, so the file was read as {guess}. If names look wrong, give --encoding."
+        )
         break
     return text

@@ -16,17 +16,62 @@ from probeplan.sources.options import SourceOptions
 from probeplan.sources.sites import standard_deviation
 from probeplan.sources.table import X_HEADERS, Y_HEADERS, Table
 
-ID_HEADERS = ("id", "comid", "hyriv_id", "hybas_id", "bus", "node", "linkno", "reach_id", "reach", "node_id", "bus_id", "site", "from", "name")
-LINK_HEADERS = ("downstream_id", "tocomid", "next_down", "parent", "toid", "dslinkno", "downstream", "parent_id", "next", "link", "to")
-AMOUNT_HEADERS = ("amount", "area_km2", "areasqkm", "catch_skm", "sub_area", "load_kw", "local_area", "area", "load", "demand")
+ID_HEADERS = (
+    "id",
+    "comid",
+    "hyriv_id",
+    "hybas_id",
+    "bus",
+    "node",
+    "linkno",
+    "reach_id",
+    "reach",
+    "node_id",
+    "bus_id",
+    "site",
+    "from",
+    "name",
+)
+LINK_HEADERS = (
+    "downstream_id",
+    "tocomid",
+    "next_down",
+    "parent",
+    "toid",
+    "dslinkno",
+    "downstream",
+    "parent_id",
+    "next",
+    "link",
+    "to",
+)
+AMOUNT_HEADERS = (
+    "amount",
+    "area_km2",
+    "areasqkm",
+    "catch_skm",
+    "sub_area",
+    "load_kw",
+    "local_area",
+    "area",
+    "load",
+    "demand",
+)
 # Where a table has both of a pair, its other id columns are only row numbers.
-_PAIRS = {"tocomid": ("comid",), "nextdown": ("hyriv_id", "hybas_id"), "dslinkno": ("linkno",), "parent": ("bus", "node")}
+_PAIRS = {
+    "tocomid": ("comid",),
+    "nextdown": ("hyriv_id", "hybas_id"),
+    "dslinkno": ("linkno",),
+    "parent": ("bus", "node"),
+}
 
 
 def read_flows(table: Table, options: SourceOptions) -> Draft:
     if len(table) > MAX_NODES:
         raise InputError(f"{len(table):,} rows is past the limit of {MAX_NODES:,} nodes. Split the network.")
-    link = table.require("the next node downstream", [options.link] if options.link else LINK_HEADERS, "Name it with --link.")
+    link = table.require(
+        "the next node downstream", [options.link] if options.link else LINK_HEADERS, "Name it with --link."
+    )
     id_headers = [options.id] if options.id else [*_PAIRS.get(cells.key(table.header[link]), ()), *ID_HEADERS]
     ids = 0 if not (options.id or table.header[0]) and table.find(*id_headers) is None else None
     ids = table.require("the ids", id_headers, "Name it with --id.") if ids is None else ids
@@ -34,7 +79,11 @@ def read_flows(table: Table, options: SourceOptions) -> Draft:
     names, amount = list(table.columns[ids]), table.numbers(column, required=True)
     downstream = _downstream(table, ids, link)
     if options.variance_per_unit is not None:
-        table.fault_rows(np.flatnonzero(amount < 0), column, "is negative, so it gives a negative variance. Correct it, or use --spread")
+        table.fault_rows(
+            np.flatnonzero(amount < 0),
+            column,
+            "is negative, so it gives a negative variance. Correct it, or use --spread",
+        )
     upstream = np.flatnonzero(downstream >= 0)
     upstream = upstream[np.argsort(downstream[upstream], kind="stable")]
     links = Links(np.append(0, np.bincount(downstream[upstream], minlength=len(names)).cumsum()), upstream)
@@ -67,10 +116,14 @@ def read_flows(table: Table, options: SourceOptions) -> Draft:
 def _amount_column(table: Table, options: SourceOptions, taken: tuple[int, int]) -> int:
     if not options.amount and table.find(*AMOUNT_HEADERS) is None:
         used = {*taken, table.find(*X_HEADERS), table.find(*Y_HEADERS)}
-        spare = [k for k, name in enumerate(table.header) if name and k not in used and cells.is_number(table.columns[k][0])]
+        spare = [
+            k for k, name in enumerate(table.header) if name and k not in used and cells.is_number(table.columns[k][0])
+        ]
         if len(spare) == 1:
             return spare[0]
-    return table.require("the local amounts", [options.amount] if options.amount else AMOUNT_HEADERS, "Name it with --amount.")
+    return table.require(
+        "the local amounts", [options.amount] if options.amount else AMOUNT_HEADERS, "Name it with --amount."
+    )
 
 
 def _downstream(table: Table, ids: int, link: int) -> Ints:
@@ -78,7 +131,9 @@ def _downstream(table: Table, ids: int, link: int) -> Ints:
     names, texts = table.columns[ids], table.columns[link]
     finder = cells.Finder(names)
     if "" in finder.exact:
-        table.fault_rows((row for row, name in enumerate(names) if not name), ids, "is blank, but every row needs an id")
+        table.fault_rows(
+            (row for row, name in enumerate(names) if not name), ids, "is blank, but every row needs an id"
+        )
     if len(finder.exact) < len(names):
         for row in [row for row, name in enumerate(names) if name and finder.exact[name] != row][:10]:
             other = finder.exact[names[row]]
@@ -88,7 +143,10 @@ def _downstream(table: Table, ids: int, link: int) -> Ints:
             elif texts[row] == texts[other]:
                 cause = "is a duplicate id. Keep one row a node"
             else:
-                cause = f"is a duplicate id: the network splits there, to {texts[row]!r} and {texts[other]!r}. Keep the main path only"
+                cause = (
+                    f"is a duplicate id: the network splits there, to {texts[row]!r} and {texts[other]!r}. "
+                    "Keep the main path only"
+                )
             table.faults.append(f"{lines}: {names[row]!r} {cause}.")
 
     finder.exact.pop("", None)
@@ -106,25 +164,33 @@ def _downstream(table: Table, ids: int, link: int) -> Ints:
         )
     elif unknown:
         count = "1 link names" if len(unknown) == 1 else f"{len(unknown):,} links name"
-        table.notes.warnings.append(f"{count} an unknown node ({some(dict.fromkeys(unknown))}), and each was taken as an outlet.")
+        table.notes.warnings.append(
+            f"{count} an unknown node ({some(dict.fromkeys(unknown))}), and each was taken as an outlet."
+        )
     return downstream
 
 
-def _local_amounts(table: Table, column: int, names: list[str], amount: Floats, links: Links, cumulative: bool) -> Floats:
+def _local_amounts(
+    table: Table, column: int, names: list[str], amount: Floats, links: Links, cumulative: bool
+) -> Floats:
     local = amount - np.bincount(links.child, amount[links.parent], len(amount))
     local[np.abs(local) <= 1e-12 * np.abs(amount)] = 0
     fed = links.degree > 0
     if not cumulative:
         if (amount[links.parent] > 0).sum() >= 8 and (local[fed] > 0).mean() > 0.8:
             table.notes.warnings.append(
-                f"{table.header[column]!r} nearly always grows downstream, as totals do. If it holds totals, give --cumulative."
+                f"{table.header[column]!r} nearly always grows downstream, as totals do. "
+                "If it holds totals, give --cumulative."
             )
         if (amount < 0).any():
-            table.notes.warnings.append(f"Some amounts are negative, at {some(names[i] for i in np.flatnonzero(amount < 0))}.")
+            table.notes.warnings.append(
+                f"Some amounts are negative, at {some(names[i] for i in np.flatnonzero(amount < 0))}."
+            )
         return amount
     if (local < 0).any():
         table.notes.warnings.append(
-            f"The total is less than the totals that flow into it at {some(names[i] for i in np.flatnonzero(local < 0))}. "
+            "The total is less than the totals that flow into it at "
+            f"{some(names[i] for i in np.flatnonzero(local < 0))}. "
             "Their local amounts were taken as 0."
         )
     return local.clip(0)
@@ -135,7 +201,10 @@ def _variance(local: Floats, options: SourceOptions) -> tuple[Floats, str]:
     if rate is None:
         spread, percentage = standard_deviation(options.spread or "30%", "--spread")
         if spread >= 5 and not percentage:
-            raise InputError(f"--spread {spread:g} would be {100 * spread:g}% of each amount. Write the percentage with its sign, as {spread:g}%.")
+            raise InputError(
+                f"--spread {spread:g} would be {100 * spread:g}% of each amount. "
+                f"Write the percentage with its sign, as {spread:g}%."
+            )
         with np.errstate(over="ignore"):
             return (spread * local) ** 2, f"a standard deviation of {100 * spread:g}% of the amount"
     if options.spread is not None:

@@ -49,7 +49,7 @@ def read_grid(data: Any, options: SourceOptions, notes: Notes) -> Grid:
 
 
 def _of_rows(rows: list[list[str]], has_header: bool | None = None) -> Grid:
-    trimmed = [tuple(cell.strip(_INVISIBLE) for cell in row) for row in rows]
+    trimmed = [tuple(cell.replace("\u00a0", " ").strip(_INVISIBLE) for cell in row) for row in rows]
     lines = [line for line, row in enumerate(trimmed, 1) if any(row)]
     if not lines:
         raise InputError("the table is empty. Check that it was saved in full.")
@@ -78,11 +78,16 @@ def _of_text(text: str, delimiter: str | None) -> Grid:
     delimiter = _NAMED.get(delimiter, delimiter) if delimiter else _guess_delimiter(text)
     if len(delimiter) != 1 or delimiter in '"\n\r':
         raise InputError(f"--delimiter {delimiter!r} must be one character, or tab or space.")
-    if text.count("\n") > 2 * limits.MAX_ROWS or text.count(delimiter) > limits.MAX_CELLS * (1 + 9 * (delimiter == " ")):
-        raise InputError(f"the table is past the limit of {limits.MAX_ROWS:,} rows or {limits.MAX_CELLS:,} cells. Split it.")
+    if text.count("\n") > 2 * limits.MAX_ROWS or text.count(delimiter) > limits.MAX_CELLS * (
+        1 + 9 * (delimiter == " ")
+    ):
+        raise InputError(
+            f"the table is past the limit of {limits.MAX_ROWS:,} rows or {limits.MAX_CELLS:,} cells. Split it."
+        )
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", re.sub(r"[ \t]+", " ", text))
 
+    text = text.replace("\u00a0", " ")
     grid, line = Grid([], [], delimiter), first_line
     untidy = '"' in text or any(space in text for space in _INVISIBLE if space not in ("\n", delimiter))
     # The last line shows whether a quote was left open, in which case the reader swallows it.
@@ -116,7 +121,9 @@ def _guess_delimiter(text: str) -> str:
     def agreement(delimiter: str) -> int:
         widths = Counter(len(row) for row in islice(_reader(head, delimiter), 200) if len(row) > 1)
         # R leaves the header one cell short.
-        return max((count + min(1, widths[width - 1]) * (delimiter != ",") for width, count in widths.items()), default=0)
+        return max(
+            (count + min(1, widths[width - 1]) * (delimiter != ",") for width, count in widths.items()), default=0
+        )
 
     best, spaces = max(_DELIMITERS, key=agreement), agreement(" ")
     return " " if spaces > max(1, 3 * agreement(best)) else best

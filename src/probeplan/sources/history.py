@@ -18,9 +18,53 @@ from probeplan.sources.grid import Grid, read_grid
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.table import Table, first_row
 
-_TIME = ("date", "datetime", "timestamp", "time", "year", "month", "day", "hour", "minute", "week", "datum", "fecha", "period")
-_ROW_LABELS = ("", "index", "id", "row", "rownames", "site", "plot", "sample", "event", "case", "run", "trial", "survey", "obs")
-_SITE = ("site", "station", "sensor", "variable", "siteid", "stationid", "sensorid", "siteno", "gauge", "node", "species", "location", "name", "id")
+_TIME = (
+    "date",
+    "datetime",
+    "timestamp",
+    "time",
+    "year",
+    "month",
+    "day",
+    "hour",
+    "minute",
+    "week",
+    "datum",
+    "fecha",
+    "period",
+)
+_ROW_LABELS = (
+    "",
+    "index",
+    "id",
+    "row",
+    "rownames",
+    "site",
+    "plot",
+    "sample",
+    "event",
+    "case",
+    "run",
+    "trial",
+    "survey",
+    "obs",
+)
+_SITE = (
+    "site",
+    "station",
+    "sensor",
+    "variable",
+    "siteid",
+    "stationid",
+    "sensorid",
+    "siteno",
+    "gauge",
+    "node",
+    "species",
+    "location",
+    "name",
+    "id",
+)
 _VALUE = ("value", "reading", "result", "outcome", "measurement", "observation", "present")
 
 
@@ -83,7 +127,8 @@ def _has_header(grid: Grid, yes_no: bool) -> bool:
     if counting or foreign or (numbers % 1 == 0).mean() ** len(codes) < 1e-3:
         return True
     raise InputError(
-        f"line {grid.lines[top]} holds whole numbers, which may be the sites' names or readings. Give --header or --no-header."
+        f"line {grid.lines[top]} holds whole numbers, which may be the sites' names or readings. "
+        "Give --header or --no-header."
     )
 
 
@@ -93,10 +138,10 @@ def _is_label(table: Table, column: int, leading: bool) -> bool:
     filled = [text for text in texts[:200] if not table.is_missing(text)]
     if key in _TIME or (filled and all(map(dates.is_date, filled))):
         return True
+    if key in _ROW_LABELS and any(table.header) and (leading or (key and len(set(texts)) == len(texts) > 2)):
+        return True
     if not leading or not filled:
         return False
-    if key in _ROW_LABELS and any(table.header):
-        return True
     if len(set(texts)) < len(texts) or len(texts) < 3:
         return False
     if all(text.isdigit() and len(text) < 19 for text in texts):  # row numbers, years and compact dates
@@ -117,11 +162,15 @@ def _wide(
     elif options.time != "none":
         labels = [table.require("the times", [options.time], "Correct --time.")]
     sites = [k for k in kept if k not in labels]
-    if not sites:
-        raise InputError("no column holds a site's values. A history has a row a time and a column a site.")
+    if not sites or [cells.key(table.header[k]) for k in sites] == ["value"]:
+        raise InputError(
+            "no column holds a site's values. "
+            "A history has a row a time and a column a site, or the columns time, site and value."
+        )
     if len(sites) > limits.MAX_DENSE_NODES:
         raise InputError(
-            f"{len(sites):,} sites is past the limit of {limits.MAX_DENSE_NODES:,}. If the rows are the sites, give --transpose."
+            f"{len(sites):,} sites is past the limit of {limits.MAX_DENSE_NODES:,}. "
+            "If the rows are the sites, give --transpose."
         )
     names = [table.header[k] or str(number) for number, k in enumerate(sites, 1)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
@@ -172,20 +221,28 @@ def _long(
     times = [k for k in rest if _is_label(table, k, False)] or rest[:1]
     times = [table.require("the times", [options.time], "Correct --time.")] if options.time else times
     if not times:
-        raise InputError("a table with a row a reading needs a time column, to tell which readings go together. Add one.")
+        raise InputError(
+            "a table with a row a reading needs a time column, to tell which readings go together. Add one."
+        )
     stamps = [" ".join(parts) for parts in zip(*(table.columns[k] for k in times), strict=True)]
-    row_of, column_of = ({text: k for k, text in enumerate(dict.fromkeys(texts))} for texts in (stamps, table.columns[site]))
+    row_of, column_of = (
+        {text: k for k, text in enumerate(dict.fromkeys(texts))} for texts in (stamps, table.columns[site])
+    )
     if len(column_of) > limits.MAX_DENSE_NODES or len(row_of) * len(column_of) > limits.MAX_CELLS:
         raise InputError(
             f"{len(row_of):,} times by {len(column_of):,} sites is past the limit of {limits.MAX_DENSE_NODES:,} "
             f"sites or {limits.MAX_CELLS:,} cells. Use fewer sites, or round the times so that the sites share them."
         )
-    cell = np.array([row_of[t] * len(column_of) + column_of[s] for t, s in zip(stamps, table.columns[site], strict=True)])
+    cell = np.array(
+        [row_of[t] * len(column_of) + column_of[s] for t, s in zip(stamps, table.columns[site], strict=True)]
+    )
     given, values = values_of(value), np.full(len(row_of) * len(column_of), np.nan)
     known = np.flatnonzero(~np.isnan(given))
     values[cell[known]] = given[known]
     table.fault_rows(known[values[cell[known]] != given[known]], site, "has another value for the same time. Keep one")
-    table.fault_rows((row for row, text in enumerate(table.columns[site]) if not text), site, "is blank, but must name a site")
+    table.fault_rows(
+        (row for row, text in enumerate(table.columns[site]) if not text), site, "is blank, but must name a site"
+    )
     table.check()
     table.notes.assumptions.append(
         f"Each row is one reading: {table.header[value] or 'the value'!r} of {table.header[site] or 'a site'!r} at "
@@ -198,7 +255,9 @@ def _readings(table: Table, column: int) -> Floats:
     texts = [text for text in table.columns[column][:200] if not table.is_missing(text)]
     if texts and 2 * sum(map(cells.is_number, texts[:20])) < len(texts[:20]):
         name = table.header[column] or str(column + 1)
-        table.faults.append(f"column {name!r} holds text, such as {texts[0][:40]!r}, not numbers. Remove it, or give --ignore {name!r}.")
+        table.faults.append(
+            f"column {name!r} holds text, such as {texts[0][:40]!r}, not numbers. Remove it, or give --ignore {name!r}."
+        )
         return np.zeros(len(table))
     return table.numbers(column)
 

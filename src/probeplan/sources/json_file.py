@@ -10,7 +10,14 @@ from typing import Any
 from probeplan.errors import InputError, did_you_mean
 
 REQUIRED: Any = object()
-_TYPES = {float: "a number", int: "a whole number", str: "text in quotes", bool: "true or false", list: "a list", dict: "an object"}
+_TYPES = {
+    float: "a number",
+    int: "a whole number",
+    str: "text in quotes",
+    bool: "true or false",
+    list: "a list",
+    dict: "an object",
+}
 _MOST_FAULTS = 200
 
 
@@ -20,7 +27,9 @@ def parse_json(text: str) -> Any:
     except InputError:
         raise
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}, character {error.colno}: not valid JSON ({error.msg}). Correct it.") from None
+        raise InputError(
+            f"line {error.lineno}, character {error.colno}: not valid JSON ({error.msg}). Correct it."
+        ) from None
     except RecursionError:
         raise InputError("the JSON is nested past the limit of about 900 levels. A model needs at most 6.") from None
     except ValueError:

@@ -38,7 +38,12 @@ def load(data: Any, source: str | None = None, **options: Any) -> Problem:
 
 
 def from_covariance(
-    covariance: ArrayLike, names: Iterable[str] | None = None, *, mean: ArrayLike = 0.0, noise: str | float | None = None, sites: Any = None
+    covariance: ArrayLike,
+    names: Iterable[str] | None = None,
+    *,
+    mean: ArrayLike = 0.0,
+    noise: str | float | None = None,
+    sites: Any = None,
 ) -> Problem:
     """A problem with one measurement on each variable of a covariance matrix or frame."""
     return _finish(objects.draft_of_covariance(covariance, names, mean), SourceOptions.of(noise=noise, sites=sites))
@@ -53,8 +58,10 @@ def from_tree(
     noise: str | float | None = None,
     sites: Any = None,
 ) -> Problem:
-    """A Gaussian tree: node i is `coefficient[i]` times node `parent[i]` (-1 at a root), plus noise of `variance[i]`."""
-    return _finish(objects.draft_of_tree(parent, variance, coefficient, names), SourceOptions.of(noise=noise, sites=sites))
+    """Node i is `coefficient[i]` times node `parent[i]` (-1 at a root), plus Gaussian noise of `variance[i]`."""
+    return _finish(
+        objects.draft_of_tree(parent, variance, coefficient, names), SourceOptions.of(noise=noise, sites=sites)
+    )
 
 
 def convert(data: Any, output: str | os.PathLike[str], source: str | None = None, **options: Any) -> Problem:
@@ -66,7 +73,9 @@ def convert(data: Any, output: str | os.PathLike[str], source: str | None = None
 
 def load_with(data: Any, options: SourceOptions) -> Problem:
     if options.source is not None and options.source not in SOURCES:
-        raise InputError(f"--from {options.source!r} is not one of {', '.join(SOURCES)}.{did_you_mean(options.source, SOURCES)}")
+        raise InputError(
+            f"--from {options.source!r} is not one of {', '.join(SOURCES)}.{did_you_mean(options.source, SOURCES)}"
+        )
     if isinstance(data, str | os.PathLike):
         data = File.read(data)
     if not isinstance(data, File):
@@ -84,7 +93,12 @@ def _load(data: Any, options: SourceOptions) -> Problem:
             source = source or ("network" if isinstance(data, dict) and "cpds" in data else "problem")
     source, table = source or _guess(data, text), None
     if source in (None, "flows", "nodes"):
-        expected = (*flows.ID_HEADERS, *flows.LINK_HEADERS, *flows.AMOUNT_HEADERS, *filter(None, (options.id, options.link)))
+        expected = (
+            *flows.ID_HEADERS,
+            *flows.LINK_HEADERS,
+            *flows.AMOUNT_HEADERS,
+            *filter(None, (options.id, options.link)),
+        )
         text, table = None, Table(read_grid(data, options, notes), options, notes, expected)
         source = source or _guess_table(table, options)
     assert source is not None

@@ -51,7 +51,9 @@ def read_network_text(text: str, sites: Sites | None, notes: Notes) -> Draft:
             network = gum.loadBN(str(path))
         except Exception as error:  # its parsers raise many unrelated classes
             cause = " ".join(str(error).replace(f"{path}:", "line ").replace(str(path), "").split())[:300]
-            raise InputError(f"pyAgrum cannot read this {kind} network: {cause}. Correct the file, or export it again.") from error
+            raise InputError(
+                f"pyAgrum cannot read this {kind} network: {cause}. Correct the file, or export it again."
+            ) from error
     return as_boolean(_of_pyagrum(network), sites, notes)
 
 
@@ -70,7 +72,11 @@ def read_network_object(model: Any, sites: Sites | None, notes: Notes) -> Draft:
     if all(hasattr(cpd, "beta") for cpd in cpds.values()):
         # These objects hold a standard deviation, where the JSON holds a variance.
         equations = {
-            str(name): (float(cpd.beta[0]), dict(zip(map(str, cpd.evidence), map(float, cpd.beta[1:]), strict=True)), float(cpd.std) ** 2)
+            str(name): (
+                float(cpd.beta[0]),
+                dict(zip(map(str, cpd.evidence), map(float, cpd.beta[1:]), strict=True)),
+                float(cpd.std) ** 2,
+            )
             for name, cpd in cpds.items()
         }
         return _linear_gaussian(equations, notes)
@@ -79,7 +85,9 @@ def read_network_object(model: Any, sites: Sites | None, notes: Notes) -> Draft:
         table = np.asarray(cpd.values, dtype=float)
         for axis, other in enumerate(cpd.variables):  # each table may list a parent's states in its own order
             table = table.take([cpd.state_names[other].index(state) for state in cpds[other].state_names[other]], axis)
-        variables[str(name)] = Variable(list(map(str, cpd.state_names[name])), list(map(str, cpd.variables[1:])), np.moveaxis(table, 0, -1))
+        variables[str(name)] = Variable(
+            list(map(str, cpd.state_names[name])), list(map(str, cpd.variables[1:])), np.moveaxis(table, 0, -1)
+        )
     return as_boolean(variables, sites, notes)
 
 
@@ -89,12 +97,17 @@ def read_gaussian_json(document: Any, notes: Notes) -> Draft:
         raise InputError("this JSON has no 'cpds' object, so it is not pgmpy's linear Gaussian format. Check --from.")
 
     def number(value: Any, place: str, what: str) -> float:
-        return float(check.value(value[0] if isinstance(value, list) and len(value) == 1 else value, place, what, float))
+        return float(
+            check.value(value[0] if isinstance(value, list) and len(value) == 1 else value, place, what, float)
+        )
 
     for name, cpd in document["cpds"].items():
         place = f"node {name!r}"
         cpd = check.value(cpd, place, "its entry", dict)
-        terms = {key: number(value, place, f"the coefficient of {key!r}") for key, value in check.get(cpd, place, "coefficients", dict).items()}
+        terms = {
+            key: number(value, place, f"the coefficient of {key!r}")
+            for key, value in check.get(cpd, place, "coefficients", dict).items()
+        }
         spread = next((key for key in ("variance", "std", "sd") if key in cpd), "variance")
         size = number(cpd.get(spread), place, spread)
         equations[name] = (terms.pop("(Intercept)", 0.0), terms, size if spread == "variance" else size * abs(size))
@@ -118,9 +131,14 @@ def _of_pyagrum(network: Any) -> dict[str, Variable]:
         # Some of its parsers round to single precision. The shortest decimal is what the file said.
         if (table.astype(np.float32) == table).all():
             table = table.astype(np.float32).astype(str).astype(float)
-        variables[network.variable(i).name()] = Variable(list(network.variable(i).labels()), list(cpt.names[:0:-1]), table)
+        variables[network.variable(i).name()] = Variable(
+            list(network.variable(i).labels()), list(cpt.names[:0:-1]), table
+        )
     return variables
 
 
 def _not_chance(name: str, kind: str, place: str = "") -> InputError:
-    return InputError(f"{place}{name!r} is a {kind} node, but only discrete chance nodes can be planned for. Remove it from the network.")
+    return InputError(
+        f"{place}{name!r} is a {kind} node, but only discrete chance nodes can be planned for. "
+        "Remove it from the network."
+    )

@@ -154,7 +154,9 @@ def _parse(text: str, tokens: Iterator[_Token]) -> _Tree:
             after_colon = True
         elif word == "(":
             if closed or after_colon or measured or tree.label[node]:
-                raise _fault(text, at, "( follows a label or a branch. Add the missing comma or semicolon, or quote the label.")
+                raise _fault(
+                    text, at, "( follows a label or a branch. Add the missing comma or semicolon, or quote the label."
+                )
             node = tree.add(node)
         elif tree.parent[node] < 0:
             raise _fault(text, at, f"{word} stands outside the tree's brackets. Check that they match.")
@@ -164,13 +166,15 @@ def _parse(text: str, tokens: Iterator[_Token]) -> _Tree:
         if len(tree.parent) > MAX_NODES:
             raise InputError(f"the tree is past the limit of {MAX_NODES:,} nodes. Split it.")
     if node:
-        raise _fault(text, at, "the tree ends with a ( still open. Check that the file is whole and its brackets match.")
+        raise _fault(
+            text, at, "the tree ends with a ( still open. Check that the file is whole and its brackets match."
+        )
     return tree
 
 
 def _names(labels: list[str], tip: list[bool], notes: Notes) -> list[str]:
     """Distinct names. Inner labels that repeat or are support values give way to numbered ones."""
-    uses, tip_uses = Counter(labels), Counter(label for label, is_tip in zip(labels, tip, strict=True) if is_tip)
+    uses, tip_uses = (Counter(labels), Counter(label for label, is_tip in zip(labels, tip, strict=True) if is_tip))
     names, seen = [], Counter[str]()
     for i, (label, is_tip) in enumerate(zip(labels, tip, strict=True)):
         if is_tip and label:

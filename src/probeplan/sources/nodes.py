@@ -23,7 +23,9 @@ def read_nodes(table: Table) -> tuple[Draft, int]:
     key = table.require("the nodes' names", NODE_HEADERS, "Add it.")
     link = table.require("each node's parent", ["parent"], "Add it, blank for a root.")
     check_headers(table, (*MODEL_HEADERS, "mean", *SITE_COLUMNS), (key, link))
-    table.fault_rows((row for row, name in enumerate(table.columns[key]) if not name), key, "is blank, but every row needs a node")
+    table.fault_rows(
+        (row for row, name in enumerate(table.columns[key]) if not name), key, "is blank, but every row needs a node"
+    )
     table.check()
     names = list(dict.fromkeys(table.columns[key]))
     finder = cells.Finder(names)
@@ -32,7 +34,9 @@ def read_nodes(table: Table) -> tuple[Draft, int]:
 
     def by_node(values: Floats, column: int) -> Floats:
         differs = np.flatnonzero(~np.isnan(values) & (values != values[first][node]))
-        table.fault_rows(differs, column, "differs from the first row of this duplicate node. Make them agree, or rename one")
+        table.fault_rows(
+            differs, column, "differs from the first row of this duplicate node. Make them agree, or rename one"
+        )
         return values[first]
 
     def field(name: str) -> Floats:
@@ -40,9 +44,13 @@ def read_nodes(table: Table) -> tuple[Draft, int]:
         return np.full(len(names), np.nan) if column is None else by_node(table.numbers(column), column)
 
     parent = np.nan_to_num(by_node(_parents(table, link, finder, names), link), nan=-1).astype(np.int64)
-    gaussian, boolean = (any(table.find(name) is not None for name in group) for group in (MODEL_HEADERS[:2], MODEL_HEADERS[2:]))
+    gaussian, boolean = (
+        any(table.find(name) is not None for name in group) for group in (MODEL_HEADERS[:2], MODEL_HEADERS[2:])
+    )
     if gaussian == boolean:
-        raise InputError("the table needs either 'coefficient' and 'variance', or 'p_if_true' and 'p_if_false', and not both.")
+        raise InputError(
+            "the table needs either 'coefficient' and 'variance', or 'p_if_true' and 'p_if_false', and not both."
+        )
     fields = {name: field(name) for name in (*MODEL_HEADERS, "mean")}
     return (_gaussian if gaussian else _boolean)(table, names, first, parent, fields), key
 
@@ -72,7 +80,9 @@ def _gaussian(table: Table, names: list[str], first: Ints, parent: Ints, fields:
     _need(table, "coefficient", first[np.isnan(coefficient) & (parent >= 0)])
     table.check()
     links, coefficient = Links.of_tree(parent), coefficient[parent >= 0]
-    table.notes.assumptions.append("Each node is its parent times its coefficient, plus independent noise of its variance.")
+    table.notes.assumptions.append(
+        "Each node is its parent times its coefficient, plus independent noise of its variance."
+    )
     return Draft(
         names=names,
         build=partial(GaussianProblem, links=links, coefficient=coefficient, variance=variance),
@@ -84,11 +94,18 @@ def _gaussian(table: Table, names: list[str], first: Ints, parent: Ints, fields:
 def _boolean(table: Table, names: list[str], first: Ints, parent: Ints, fields: dict[str, Floats]) -> Draft:
     root = parent < 0
     for name in MODEL_HEADERS[2:]:
-        _need(table, name, first[(fields[name] < 0) | (fields[name] > 1)], "is no probability. Use a number from 0 to 1")
+        _need(
+            table, name, first[(fields[name] < 0) | (fields[name] > 1)], "is no probability. Use a number from 0 to 1"
+        )
     # A root's one probability may stand in any of the three columns.
     stated = np.array([fields[name] for name in MODEL_HEADERS[2:]])
     low, high = np.fmin.reduce(stated), np.fmax.reduce(stated)
-    _need(table, "p_if_true", first[root & (low < high)], "differs from the row's other probability, but a root has only one")
+    _need(
+        table,
+        "p_if_true",
+        first[root & (low < high)],
+        "differs from the row's other probability, but a root has only one",
+    )
     _need(table, "p_if_true", first[np.isnan(np.where(root, low, fields["p_if_true"]))])
     _need(table, "p_if_false", first[~root & np.isnan(fields["p_if_false"])])
     table.check()

@@ -31,7 +31,9 @@ def draft_of_graph(graph: Any) -> Draft:
     keys = ("p_true", "target", "x", "y") if boolean else ("variance", "mean", "weight", "target", "x", "y")
     nodes = []
     for name, fields in graph.nodes(data=True):
-        parents = {str(other): np.asarray(edge.get("coefficient", 1.0)).tolist() for other, edge in graph.pred[name].items()}
+        parents = {
+            str(other): np.asarray(edge.get("coefficient", 1.0)).tolist() for other, edge in graph.pred[name].items()
+        }
         own = {key: np.asarray(fields[key]).tolist() for key in keys if key in fields}
         nodes.append({"name": str(name), "parents": list(parents) if boolean else parents, **own})
     return draft_of_nodes(nodes)
@@ -39,14 +41,18 @@ def draft_of_graph(graph: Any) -> Draft:
 
 def draft_of_covariance(covariance: Any, names: Any, mean: ArrayLike) -> Draft:
     names = getattr(covariance, "columns", range(len(covariance))) if names is None else names
-    model = CovarianceProblem(nodes=Nodes(map(str, names), mean=mean), measurements=Measurements([], []), covariance=covariance)
+    model = CovarianceProblem(
+        nodes=Nodes(map(str, names), mean=mean), measurements=Measurements([], []), covariance=covariance
+    )
     return _draft(model, model.nodes.mean)
 
 
 def draft_of_tree(parent: ArrayLike, variance: ArrayLike, coefficient: ArrayLike, names: Any) -> Draft:
     parent = np.asarray(parent)
     if parent.ndim != 1 or parent.dtype.kind not in "iu" or np.size(coefficient) not in (1, len(parent)):
-        raise InputError("parent must be a list of whole numbers, with -1 at a root, and coefficient one number or one a node.")
+        raise InputError(
+            "parent must be a list of whole numbers, with -1 at a root, and coefficient one number or one a node."
+        )
     model = GaussianProblem(
         nodes=Nodes(map(str, range(len(parent)) if names is None else names)),
         measurements=Measurements([], []),

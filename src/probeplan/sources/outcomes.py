@@ -55,4 +55,8 @@ def read_outcomes(data: Any, options: SourceOptions, notes: Notes) -> Draft:
         f"The sites form a smoothed Chow-Liu tree, estimated from {len(values):,} rows. Every site is a target. "
         "Any proof speaks of this model, not of future results."
     )
-    return Draft(names=names, build=partial(BooleanProblem, links=Links.of_tree(parent), p_true=np.array(p_true)), dropped=dropped)
+    return Draft(
+        names=names,
+        build=partial(BooleanProblem, links=Links.of_tree(parent), p_true=np.array(p_true)),
+        dropped=dropped,
+    )

@@ -23,7 +23,9 @@ def read_pipeline(path: str | os.PathLike[str], notes: Notes) -> CompositionGrap
             rows = []
             for at, row in check.objects(item, place, "profile", f"{place}, row"):
                 check.keys(row, at, ("time", "inputs", "quality"))
-                needs = tuple(check.value(q, at, "an input's quality", float) for q in check.get(row, at, "inputs", list, []))
+                needs = tuple(
+                    check.value(q, at, "an input's quality", float) for q in check.get(row, at, "inputs", list, [])
+                )
                 rows.append(Row(check.get(row, at, "time", float), check.get(row, at, "quality", float), needs))
             inputs = [check.value(name, place, "an input", str) for name in check.get(item, place, "inputs", list, [])]
             try:

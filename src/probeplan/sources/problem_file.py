@@ -7,12 +7,22 @@ import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
 from probeplan.errors import InputError, did_you_mean
 from probeplan.limits import MAX_BOOLEAN_PARENTS, MAX_NODES, MAX_REPEATS
-from probeplan.model import BooleanProblem, CovarianceProblem, GaussianProblem, Links, Measurements, Nodes, Problem, Status
+from probeplan.model import (
+    BooleanProblem,
+    CovarianceProblem,
+    GaussianProblem,
+    Links,
+    Measurements,
+    Nodes,
+    Problem,
+    Status,
+)
 from probeplan.sources.json_file import REQUIRED, Checker
 
 FORMAT = "probeplan/1"
@@ -37,9 +47,13 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
     kind = document.get("kind")
     if not isinstance(kind, str) or kind not in _MODEL_KEYS:
         shown = repr(kind[:40]) if isinstance(kind, str) else "missing"
-        raise InputError(f"'kind' is {shown}, but must be gaussian, covariance or boolean.{did_you_mean(shown, _MODEL_KEYS)}")
+        raise InputError(
+            f"'kind' is {shown}, but must be gaussian, covariance or boolean.{did_you_mean(shown, _MODEL_KEYS)}"
+        )
     top = "the top level"
-    check.keys(document, top, ["format", "kind", "budget", "nodes", "measurements", *["covariance"] * (kind == "covariance")])
+    check.keys(
+        document, top, ["format", "kind", "budget", "nodes", "measurements", *["covariance"] * (kind == "covariance")]
+    )
     items = check.objects(document, top, "nodes", "node")
     if len(items) > MAX_NODES:
         raise InputError(f"{len(items):,} nodes is past the limit of {MAX_NODES:,}. Split the model.")
@@ -50,6 +64,10 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
     nodes = Nodes([check.get(item, place, "name", str) for place, item in items], **_fields(check, items, defaults))
 
     def find(place: str, role: str, name: str) -> int:
+        if name not in nodes.index:  # an accent can be typed as one character or as two
+            name = next(
+                (form for form in (normalize("NFC", name), normalize("NFD", name)) if form in nodes.index), name
+            )
         if name not in nodes.index:
             hint = did_you_mean(name, nodes.names) if len(check.faults) < 12 else ""
             check.fault(place, f"unknown {role} {name!r}.{hint or ' Add it to the nodes.'}")
@@ -95,7 +113,9 @@ def _gaussian(check: Checker, items: _Items, find: Callable[[str, str, str], int
                 coefficient.append(check.value(value, place, f"the coefficient of {name!r}", float))
         start.append(len(parent))
     variance = [check.get(item, place, "variance", float) for place, item in items]
-    return partial(GaussianProblem, links=Links(start, parent), coefficient=np.array(coefficient), variance=np.array(variance))
+    return partial(
+        GaussianProblem, links=Links(start, parent), coefficient=np.array(coefficient), variance=np.array(variance)
+    )
 
 
 def _boolean(check: Checker, items: _Items, find: Callable[[str, str, str], int]) -> Callable[..., Problem]:
@@ -106,11 +126,21 @@ def _boolean(check: Checker, items: _Items, find: Callable[[str, str, str], int]
         for name in names:
             check.value(name, place, "a parent", str)
         given = item.get("p_true")
-        table = [check.value(p, place, "p_true", float) for p in given] if isinstance(given, list) else [check.get(item, place, "p_true", float)]
+        table = (
+            [check.value(p, place, "p_true", float) for p in given]
+            if isinstance(given, list)
+            else [check.get(item, place, "p_true", float)]
+        )
         if len(names) > MAX_BOOLEAN_PARENTS:
-            check.fault(place, f"{len(names)} parents is past the limit of {MAX_BOOLEAN_PARENTS}. Group some under a new node.")
+            check.fault(
+                place, f"{len(names)} parents is past the limit of {MAX_BOOLEAN_PARENTS}. Group some under a new node."
+            )
         elif len(table) != 2 ** len(names):
-            check.fault(place, f"p_true has {len(table)} numbers, but {len(names)} parents need {2 ** len(names)}: one for each of their states.")
+            check.fault(
+                place,
+                f"p_true has {len(table)} numbers, but {len(names)} parents need {2 ** len(names)}: "
+                "one for each of their states.",
+            )
         elif -1 not in found:
             parent += found
         p_true += table if len(table) == 2 ** (len(parent) - start[-1]) else [0.0]
@@ -128,10 +158,14 @@ def _measurements(check: Checker, items: _Items, kind: str, find: Callable[[str,
         names.append(check.get(item, place, "name", str, site))
         node.append(max(0, find(place, "node", site)) if type(item.get("node")) is str else 0)
         if status not in _STATUSES:
-            check.fault(place, f"status {status!r} is not one of {', '.join(_STATUSES)}.{did_you_mean(status, _STATUSES)}")
+            check.fault(
+                place, f"status {status!r} is not one of {', '.join(_STATUSES)}.{did_you_mean(status, _STATUSES)}"
+            )
         statuses.append(_STATUSES.get(status, Status.OPTIONAL))
         faults = len(check.faults)
-        if not 1 <= (most := check.get(item, place, "max_repeats", int, 1)) <= MAX_REPEATS and faults == len(check.faults):
+        if not 1 <= (most := check.get(item, place, "max_repeats", int, 1)) <= MAX_REPEATS and faults == len(
+            check.faults
+        ):
             check.fault(place, f"max_repeats must be from 1 to the limit of {MAX_REPEATS:,}.")
         repeats.append(min(max(most, 1), MAX_REPEATS))
     return Measurements(names, node, max_repeats=repeats, status=statuses, **_fields(check, items, defaults))
@@ -141,7 +175,7 @@ def problem_text(problem: Problem) -> str:
     """The problem file, with a line for each node and measurement, and defaults left out."""
     nodes: list[dict[str, Any]] = [{"name": name} for name in problem.nodes.names]
     if isinstance(problem, GaussianProblem | BooleanProblem):
-        start, parents = problem.links.start.tolist(), [problem.nodes.names[i] for i in problem.links.parent.tolist()]
+        start, parents = (problem.links.start.tolist(), [problem.nodes.names[i] for i in problem.links.parent.tolist()])
         for i, node in enumerate(nodes):
             own = parents[start[i] : start[i + 1]]
             if isinstance(problem, GaussianProblem):
@@ -149,7 +183,11 @@ def problem_text(problem: Problem) -> str:
                 node |= {"parents": dict(zip(own, coefficients, strict=True))} if own else {}
                 node["variance"] = float(problem.variance[i])
             else:
-                node |= {"parents": own, "p_true": problem.table(i).tolist()} if own else {"p_true": float(problem.table(i)[0])}
+                node |= (
+                    {"parents": own, "p_true": problem.table(i).tolist()}
+                    if own
+                    else {"p_true": float(problem.table(i)[0])}
+                )
     _add_fields(nodes, problem.nodes, _node_defaults(problem.kind))
 
     offered = problem.measurements

@@ -30,13 +30,19 @@ def read_readings(data: Any, options: SourceOptions, notes: Notes) -> Draft:
     constant = ~sparse & (np.fmin.reduce(values) == np.fmax.reduce(values))
     for dropped, cause in ((sparse, f"fewer than {_FEWEST_READINGS} readings"), (constant, "a constant value")):
         if dropped.any():
-            notes.warnings.append(f"Dropped the sites with {cause}: {some((names[k] for k in np.flatnonzero(dropped)), 20)}.")
+            notes.warnings.append(
+                f"Dropped the sites with {cause}: {some((names[k] for k in np.flatnonzero(dropped)), 20)}."
+            )
     keep = ~(sparse | constant)
     if not keep.any():
         raise InputError(f"no site has {_FEWEST_READINGS} or more readings that vary. Add rows, or check --transpose.")
     sites, values = [names[k] for k in np.flatnonzero(keep)], np.ascontiguousarray(values[:, keep])
     first: dict[bytes, str] = {}
-    twins = [f"{name} = {first[key]}" for k, name in enumerate(sites) if first.setdefault(key := values[:, k].tobytes(), name) != name]
+    twins = [
+        f"{name} = {first[key]}"
+        for k, name in enumerate(sites)
+        if first.setdefault(key := values[:, k].tobytes(), name) != name
+    ]
     if twins:
         notes.warnings.append(f"Duplicate columns were kept, as sites that move together: {some(twins, 10)}.")
 
@@ -55,7 +61,9 @@ def read_readings(data: Any, options: SourceOptions, notes: Notes) -> Draft:
         history = History(values, partial(_refit, nodes, measurements, tree))
         return model(nodes=nodes, measurements=measurements, history=history, **notes)
 
-    return Draft(names=sites, build=build, prior_variance=covariance.diagonal(), mean=mean, dropped=set(names) - set(sites))
+    return Draft(
+        names=sites, build=build, prior_variance=covariance.diagonal(), mean=mean, dropped=set(names) - set(sites)
+    )
 
 
 def _model(covariance: Floats, tree: bool) -> Callable[..., Problem]:

@@ -43,8 +43,12 @@ def _of_grid(problem: Problem, grid: Grid, options: SourceOptions, notes: Notes)
     column = table.require("the results", _VALUES, "The header must be: measurement,value")
     texts = table.columns[column]
     if isinstance(problem, BooleanProblem):
-        answers = [False if text == "-" else math.nan if table.is_missing(text) else cells.truth(text) for text in texts]
-        table.fault_rows((row for row, answer in enumerate(answers) if answer is None), column, "is not a yes or no. Use 1 or 0")
+        answers = [
+            False if text == "-" else math.nan if table.is_missing(text) else cells.truth(text) for text in texts
+        ]
+        table.fault_rows(
+            (row for row, answer in enumerate(answers) if answer is None), column, "is not a yes or no. Use 1 or 0"
+        )
         values = np.array(answers, dtype=float)
     else:
         values = table.numbers(column)
@@ -54,7 +58,9 @@ def _of_grid(problem: Problem, grid: Grid, options: SourceOptions, notes: Notes)
     for row, text in enumerate(table.columns[name]):
         if (j := finder.find(text)) is None:
             hint = did_you_mean(text, problem.measurements.names) if len(table.faults) < 12 else ""
-            table.faults.append(f"{table.place(row)}: there is no measurement {text!r}.{hint or ' Use the names in the plan.'}")
+            table.faults.append(
+                f"{table.place(row)}: there is no measurement {text!r}.{hint or ' Use the names in the plan.'}"
+            )
         elif not math.isnan(values[row]):
             found.setdefault(j, []).append(float(values[row]))
     table.check()

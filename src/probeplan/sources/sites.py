@@ -21,7 +21,22 @@ from probeplan.sources.grid import read_grid
 from probeplan.sources.options import SourceOptions, flag
 from probeplan.sources.table import X_HEADERS, Y_HEADERS, Table
 
-SITE_HEADERS = ("site", "node", "id", "site_id", "station", "station_id", "bus", "comid", "hyriv_id", "tip", "taxon", "species", "code", "name")
+SITE_HEADERS = (
+    "site",
+    "node",
+    "id",
+    "site_id",
+    "station",
+    "station_id",
+    "bus",
+    "comid",
+    "hyriv_id",
+    "tip",
+    "taxon",
+    "species",
+    "code",
+    "name",
+)
 _OF_MEASUREMENT = ("cost", "noise_sd", "false_negative", "false_positive", "status", "max_repeats")
 SITE_COLUMNS = (*_OF_MEASUREMENT, "name", "target", "weight", "true_states", *X_HEADERS, *Y_HEADERS)
 
@@ -41,7 +56,10 @@ class Sites:
         data = File.read(data) if isinstance(data, str) else data
         name = data.name if isinstance(data, File) else "the sites table"
         with naming(name):
-            own, reading = Notes(), SourceOptions(encoding=options.encoding, decimal=options.decimal)
+            own, reading = (
+                Notes(),
+                SourceOptions(encoding=options.encoding, decimal=options.decimal, missing=options.missing),
+            )
             grid = read_grid(data.unpacked() if isinstance(data, File) else data, reading, own)
             table = Table(grid, reading, own, (*SITE_HEADERS, *SITE_COLUMNS))
             keys = [k for header in SITE_HEADERS if (k := table.find(header)) is not None]
@@ -71,7 +89,7 @@ class Sites:
 def check_headers(table: Table, known: tuple[str, ...], keys: tuple[int, ...]) -> None:
     """A near miss of a known header is a fault. Other columns are left out, with a warning."""
     used = {table.find(name) for name in known} | set(keys)
-    stray, unused = [], [name for name in known if table.find(name) is None and name not in X_HEADERS + Y_HEADERS]
+    stray, unused = ([], [name for name in known if table.find(name) is None and name not in X_HEADERS + Y_HEADERS])
     for k, name in enumerate(table.header):
         if k not in used and name:
             if hint := did_you_mean(name, unused, cutoff=0.72):
@@ -130,21 +148,23 @@ class _Layout:
         prior, n = self._draft.prior_variance, len(self._draft.names)
         wrong = ("noise",) if prior is None else ("false_negative", "false_positive")
         if stray := [flag(name) for name in wrong if name in options.given()]:
-            raise InputError(f"{stray[0]} does not apply to a {'Boolean' if prior is None else 'Gaussian'} model. Leave it out.")
-        unless = ", unless a table says otherwise" if options.sites is not None or options.source == "nodes" else ""
+            raise InputError(
+                f"{stray[0]} does not apply to a {'Boolean' if prior is None else 'Gaussian'} model. Leave it out."
+            )
+        one = "Unless a table says otherwise, a" if options.sites is not None or options.source == "nodes" else "A"
         if prior is None:
             rates = {name: getattr(options, name) or 0.0 for name in ("false_negative", "false_positive")}
             for name, rate in rates.items():
                 if not 0 <= rate <= 1:
                     raise InputError(f"{flag(name)} {rate:g} must be a probability between 0 and 1.")
             self._notes.assumptions.append(
-                f"A test costs 1, misses {100 * rates['false_negative']:g}% of true sites and fires on "
-                f"{100 * rates['false_positive']:g}% of false ones{unless}."
+                f"{one} test costs 1, misses {100 * rates['false_negative']:g}% of true sites and fires on "
+                f"{100 * rates['false_positive']:g}% of false ones."
             )
             return {name: np.full(n, float(rate)) for name, rate in rates.items()}
         size, relative = standard_deviation(options.noise or "10%", "--noise")
         noise = f"{100 * size:g}% of its site's prior one" if relative else f"{size:g}"
-        self._notes.assumptions.append(f"A measurement costs 1, and its noise has a standard deviation of {noise}{unless}.")
+        self._notes.assumptions.append(f"{one} measurement costs 1, and its noise has a standard deviation of {noise}.")
         return {"noise_sd": size * np.sqrt(prior.clip(0)) if relative else np.full(n, size)}
 
     def override(self, sites: Sites) -> None:
@@ -156,16 +176,20 @@ class _Layout:
             rows = np.flatnonzero(~np.isnan(given[field]) & (node >= 0))
             values[node[rows]] = given[field][rows]
             for row in rows[values[node[rows]] != given[field][rows]][:5]:
-                table.faults.append(f"{table.place(row)}: another row gives this site another {field}. Make them agree.")
+                table.faults.append(
+                    f"{table.place(row)}: another row gives this site another {field}. Make them agree."
+                )
 
         named = table.find("name")
         labels = table.columns[named] if named is not None and named != key else ("",) * len(node)
         labels = tuple("" if table.is_missing(label) else label for label in labels)
         sets = np.array([~np.isnan(given[name]) for name in _OF_MEASUREMENT]).any(axis=0)
         active = (sets & (given["status"] != Status.FORBIDDEN)) | (given["target"] == 1)
-        for row in np.flatnonzero(active & (node >= 0)) if self._draft.undecided else ():
+        for row in np.flatnonzero(active & (node >= 0)).tolist() if self._draft.undecided else ():
             if (name := self._draft.names[node[row]]) in self._draft.undecided:
-                table.faults.append(f"{table.place(row)}: the states of {name!r} are not plainly yes and no. Give its true_states.")
+                table.faults.append(
+                    f"{table.place(row)}: the states of {name!r} are not plainly yes and no. Give its true_states."
+                )
         rows = np.flatnonzero((node >= 0) & (sets | np.isin(node, self._node)))
         self._replace(table, rows, node[rows], [labels[row] for row in rows], {f: given[f][rows] for f in self._fields})
 
@@ -175,10 +199,15 @@ class _Layout:
         uses, seen = Counter(labels), set[tuple[str, str]]()
         for row, site, label in zip(rows.tolist(), sites, labels, strict=True):
             if (site, label) in seen and len(table.faults) < 20:
-                table.faults.append(f"{table.place(row)}: site {site!r} is listed again. Tell its rows apart in a 'name' column.")
+                table.faults.append(
+                    f"{table.place(row)}: site {site!r} is listed again. Tell its rows apart in a 'name' column."
+                )
             seen.add((site, label))
         # A name that several sites share, such as the kind of instrument, needs the site beside it.
-        names = [f"{site} {label}" if label and uses[label] > 1 else label or site for site, label in zip(sites, labels, strict=True)]
+        names = [
+            f"{site} {label}" if label and uses[label] > 1 else label or site
+            for site, label in zip(sites, labels, strict=True)
+        ]
         kept = np.flatnonzero(~np.isin(self._node, node))
         order = np.argsort(np.concatenate((self._node[kept], node)), kind="stable")
         for field, values in self._fields.items():
@@ -187,7 +216,10 @@ class _Layout:
             new = np.where(np.isnan(given[field]), default[node], given[field])
             self._fields[field] = np.concatenate((values[kept], new))[order]
         every_name = [*(self._names[k] for k in kept.tolist()), *names]
-        self._names, self._node = [every_name[k] for k in order.tolist()], np.concatenate((self._node[kept], node))[order]
+        self._names, self._node = (
+            [every_name[k] for k in order.tolist()],
+            np.concatenate((self._node[kept], node))[order],
+        )
 
     def _column(self, table: Table, name: str, node: Ints) -> Floats:
         """A field by row, with NaN where the table leaves it as it was."""
@@ -205,7 +237,9 @@ class _Layout:
         table.fault_rows(np.flatnonzero(values < 0), column, "cannot be negative. Use 0 or more")
         table.fault_rows(np.flatnonzero(values > high), column, f"is past the limit of {high:,}. Lower it")
         if name == "max_repeats":
-            table.fault_rows(np.flatnonzero((values % 1 > 0) | (values == 0)), column, "must be a whole number, 1 or more")
+            table.fault_rows(
+                np.flatnonzero((values % 1 > 0) | (values == 0)), column, "must be a whole number, 1 or more"
+            )
         if name == "noise_sd" and self._draft.prior_variance is not None:
             relative = np.array([text.endswith("%") for text in texts])
             values = np.where(relative, values * np.sqrt(self._draft.prior_variance[node].clip(0)), values)

@@ -21,7 +21,22 @@ Y_HEADERS = ("y", "lat", "latitude", "northing")
 
 _HEAD_ROWS = 100
 _FAULTS_A_COLUMN = 6
-_SENTINELS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9998.0, -9999.0, -9999.9, -99999.0, -32768.0, 999.9, 9999.0, 99999.0)
+_SENTINELS = (
+    -99.0,
+    -99.9,
+    -99.99,
+    -999.0,
+    -999.9,
+    -999.99,
+    -9998.0,
+    -9999.0,
+    -9999.9,
+    -99999.0,
+    -32768.0,
+    999.9,
+    9999.0,
+    99999.0,
+)
 _TOTALS = {"total", "totals", "sum", "grandtotal", "average"}
 _DECIMALS = {".": ".", "point": ".", ",": ",", "comma": ","}
 
@@ -45,6 +60,8 @@ class Table:
         header = list(grid.rows[top]) if has_header else []
         rows, self.lines = grid.rows[top + has_header :], grid.lines[top + has_header :]
         self._drop_footer(rows, len(header) or len(grid.rows[top]))
+        if has_header and grid.has_header is None:
+            self._drop_units(rows)
         if not rows:
             raise InputError("the table has a header but no rows. Check that it was saved in full.")
         header = self._fit_header(header, rows) if has_header else [""] * max(map(len, rows))
@@ -58,7 +75,11 @@ class Table:
         return len(self.lines)
 
     def place(self, row: int, column: int | None = None) -> str:
-        name = "" if column is None else f", {'site' if self._unit == 'column' else 'column'} {self.header[column] or column + 1!r}"
+        name = (
+            ""
+            if column is None
+            else f", {'site' if self._unit == 'column' else 'column'} {self.header[column] or column + 1!r}"
+        )
         return f"{self._unit} {self.lines[row]}{name}"
 
     def is_missing(self, cell: str) -> bool:
@@ -82,7 +103,9 @@ class Table:
         if (found := self.find(*names)) is not None:
             return found
         hint = next(filter(None, (did_you_mean(name, self.header) for name in names[:4])), "")
-        raise InputError(f"no column holds {what} ({names[0]!r}).{hint} The columns are {some(self.header, 12)}. {remedy}")
+        raise InputError(
+            f"no column holds {what} ({names[0]!r}).{hint} The columns are {some(self.header, 12)}. {remedy}"
+        )
 
     def numbers(self, column: int, required: bool = False) -> Floats:
         """A column's numbers, with NaN in the gaps. Anything else is noted as a fault."""
@@ -90,11 +113,17 @@ class Table:
         values = self._plain_numbers(texts)
         if values is None:
             decimal = self._decimal_mark(column)
-            known = {text: np.nan if text.casefold() in self._missing else cells.number(text, decimal) for text in set(texts)}
+            known = {
+                text: np.nan if text.casefold() in self._missing else cells.number(text, decimal) for text in set(texts)
+            }
             bad = [row for row, text in enumerate(texts) if known[text] is None]
-            self.fault_rows(bad, column, "is not a number. Correct it, or name it as a gap with --missing")
+            self.fault_rows(bad, column, "is not a number. Correct it, or leave it blank if it is a gap")
             values = np.array([np.inf if known[text] is None else known[text] for text in texts])
-            self.fault_rows([r for r in np.flatnonzero(np.isinf(values)) if known[texts[r]]], column, "is too large. Correct it")
+            self.fault_rows(
+                [r for r in np.flatnonzero(np.isinf(values)).tolist() if known[texts[r]]],
+                column,
+                "is too large. Correct it",
+            )
         values[np.isin(values, self._missing_numbers)] = np.nan
         if required:
             self.fault_rows(np.flatnonzero(np.isnan(values)), column, "is a gap, but a number is needed. Fill it in")
@@ -125,7 +154,9 @@ class Table:
         for row in listed[:_FAULTS_A_COLUMN]:
             self.faults.append(f"{self.place(row, column)}: {self.columns[column][row][:60]!r} {cause}.")
         if len(listed) > _FAULTS_A_COLUMN:
-            self.faults.append(f"column {self.header[column]!r}: {len(listed) - _FAULTS_A_COLUMN:,} more lines like that.")
+            self.faults.append(
+                f"column {self.header[column]!r}: {len(listed) - _FAULTS_A_COLUMN:,} more lines like that."
+            )
 
     def check(self) -> None:
         if self.faults:
@@ -170,32 +201,58 @@ class Table:
             return next(iter(proof), ".")
         place = self.place(self.columns[column].index(ambiguous), column)
         if "," in ambiguous and self._delimiter != ";":
-            raise InputError(f"{place}: the comma in {ambiguous!r} may mark decimals or thousands. Give --decimal comma or --decimal point.")
+            raise InputError(
+                f"{place}: the comma in {ambiguous!r} may mark decimals or thousands. "
+                "Give --decimal comma or --decimal point."
+            )
         self._decimal = "," if "," in ambiguous else "."
         if self._delimiter == ";":
-            self.notes.warnings.append(f"On {place}, the mark in {ambiguous!r} was read as a decimal mark. If it groups thousands, give --decimal.")
+            self.notes.warnings.append(
+                f"On {place}, the mark in {ambiguous!r} was read as a decimal mark. "
+                "If it groups thousands, give --decimal."
+            )
         return self._decimal
+
+    def _drop_units(self, rows: list[tuple[str, ...]]) -> None:
+        """A row under the header with only words, each above a column of numbers, states units."""
+        words = [k for k, cell in enumerate(rows[0]) if not self.is_missing(cell)] if len(rows) > 2 else []
+        below = [row[k] for row in rows[1:6] for k in words if k < len(row) and not self.is_missing(row[k])]
+        if (
+            below
+            and all(map(cells.is_number, below))
+            and not any(cells.is_number(rows[0][k]) or cells.truth(rows[0][k]) is not None for k in words)
+        ):
+            self.notes.warnings.append(
+                f"Line {self.lines.pop(0)} ({some(filter(None, rows.pop(0)))}) was taken for units, and left out."
+            )
 
     def _drop_footer(self, rows: list[tuple[str, ...]], width: int) -> None:
         while len(rows) > 1:
             first, *rest = [cell for cell in rows[-1] if cell]
-            is_note = not rest and width > 1 and (first.startswith("#") or re.search(r"[^\W\d]{2}.* .*[^\W\d]{2}|[^\W\d]:", first))
+            is_note = (
+                not rest
+                and width > 1
+                and (first.startswith("#") or re.search(r"[^\W\d]{2}.* .*[^\W\d]{2}|[^\W\d]:", first))
+            )
             is_total = cells.key(first) in _TOTALS and all(map(cells.is_number, rest))
             if not (is_note or is_total) or any(first in row for row in rows[:-1]):
                 return
             rows.pop()
             self.notes.warnings.append(f"Line {self.lines.pop()} ({first[:40]!r}) is a footer, and was left out.")
 
+    def _has_row_names(self, rows: list[tuple[str, ...]]) -> bool:
+        """R writes no header for its row names. Decimal commas in a comma file also give a cell too many."""
+        if not any(row[-1] for row in rows) or len({row[0] for row in rows}) < len(rows):
+            return False
+        split = self._delimiter == "," and all(row[-1].isdigit() and row[-2].isdigit() for row in rows)
+        return not split or all(row[0] == str(k) for k, row in enumerate(rows, 1))
+
     def _fit_header(self, header: list[str], rows: list[tuple[str, ...]]) -> list[str]:
         header[0] = header[0].removeprefix("#").strip()
         header = ["" if re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", name) else name for name in header]
         widths = set(map(len, rows))
-        if widths == {len(header) + 1} and any(row[-1] for row in rows) and len({row[0] for row in rows}) == len(rows):
-            # R writes no header for its row names. Decimal commas in a comma file would look the same.
-            if self._delimiter != "," or not all(row[-1].isdigit() and row[-2].isdigit() for row in rows) or all(
-                row[0] == str(k) for k, row in enumerate(rows, 1)
-            ):
-                return ["", *header]
+        if widths == {len(header) + 1} and self._has_row_names(rows):
+            return ["", *header]
         if max(widths) > len(header):
             for row, line in zip(rows, self.lines, strict=True):
                 if any(row[len(header) :]) and len(self.faults) < _FAULTS_A_COLUMN:
@@ -218,7 +275,9 @@ def first_row(grid: Grid, expected: Iterable[str] = ()) -> int:
     filled = [sum(map(bool, row)) for row in head]
     for at, row in enumerate(head[:-1]):
         first = next(filter(None, row))
-        words = not cells.is_number(first) and not re.match(r"\d+[-/.:]\d", first) and first.casefold() not in cells.MISSING
+        words = (
+            not cells.is_number(first) and not re.match(r"\d+[-/.:]\d", first) and first.casefold() not in cells.MISSING
+        )
         sparse = filled[at] < max(filled[at:]) - 1 or (filled[at] == 1 < max(filled[at:]) and row[0])
         under_header = filled[at] < filled[at + 1] and not any(map(cells.is_number, head[at + 1]))
         if not (words and (sparse or under_header)) and not (first.startswith("#") and filled[at] < max(filled)):

@@ -23,7 +23,9 @@ def sheet_rows(data: bytes, sheet: str | None, notes: Notes) -> list[list[str]]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles that do not matter here
             if sum(member.file_size for member in archive.infolist()) > limits.MAX_FILE_BYTES:
-                raise InputError(f"the workbook unpacks past the limit of {limits.MAX_FILE_BYTES >> 20:,} MiB. Save it as CSV.")
+                raise InputError(
+                    f"the workbook unpacks past the limit of {limits.MAX_FILE_BYTES >> 20:,} MiB. Save it as CSV."
+                )
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             for page in _candidates(book.worksheets, sheet):
                 if found := _UNCOMPUTED.search(archive.read(page._worksheet_path)):
@@ -59,7 +61,9 @@ def _rows(page: Any) -> list[list[str]]:
     rows, cells = [], 0
     for row in page.iter_rows():
         if (cells := cells + len(row) + 1) > limits.MAX_CELLS:
-            raise InputError(f"the sheet is past the limit of {limits.MAX_CELLS:,} cells. Delete unused rows and columns.")
+            raise InputError(
+                f"the sheet is past the limit of {limits.MAX_CELLS:,} cells. Delete unused rows and columns."
+            )
         rows.append([_text(cell) for cell in row])
     return rows
 

@@ -216,7 +216,7 @@ def outside_hulls(program: Program, ranges: Floats, inside: Hulls, hulls: Hulls,
             picked, size = side & 1, 0
             for mine in range(picked + 1):
                 for i in range(span[step, mine, 0], span[step, mine, 1]):
-                    f, g = a * points[i, F] + b * points[i, G], (1 - a) * points[i, F] + (1 - b) * points[i, G]
+                    f, g = (a * points[i, F] + b * points[i, G], (1 - a) * points[i, F] + (1 - b) * points[i, G])
                     for k in range(inside.span[other, picked - mine, 0], inside.span[other, picked - mine, 1]):
                         size = _add(hull, size, f * inside.points[k, F], g * inside.points[k, G], 0.0)
             size = _loosen(hull, _trim(hull, size, ranges[one, 0], ranges[one, 1]), _HULL_POINTS)
@@ -336,7 +336,7 @@ def beam(
                             lost = min(lost, outlook)
                             continue
                         labels[count, F], labels[count, G], labels[count, COST] = f, g, cost
-                        labels[count, PENALTY], labels[count, ORIGIN] = penalty, (i - left) * _ORIGINS + k - right
+                        labels[count, PENALTY], labels[count, ORIGIN] = (penalty, (i - left) * _ORIGINS + k - right)
                         count += 1
             count = _purge(labels, count, spare, hull)
             if step == last:
@@ -352,7 +352,7 @@ def beam(
         _copy(stack, made, stack, left, total)
         for i in range(total):
             origins[start[step] + i] = stack[left + i, ORIGIN]
-        start[step + 1], bounds[depth + 1], bounds[depth + 2] = start[step] + total, left + unpicked, left + total
+        start[step + 1], bounds[depth + 1], bounds[depth + 2] = (start[step] + total, left + unpicked, left + total)
         depth += 2
     return DONE, labels[:0], lost
 

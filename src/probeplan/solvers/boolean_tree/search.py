@@ -99,7 +99,7 @@ class BooleanTreeSolver:
                 ceiling = miss * (1 + ROUNDING) * math.exp(min(price * cost, 700))
                 front, lost, retrace = self._beam(price, outside, cost * (1 + ROUNDING), ceiling, width)
                 if (reaching := front[:, hulls.F] <= miss).any():
-                    counts, cost = retrace(int(reaching.argmax())), float(front[reaching.argmax(), hulls.COST])
+                    counts, cost = (retrace(int(reaching.argmax())), float(front[reaching.argmax(), hulls.COST]))
                 floor = max(floor, min(cost, least_cost(math.log(lost), price) if lost else 0.0))
                 self._control.report("searching", ticks.money(cost), ticks.money(floor))
                 width *= 4
@@ -139,12 +139,16 @@ class BooleanTreeSolver:
         return _Priced(price, math.log(value), cost) if value > 1e-290 else _Priced(price, -math.inf, math.inf)
 
     def _inside(self, price: float) -> hulls.Hulls:
-        return self._fill(lambda into: hulls.inside_hulls(self._program, self._offer, self._ranges, price, into, self._control.flag))
+        return self._fill(
+            lambda into: hulls.inside_hulls(self._program, self._offer, self._ranges, price, into, self._control.flag)
+        )
 
     def _outside(self, price: float) -> hulls.Hulls:
         def work() -> hulls.Hulls:
             inside = self._inside(price)
-            return self._fill(lambda into: hulls.outside_hulls(self._program, self._ranges, inside, into, self._control.flag))
+            return self._fill(
+                lambda into: hulls.outside_hulls(self._program, self._ranges, inside, into, self._control.flag)
+            )
 
         return self._control.run([work])[0]
 
@@ -173,7 +177,7 @@ class BooleanTreeSolver:
             if self._done(outcome, 4 * origins.nbytes):
                 break
             room, traced = 4 * room, 4 * traced
-        return front, lost, lambda row: hulls.retrace(program, offer, origins, start, int(front[row, hulls.ORIGIN]))
+        return (front, lost, lambda row: hulls.retrace(program, offer, origins, start, int(front[row, hulls.ORIGIN])))
 
     def _done(self, outcome: int, bytes_next: float) -> bool:
         if outcome == hulls.NEEDS_ROOM and bytes_next > limits.SOLVER_BYTES:

@@ -38,7 +38,8 @@ class TreeField:
         self.step_work = self.reset_work = 3e4 + 40.0 * steps
 
     def reset(self, counts: Ints | Floats) -> None:
-        strength = np.where(counts > 0, self._precision, 0.0) * counts
+        strength = np.where(counts > 0, self._precision, 0.0)
+        strength *= counts
         self._state[self._measuring, OWN] = strength[self._program.source[self._measuring]]
         self._refresh(strength)
 
@@ -117,7 +118,7 @@ def _walk(
         near = 1 / (state[step, GAIN] / outside + state[step, NOISE])
         if shape[step, KIND] != MEASURE:
             for one, other in ((shape[step, LEFT], step - 1), (step - 1, shape[step, LEFT])):
-                pending[waiting, 0], pending[waiting, 1] = one, _join(shape[step, KIND], near, state[other, INSIDE])
+                pending[waiting, 0], pending[waiting, 1] = (one, _join(shape[step, KIND], near, state[other, INSIDE]))
                 waiting += 1
         elif shape[step, NODE_AT] >= 0:
             node, weight = shape[step, NODE_AT], state[step, WEIGHT]
@@ -153,7 +154,7 @@ def _influence(shape: Ints, state: Floats, weight: Floats) -> Floats:
         below[step] = near * state[step, GAIN] * _part(1 / supply, state[step, NOISE])
     for step in range(len(shape) - 1, -1, -1):
         far = state[step, GAIN] / state[step, OUTSIDE]
-        near, variance = above[step] / state[step, GAIN] * _part(far, state[step, NOISE]), far + state[step, NOISE]
+        near, variance = (above[step] / state[step, GAIN] * _part(far, state[step, NOISE]), far + state[step, NOISE])
         if shape[step, KIND] != MEASURE:
             for one, other in ((shape[step, LEFT], step - 1), (step - 1, shape[step, LEFT])):
                 above[one] = near + below[other]

@@ -142,9 +142,7 @@ def presolve(program: Program, offer: Offer, threshold: float) -> Floats:
             own = fewest[j] * precision[j] if j >= 0 and fewest[j] > 0 else 0.0
             near = _unmet(NODE, _precision_asked(program.weight_before[step], threshold), own)
         else:
-            near = max(
-                _unmet(kind[step], demand[j], inside[step - 1]), _unmet(kind[step], demand[step - 1], inside[j])
-            )
+            near = max(_unmet(kind[step], demand[j], inside[step - 1]), _unmet(kind[step], demand[step - 1], inside[j]))
         beyond = _unmet(NODE, _precision_asked(program.weight_after[step], threshold), inside[step])
         demand[step] = max(gain[step] * _unmet(EQUATION, near, 1 / noise[step]), beyond)
     for step in range(len(kind) - 1, -1, -1):
@@ -371,7 +369,7 @@ def sweep(
         if listing and role[step] == HUB_MERGE:
             start[step + 1] = start[step]
             continue
-        noise, gain, low, high = program.noise[step], program.gain[step], around[LOW, step], around[HIGH, step]
+        noise, gain, low, high = (program.noise[step], program.gain[step], around[LOW, step], around[HIGH, step])
         if kind[step] == MEASURE:
             asked = _precision_asked(program.weight_before[step], threshold)
             count = _measure(labels, program.source[step], offer, asked, limit - committed)

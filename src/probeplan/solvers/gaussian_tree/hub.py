@@ -28,7 +28,7 @@ class Priced:
 
     def core(self, size: int) -> Bools:
         """The best label of each input, and the `size` nearest runners-up."""
-        keeps = self.regret == 0
+        keeps: Bools = self.regret == 0
         keeps[np.argsort(self.regret, kind="stable")[: keeps.sum() + size]] = True
         return keeps & np.isfinite(self.regret)
 
@@ -46,7 +46,7 @@ def price_hub(labels: Floats, equation_noise: float | None) -> Priced | None:
     cost = cost * (1 - 1e-8 * owner / len(owner))
     best = np.empty(owner.max() + 1, np.int64)
 
-    floors, prices = np.full(len(need), -np.inf), {}
+    floors, prices = np.full(len(need), -np.inf), dict[int, float]()
     _raise_floors(owner, cost, supply, need, 0.0, len(need) - 1, floors, best)
     scale = (cost.max() or 1.0) / (np.abs(supply).max() or 1.0)
     while (last := int(floors.argmin())) not in prices and len(prices) < _NEEDS_TRIED:

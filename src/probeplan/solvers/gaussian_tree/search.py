@@ -132,7 +132,8 @@ class _Trend:
             return None
         aim = math.log(budget)
         # Of points about equally near, the later one comes from wider fronts.
-        (x, y), *others = sorted(reversed(self._points), key=lambda point: max(abs(point[1] - aim), 0.01))
+        latest_first = self._points[::-1]
+        (x, y), *others = sorted(latest_first, key=lambda point: max(abs(point[1] - aim), 0.01))
         for other_x, other_y in others:
             if abs(other_y - y) > 0.01 and (slope := (other_x - x) / (other_y - y)) < 0:
                 self._slope = slope

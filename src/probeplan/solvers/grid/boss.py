@@ -25,11 +25,16 @@ def child_prior(alpha: float, beta: float, p: float, f: float, g: float) -> floa
 
 
 class Boss(Scheme):
-    def __init__(self, problem: BooleanProblem, epsilon: float, settings: Mapping[str, float], control: Control) -> None:
+    def __init__(
+        self, problem: BooleanProblem, epsilon: float, settings: Mapping[str, float], control: Control
+    ) -> None:
         super().__init__(problem, control)
         tests, self._target, n = problem.measurements, problem.nodes.target.tolist(), len(problem.nodes)
         if stray := [j for node in range(n) for j in self.tests[node] if not self._target[node]]:
-            raise InputError(f"--method grid needs every test to be on a target, but {tests.place(stray[0])} is not. Use --method auto.")
+            raise InputError(
+                f"--method grid needs every test to be on a target, but {tests.place(stray[0])} is not. "
+                "Use --method auto."
+            )
         self._alpha = [float(problem.table(i)[-1]) for i in range(n)]
         self._beta = [float(problem.table(i)[0]) for i in range(n)]
         rates = zip(tests.false_negative.tolist(), tests.false_positive.tolist(), strict=True)
@@ -38,10 +43,14 @@ class Boss(Scheme):
         self._p, self._f, self._g, self._r = map(Grid, with_overrides(steps, settings).values())
 
     def conditions(self, node: int) -> Sequence[float]:
-        return [self._p.snap(self._alpha[node])] if node in self.roots else list(map(self._p.point, range(len(self._p))))
+        return (
+            [self._p.snap(self._alpha[node])] if node in self.roots else list(map(self._p.point, range(len(self._p))))
+        )
 
     def cells(self, node: int) -> tuple[float, float]:
-        return 1 if node in self.roots else 1 / self._p.step + 1, math.prod(1 / grid.step + 1 for grid in (self._f, self._g, self._r))
+        return 1 if node in self.roots else 1 / self._p.step + 1, math.prod(
+            1 / grid.step + 1 for grid in (self._f, self._g, self._r)
+        )
 
     def forward(self, node: int, p: float, repeats: tuple[int, ...], inputs: tuple[Any, ...]) -> tuple[Pair, float]:
         """Equations 11 and 14."""
@@ -52,7 +61,9 @@ class Boss(Scheme):
     def backward(self, node: int, p: float, repeats: tuple[int, ...], messages: tuple[Any, ...]) -> list[float]:
         own, lifted = self._own(node, repeats), list(map(self._lifted, self.children[node], messages))
         return [
-            self._p.snap(child_prior(self._alpha[child], self._beta[child], p, *_product([own, *lifted[:i], *lifted[i + 1 :]])))
+            self._p.snap(
+                child_prior(self._alpha[child], self._beta[child], p, *_product([own, *lifted[:i], *lifted[i + 1 :]]))
+            )
             for i, child in enumerate(self.children[node])
         ]
 
@@ -68,7 +79,12 @@ class Boss(Scheme):
         return {"loss_bound": self.height * self._p.step + 2 * n * step + self._r.step + n * zeta}
 
     def _own(self, node: int, repeats: tuple[int, ...]) -> Pair:
-        return _product([(self._rates[j][0] ** m, (1 - self._rates[j][1]) ** m) for j, m in zip(self.tests[node], repeats, strict=True)])
+        return _product(
+            [
+                (self._rates[j][0] ** m, (1 - self._rates[j][1]) ** m)
+                for j, m in zip(self.tests[node], repeats, strict=True)
+            ]
+        )
 
     def _lifted(self, child: int, message: Pair) -> Pair:
         return interpolate(*message, self._alpha[child]), interpolate(*message, self._beta[child])

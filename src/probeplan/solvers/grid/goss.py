@@ -39,7 +39,9 @@ def to_child(p: float, coefficient: float, variance: float) -> float:
 
 
 class Goss(Scheme):
-    def __init__(self, problem: GaussianProblem, epsilon: float, settings: Mapping[str, float], control: Control) -> None:
+    def __init__(
+        self, problem: GaussianProblem, epsilon: float, settings: Mapping[str, float], control: Control
+    ) -> None:
         super().__init__(problem, control)
         coefficient = dict(zip(problem.links.child.tolist(), problem.coefficient.tolist(), strict=True))
         self._edge = [(coefficient.get(i, 0.0), variance) for i, variance in enumerate(problem.variance.tolist())]
@@ -73,7 +75,11 @@ class Goss(Scheme):
     def forward(self, node: int, p: float, repeats: tuple[int, ...], inputs: tuple[Any, ...]) -> tuple[float, float]:
         """Equations 28 and 29."""
         f = self._own(node, repeats) + sum(self._lifted(node, [q[0] for q in inputs]))
-        own = log_reward((p + f) / self._weight[node], self._settings["a"], self._settings["b"]) if self._weight[node] else 1.0
+        own = (
+            log_reward((p + f) / self._weight[node], self._settings["a"], self._settings["b"])
+            if self._weight[node]
+            else 1.0
+        )
         return self.snap("f", f), self._r.snap(min([own, *(q[1] for q in inputs)]))
 
     def backward(self, node: int, p: float, repeats: tuple[int, ...], messages: tuple[Any, ...]) -> list[float]:
@@ -147,5 +153,7 @@ class Goss(Scheme):
         a = min([p for p in precisions(self._messages(self.choices.base)) if 0 < p < math.inf], default=1.0)
         b = min(precisions(high), default=a)
         if b == math.inf:  # exact knowledge must earn more than any finite precision
-            b = math.e * max([p for p in precisions(self._messages(self.choices.most, high)) if p < math.inf], default=a)
+            b = math.e * max(
+                [p for p in precisions(self._messages(self.choices.most, high)) if p < math.inf], default=a
+            )
         return {"a": a, "b": max(b, math.e * a)}

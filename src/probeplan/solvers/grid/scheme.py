@@ -99,13 +99,18 @@ class Scheme(ABC):
 
     def solve(self, goal: Goal) -> Solution:
         if goal.budget is None or goal.mean:
-            raise InputError("--method grid plans for a --budget, on the worst variance or the chance. Use --method auto.")
+            raise InputError(
+                "--method grid plans for a --budget, on the worst variance or the chance. Use --method auto."
+            )
         left, counts = self.choices.left(goal.budget, self.choices.base), self.choices.base.copy()
         self._check_size(goal.budget)
         stages = {str(node): self._stage(node, left) for node in self.order}
         priors = [self.conditions(root)[0] for root in self.roots]
         top = ImplicitProfile(
-            {(): 0.0}, self._watched(lambda p, choice, roots: self.utility(roots)), backward=lambda *_: priors, signal=_message
+            {(): 0.0},
+            self._watched(lambda p, choice, roots: self.utility(roots)),
+            backward=lambda *_: priors,
+            signal=_message,
         )
         stages["top"] = Stage(top, list(map(str, self.roots)))
         try:
@@ -115,7 +120,9 @@ class Scheme(ABC):
         best = max(profile, key=lambda performance: (performance.quality, -performance.time))
         for name, repeats in best.allocation.items():
             counts[[] if name == "top" else self.tests[int(name)]] = repeats
-        return Solution(counts, None, "grid", {"utility": best.quality, **self.details(), "table_size": self.largest_table})
+        return Solution(
+            counts, None, "grid", {"utility": best.quality, **self.details(), "table_size": self.largest_table}
+        )
 
     def _stage(self, node: int, left: float) -> Stage:
         options: dict[tuple[int, ...], float] = {(): 0.0}
@@ -128,7 +135,10 @@ class Scheme(ABC):
                 if time + more * price <= left
             }
         forward, backward = self._watched(partial(self.forward, node)), partial(self.backward, node)
-        return Stage(ImplicitProfile(options, forward, self.conditions(node), backward, _message), list(map(str, self.children[node])))
+        return Stage(
+            ImplicitProfile(options, forward, self.conditions(node), backward, _message),
+            list(map(str, self.children[node])),
+        )
 
     def _watched(self, function: Callable[[Any, Any, Any], Any]) -> Callable[[Any, Any, Any], Any]:
         def call(p: Any, choice: Any, inputs: Any) -> Any:
@@ -172,7 +182,9 @@ def with_overrides(defaults: dict[str, float], settings: Mapping[str, float]) ->
     """A scheme's settings. Those named by one letter of p, f, g, r are grid steps."""
     for name, value in settings.items():
         if name not in defaults:
-            raise InputError(f"this grid has no setting {name!r}.{did_you_mean(name, defaults)} It has {', '.join(defaults)}.")
+            raise InputError(
+                f"this grid has no setting {name!r}.{did_you_mean(name, defaults)} It has {', '.join(defaults)}."
+            )
         if not 0 < value < (1 if name in "pfgr" else math.inf):
             raise InputError(f"the grid's {name} is {value:g}, but must be above 0{' and below 1' * (name in 'pfgr')}.")
     return defaults | dict(settings)

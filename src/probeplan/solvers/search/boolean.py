@@ -13,6 +13,7 @@ from probeplan.solvers.search.landscape import NotExactError, fractional_knapsac
 from probeplan.solvers.task import Choices
 
 _SCAN_EFFORT, _PROOF_EFFORT = 1e6, 3e7
+_MOST_SCAN_WORK = 2e7
 _NANOSECONDS = 3.0  # a unit of inference effort
 
 
@@ -25,7 +26,7 @@ class BooleanLandscape:
         self._node = inference.problem.measurements.node
         self._known: dict[tuple[bytes, float], Miss] = {}
         self.work = 0.0
-        self.scan_work = 3e7
+        self.scan_work = 1e6
         self.branch_work = _NANOSECONDS * (2e4 + inference.size) * len(self._node)
 
     def loss(self, counts: Ints) -> float:
@@ -48,7 +49,7 @@ class BooleanLandscape:
         if not len(candidates):
             return now, scores
         promise = self._first_positive(counts)[1][candidates] / self._choices.price[candidates]
-        enough = self.work + self.scan_work
+        enough = self.work + _MOST_SCAN_WORK
         for tried, at in enumerate(np.argsort(-promise, kind="stable").tolist()):
             if tried and (self._control.expired() or (tried >= 3 and self.work > enough)):
                 break

@@ -111,7 +111,10 @@ class GaussianLandscape:
         noise = self._noise[taken] / self._repeats + 1e-10 * self._site_prior[taken] + 1e-300
         factor = np.linalg.cholesky(among[:, taken] + np.diag(noise))
         self._inverse_factor = scipy.linalg.lapack.dtrtri(factor, lower=1)[0] if len(taken) else factor
-        self._on_sites, self._on_targets = self._inverse_factor @ among, self._inverse_factor @ self._cross[:, taken].T
+        self._on_sites, self._on_targets = (
+            self._inverse_factor @ among,
+            self._inverse_factor @ self._cross[:, taken].T,
+        )
         self._covariance = self._on_targets.T @ self._on_sites
         np.subtract(self._cross, self._covariance, out=self._covariance)
         self._target_variance = self._target_prior - (self._on_targets**2).sum(axis=0)

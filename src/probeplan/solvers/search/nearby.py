@@ -21,7 +21,7 @@ def swap_nearby(greedy: Greedy, counts: Ints, budget: float, work: float) -> Int
     field, choices, problem = greedy.field, greedy.choices, greedy.inference.problem
     assert isinstance(field, TreeField) and isinstance(problem, GaussianProblem)
     near, loss = _neighbours(problem), greedy.inference.value(counts, mean=True)
-    chosen = max(1, np.count_nonzero(counts > choices.base))
+    chosen = max(1, int((counts > choices.base).sum()))
     for _ in range(min(_SWEEPS, 1 + int(work / (chosen * _SWAP_WORK)))):
         trial, left = counts.copy(), choices.left(budget, counts)
         field.reset(trial)

@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from probeplan.arrays import Ints
 from probeplan.errors import InputError
@@ -19,7 +20,7 @@ from probeplan.solvers.task import Choices, Goal, Solution
 # Work is in rough nanoseconds.
 SEARCH_WORK = 1.5e9
 _BRANCH_WORK, _EXACT_BRANCH_WORK, _EXHAUSTIVE_WORK = 4e9, 6e10, 3e11
-# Pruning is trusted to save this factor.
+# Pruning is trusted to save this factor. It sometimes saves far more, which is worth a short try.
 _PRUNING = 30
 
 
@@ -55,6 +56,11 @@ class Search(ABC):
     def value(self, loss: float) -> float: ...
 
     def solve(self, goal: Goal) -> Solution:
+        # NumPy and SciPy each bring a pool of threads, and on small matrices the two only get in each other's way.
+        with threadpool_limits(1 if len(self.choices.base) < 1000 else None):
+            return self._solve(goal)
+
+    def _solve(self, goal: Goal) -> Solution:
         if goal.budget is not None and goal.plan_only:
             return Solution(self._search(goal.budget, 0.25), None, "search")
         if goal.budget is not None:
@@ -114,11 +120,13 @@ class Search(ABC):
             return min(starts, key=self.loss)
         swaps = Swaps(self.landscape, self.choices, budget, self.control)
         picks = max(np.count_nonzero(start > self.choices.base) for start in starts)
-        work = effort * min(12 * SEARCH_WORK, max(SEARCH_WORK, 150 * picks * self.landscape.scan_work))
+        work = effort * min(10 * SEARCH_WORK, max(SEARCH_WORK, 150 * picks * self.landscape.scan_work))
         swaps.improve(starts, work, patience=0 if fresh and effort <= 0.1 else int(300 * effort) // 4 + 10)
         return min([*starts, swaps.best], key=self.loss)
 
-    def _branch(self, start: Ints, budget: float | None, aim: float | None, gap: float, effort: float) -> Branched | None:
+    def _branch(
+        self, start: Ints, budget: float | None, aim: float | None, gap: float, effort: float
+    ) -> Branched | None:
         money = self.choices.cost(start) if budget is None else budget
         size = branches(self.choices, money) * self.landscape.branch_work if self.landscape else math.inf
         if self._exhaustive:
@@ -129,8 +137,9 @@ class Search(ABC):
             work = effort * (_BRANCH_WORK if gap else _EXACT_BRANCH_WORK)
             if not gap and self.control.time_limit is not None:
                 work = max(work, 1e9 * self.control.time_limit)
-            if size > _PRUNING * work:
+            if size > _PRUNING**3 * work:
                 return None
+            work /= 1 if size <= _PRUNING * work else 12
         assert self.landscape is not None
         return branch_and_bound(
             self.landscape, self.choices, start, self.loss(start), self.control, budget=budget, aim=aim, work=work,
@@ -139,11 +148,12 @@ class Search(ABC):
 
     def _trim(self, counts: Ints, threshold: float | None = None) -> Ints:
         """Drop, dearest first, what the plan does just as well without."""
-        if not self.exact(counts):
+        chosen = np.repeat(np.arange(len(counts)), counts - self.choices.base)
+        work = len(chosen) * max(self.landscape.branch_work, 1e6) if self.landscape else math.inf
+        if work > SEARCH_WORK / 3 or not self.exact(counts):
             return counts
         counts, loss = counts.copy(), self.loss(counts)
-        chosen = np.repeat(np.arange(len(counts)), counts - self.choices.base)
-        for j in chosen[np.argsort(-self.choices.price[chosen], kind="stable")] if len(chosen) <= 100 else []:
+        for j in chosen[np.argsort(-self.choices.price[chosen], kind="stable")]:
             if self.control.expired():
                 break
             counts[j] -= 1

@@ -1,0 +1,135 @@
+"""Reading histories, estimating models from them, and the held-out check."""
+
+import numpy as np
+import pandas
+import pytest
+
+import probeplan
+from probeplan import InputError
+from probeplan.sources.estimation import estimate_covariance
+
+
+def field(sites, rows, seed=0):
+    rng = np.random.default_rng(seed)
+    x = rng.random((sites, 2))
+    truth = 4 * np.exp(-np.linalg.norm(x[:, None] - x, axis=2) / 0.6)
+    return truth, 20 + rng.multivariate_normal(np.zeros(sites), truth, rows)
+
+
+@pytest.fixture(scope="module")
+def frame():
+    values = field(4, 40)[1].round(2)
+    values[3::7, 1] = np.nan
+    return pandas.DataFrame(values, pandas.date_range("2020-01-01", periods=40, name="date"), ["a", "b", "007", "d"])
+
+
+def long_form(frame):
+    return frame.reset_index().melt("date", var_name="station", value_name="ppb")
+
+
+LAYOUTS = {
+    "wide": (lambda f: f.to_csv(), {}),
+    "no time column": (lambda f: f.to_csv(index=False), {}),
+    "row numbers too": (lambda f: f.reset_index().to_csv(), {}),
+    "unnamed dates": (lambda f: f.rename_axis(None).to_csv(), {}),
+    "time last": (lambda f: f.assign(when=f.index).to_csv(index=False), {}),
+    "year month day": (
+        lambda f: f.set_index(
+            [f.index.year.rename("Year"), f.index.month.rename("Month"), f.index.day.rename("Day")]
+        ).to_csv(),
+        {},
+    ),
+    "german": (lambda f: f.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y", na_rep="NA"), {}),
+    "american, newest first": (lambda f: f[::-1].to_csv(date_format="%m/%d/%Y %I:%M %p", na_rep="#N/A"), {}),
+    "month names, shuffled": (lambda f: f.sample(frac=1, random_state=0).to_csv(date_format="%d-%b-%y"), {}),
+    "titles": (lambda f: "Ozone, daily\n\nExported by,someone\n" + f.to_csv(), {}),
+    "sentinel": (lambda f: f.to_csv(na_rep="-9999.0"), {"missing": -9999}),
+    "long": (lambda f: long_form(f).dropna().to_csv(index=False), {}),
+    "long with row numbers": (lambda f: long_form(f).to_csv(), {}),
+    "transposed": (lambda f: f.T.to_csv(), {"transpose": True}),
+    "remarks": (lambda f: f.assign(remark="ok").to_csv(), {"ignore": "remark"}),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layouts_give_the_same_history(write, frame, layout):
+    save, options = LAYOUTS[layout]
+    problem = probeplan.load(write(save(frame)), "readings", **options)
+    assert problem.nodes.names == tuple(frame.columns)
+    np.testing.assert_array_equal(problem.history.values, frame.to_numpy())
+
+
+def test_headers_are_told_from_data(write, frame):
+    for source in (frame.to_csv(header=False), frame.to_csv(header=False, index=False)):
+        np.testing.assert_array_equal(probeplan.load(write(source), "readings").history.values, frame.to_numpy())
+    for source in (frame, frame.to_numpy()):
+        np.testing.assert_array_equal(probeplan.load(source, "readings").history.values, frame.to_numpy())
+    coded = frame.set_axis(["31", "17", "25", "12"], axis=1).to_csv(index=False)
+    assert probeplan.load(write(coded), "readings").nodes.names == ("31", "17", "25", "12")
+    whole = write("31,17,25\n30,19,21\n28,12,29\n33,15,22\n")
+    with pytest.raises(InputError, match="--no-header"):
+        probeplan.load(whole, "readings")
+    assert [len(probeplan.load(whole, "readings", header=header).history.values) for header in (True, False)] == [3, 4]
+
+
+def test_what_looks_wrong_is_said(write, frame):
+    assert "--missing -9999" in probeplan.load(write(frame.to_csv(na_rep="-9999")), "readings").warnings[0]
+    problem = probeplan.load(frame.assign(flat=3.0, none=np.nan, twin=frame.a), "readings")
+    assert problem.nodes.names == (*frame.columns, "twin")
+    assert all(name in " ".join(problem.warnings) for name in ("'flat'", "'none'", "twin = a"))
+    with pytest.raises(InputError, match="column 'remark' holds text"):
+        probeplan.load(frame.assign(remark="ok"), "readings")
+    with pytest.raises(InputError, match="another value for the same time"):
+        probeplan.load(write(long_form(frame).to_csv(index=False) + "2020-01-01,a,1\n"), "readings")
+
+
+def test_the_estimate_is_near_the_truth_with_most_readings_missing():
+    truth, values = field(15, 3000)
+    values[np.random.default_rng(1).random(values.shape) < 0.6] = np.nan
+    values[:1500, 0] = values[1500:, 1] = np.nan  # two stations that never overlap
+    assert np.isnan(values).any(axis=1).all()
+    estimate = estimate_covariance(values)
+    assert np.abs(estimate.covariance - truth)[2:].max() < 0.6 and abs(estimate.covariance - truth)[0, 1] < 1
+    assert np.abs(estimate.mean - 20).max() < 0.3
+
+
+@pytest.mark.parametrize("gaps", [0, 0.6])
+def test_more_sites_than_rows_is_still_positive_definite(gaps):
+    values = field(60, 20)[1]
+    values[np.random.default_rng(1).random(values.shape) < gaps] = np.nan
+    assert np.linalg.eigvalsh(probeplan.load(values, "readings").covariance)[0] > 0.01
+
+
+def test_a_chow_liu_tree_recovers_a_chain():
+    values = np.random.default_rng(0).normal(size=(3000, 5)).cumsum(axis=1)
+    problem = probeplan.load(values, "readings", model="tree")
+    assert problem.links.parent.tolist() == [0, 1, 2, 3] and problem.coefficient == pytest.approx(1, abs=0.06)
+    assert probeplan.plan(problem, 2).held_out is not None
+
+
+def test_outcomes_recover_a_chain_and_are_never_certain(write):
+    values = np.logical_xor.accumulate(np.random.default_rng(0).random((4000, 4)) < 0.2, axis=1)
+    frame = pandas.DataFrame(values, columns=list("abcd")).assign(never=False)
+    problem = probeplan.load(write(frame.to_csv()), "outcomes")
+    assert problem.links.parent.tolist()[:3] == [0, 1, 2] and problem.p_true[:7] == pytest.approx(
+        [0.2] + [0.2, 0.8] * 3, abs=0.04
+    )
+    assert 0 < problem.p_true.min() < 1e-3
+    for other in (frame.astype(int).assign(plot=range(4000)), frame.replace({True: "Yes", False: "no"})):
+        assert probeplan.load(write(other.to_csv(index=False)), "outcomes").p_true.tolist() == problem.p_true.tolist()
+
+
+def test_the_held_out_check_agrees_when_the_model_holds():
+    result = probeplan.plan(probeplan.load(field(20, 4000)[1], "readings"), 5)
+    check = result.held_out
+    assert (check.training_rows, check.test_rows, len(check.sites), result.warnings) == (2800, 1200, 5, ())
+    assert (check.observed.worst, check.observed.mean) == pytest.approx(
+        (check.claimed.worst, check.claimed.mean), rel=0.06
+    )
+    assert check.observed.worst < check.random.worst
+
+
+def test_the_held_out_check_warns_when_the_history_changes():
+    values = field(20, 1000)[1]
+    values[700:] = np.random.default_rng(2).normal(20, 2, (300, 20))
+    assert "disagree" in probeplan.plan(probeplan.load(values, "readings"), 5).warnings[0]
