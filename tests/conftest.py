@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,9 +13,9 @@ ROOT = Path(__file__).resolve().parents[1]
 @pytest.fixture(scope="session")
 def data():
     """The folder of real public files, which is not part of the repository."""
-    folder = ROOT.parent / "shared" / "data"
+    folder = Path(os.environ.get("PROBEPLAN_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip("the real data files are not beside this checkout")
+        pytest.skip("the real data files are absent; PROBEPLAN_DATA names their folder")
     return folder
 
 

@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import random
+import runpy
 
 import pandas
 import pytest
@@ -250,3 +251,9 @@ def test_allocate(run, write):
 def test_malformed_pipelines(run, write, old, new, message):
     done = run("allocate", write(json.dumps(INTERFACE).replace(old, new)), "--budget", 5)
     assert done.status == 2 and message in done.err and "input.csv" in done.err
+
+
+def test_the_timed_example_buys_quality_with_time(examples, capsys):
+    runpy.run_path(str(examples / "timed_pipeline.py"), run_name="__main__")
+    realised = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()[1:]]
+    assert len(realised) == 6 and realised[-1] > 0.9 > realised[0]

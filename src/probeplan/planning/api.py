@@ -129,10 +129,10 @@ def curve(
         goal = _goal(judge, budget, None, None, gap)
         assert goal.budget is not None
         planner = Planner(judge, choose_solver(judge, method, control, epsilon), control, thrifty)
-        results: list[Result] = []
-        for each in _budgets(Choices(problem.measurements), goal.budget, points):
-            results.append(planner.plan(replace(goal, budget=each)))
-    return Curve(_monotone(results, gap))
+        # From the top down: large budgets need the least care, and their passes see the smaller ones too.
+        budgets = _budgets(Choices(problem.measurements), goal.budget, points)
+        results = [planner.plan(replace(goal, budget=each)) for each in reversed(budgets)]
+    return Curve(_monotone(results[::-1], gap))
 
 
 def _control(time_limit: float | None, progress: Progress | None) -> Control:

@@ -14,7 +14,7 @@ from probeplan.planning.results import Errors, HeldOut
 from probeplan.planning.wording import number
 from probeplan.solvers.task import Choices
 
-_TRAINING_SHARE, _FEWEST_ROWS, _RANDOM_PLANS = 0.7, 12, 15
+TRAINING_SHARE, _FEWEST_ROWS, _RANDOM_PLANS = 0.7, 12, 15
 # An observed error this many times the claim is called a disagreement. The worst of many sites is noisier.
 _TYPICAL_ALARM, _WORST_ALARM = 1.5, 2.0
 
@@ -23,7 +23,7 @@ def held_out_check(problem: Problem, choose: Callable[[Problem], Ints]) -> tuple
     """The check and its warnings. `choose` makes the plan for the model of the earlier rows."""
     assert problem.history is not None
     values = problem.history.values[~np.isnan(problem.history.values).all(axis=1)]
-    split = round(_TRAINING_SHARE * len(values))
+    split = round(TRAINING_SHARE * len(values))
     if len(values) < _FEWEST_ROWS or np.isnan(values[split:, problem.nodes.target]).all():
         return None, [
             f"The plan was not checked on held-out rows, which takes at least {_FEWEST_ROWS} rows of readings."

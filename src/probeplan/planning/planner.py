@@ -19,7 +19,7 @@ from probeplan.solvers.greedy import Greedy
 from probeplan.solvers.task import ROUNDING, Choices, Goal, Solution, Solver, allowed_miss, allowed_variance
 
 OPTIMAL_GAP = 1e-9
-_EXTRAS_WORK = 1e8
+_EXTRAS_WORK = 3e7
 _TARGETS_LISTED = 20
 
 

@@ -37,6 +37,7 @@ class Control:
         """Non-zero once the search should stop. Long kernels poll it."""
         self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
         self._progress = progress
+        self._pool = ThreadPoolExecutor(thread_count())
         self._compiling = 0
         self._compile_began = 0.0
 
@@ -60,19 +61,19 @@ class Control:
 
     def run(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
         """Run kernels on other threads, so that this one sees the clock and Ctrl-C. Order is kept."""
-        with ThreadPoolExecutor(min(len(jobs), thread_count())) as pool:
-            futures = [pool.submit(job) for job in jobs]
-            try:
-                while wait(futures, timeout=0.02).not_done:
-                    self.expired()
-            except KeyboardInterrupt:
-                self.stop("interrupt")
-                raise
-            return [future.result() for future in futures]
+        futures = [self._pool.submit(job) for job in jobs]
+        try:
+            while wait(futures, timeout=0.02).not_done:
+                self.expired()
+        except KeyboardInterrupt:
+            self.stop("interrupt")
+            raise
+        return [future.result() for future in futures]
 
     @contextmanager
     def running(self) -> Iterator[Control]:
         with ExitStack() as stack:
+            stack.enter_context(self._pool)
             stack.enter_context(event.install_listener("numba:compile", _compile_listener(self._on_compile)))
             on_main = threading.current_thread() is threading.main_thread()
             if on_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:

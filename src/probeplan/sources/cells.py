@@ -99,7 +99,7 @@ class Finder:
         if self._plain is None:
             self._plain = {}
             for i, known in enumerate(self._names):
-                if not (known.isdigit() and known[0] != "0"):
+                if not (known.isdecimal() and known[0] != "0"):
                     form = plain_id(known)
                     self._plain[form] = None if form in self._plain else i
         return self._plain.get(plain)

@@ -117,7 +117,7 @@ def _has_header(grid: Grid, yes_no: bool) -> bool:
     named = [cell for cell in first if cell]
     if not all(map(is_value, named)) or not body:
         return True
-    if yes_no or len(set(named)) < len(named) or not all(cell.isdigit() for cell in named):
+    if yes_no or len(set(named)) < len(named) or not all(cell.isdecimal() for cell in named):
         return False
     # Distinct whole numbers may be station codes or a row of readings.
     codes = [float(cell) for cell in named]
@@ -144,7 +144,7 @@ def _is_label(table: Table, column: int, leading: bool) -> bool:
         return False
     if len(set(texts)) < len(texts) or len(texts) < 3:
         return False
-    if all(text.isdigit() and len(text) < 19 for text in texts):  # row numbers, years and compact dates
+    if all(text.isdecimal() and len(text) < 19 for text in texts):  # row numbers, years and compact dates
         steps = np.diff([int(text) for text in texts])
         return bool((steps == 1).all() or (len(texts) > 9 and (steps > 0).all()))
     return not any(cells.is_number(text) or cells.truth(text) is not None for text in filled)

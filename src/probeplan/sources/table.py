@@ -244,7 +244,7 @@ class Table:
         """R writes no header for its row names. Decimal commas in a comma file also give a cell too many."""
         if not any(row[-1] for row in rows) or len({row[0] for row in rows}) < len(rows):
             return False
-        split = self._delimiter == "," and all(row[-1].isdigit() and row[-2].isdigit() for row in rows)
+        split = self._delimiter == "," and all(row[-1].isdecimal() and row[-2].isdecimal() for row in rows)
         return not split or all(row[0] == str(k) for k, row in enumerate(rows, 1))
 
     def _fit_header(self, header: list[str], rows: list[tuple[str, ...]]) -> list[str]:

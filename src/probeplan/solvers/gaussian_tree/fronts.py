@@ -22,6 +22,7 @@ DONE, STOPPED, NEEDS_ROOM, NEEDS_TRACE = 0, 1, 2, 3
 
 # An origin packs two positions into 32 bits.
 MAX_WIDTH = 1 << 16
+_SCREEN_FROM = 16
 
 
 class Offer(NamedTuple):
@@ -288,6 +289,33 @@ def _measure(labels: Floats, j: int, offer: Offer, asked: float, limit: float) -
 
 
 @kernel
+def _demand(stack: Floats, i: int, k: int, low: float) -> float:
+    # Infinity minus infinity is NaN, which rightly loses both comparisons.
+    mine, theirs = stack[i, DEMAND] - stack[k, SUPPLY], stack[k, DEMAND] - stack[i, SUPPLY]
+    demand = mine if mine > low else low
+    return theirs if theirs > demand else demand
+
+
+@kernel
+def _rivals(stack: Floats, a: int, b: int, end: int, low: float, limit: float, scale: float, rivals: Floats) -> None:
+    """For each band of cost, the supply and demand of the best supplier among the pairs in cheaper bands."""
+    cheapest = stack[a, COST] + stack[b, COST]
+    for band in range(len(rivals)):
+        rivals[band, 0], rivals[band, 1] = -np.inf, np.inf
+    for k in range(b, end):
+        for i in range(a, b):
+            cost, supply = stack[i, COST] + stack[k, COST], stack[i, SUPPLY] + stack[k, SUPPLY]
+            if cost > limit:
+                break
+            band = int((cost - cheapest) * scale) + 1
+            if supply > rivals[band, 0]:
+                rivals[band, 0], rivals[band, 1] = supply, _demand(stack, i, k, low)
+    for band in range(1, len(rivals)):
+        if rivals[band - 1, 0] >= rivals[band, 0]:
+            rivals[band, 0], rivals[band, 1] = rivals[band - 1, 0], rivals[band - 1, 1]
+
+
+@kernel
 def _merge(
     labels: Floats, stack: Floats, a: int, b: int, end: int, flip: bool, low: float, high: float, limit: float,
     spare: Floats, bucket: Ints, stairs: Floats, stop: Ints,
@@ -303,22 +331,29 @@ def _merge(
             stack[i, DEMAND] = -np.inf
     if flip:
         low, high = -1 / low, -1 / high
+    # At a hub nearly all pairs are dominated, and one look at a rival is far cheaper than a purge.
+    cheapest, screen = stack[a, COST] + stack[b, COST], min(b - a, end - b) > _SCREEN_FROM
+    rivals, scale = stack[:0], 0.0
+    if screen and cheapest <= limit:
+        rivals = np.empty((2 * (end - a) + 2, 2))
+        scale = 2 * (end - a) / max(min(limit, stack[b - 1, COST] + stack[end - 1, COST]) - cheapest, 1e-290)
+        _rivals(stack, a, b, end, low, limit, scale, rivals)
     count = 0
     for k in range(b, end):
         if count + b - a > len(labels):
             count = _purge(labels, count, spare, bucket, stairs)
             if stop[0] or 4 * count + b - a > len(labels):
                 return -1
-        cost_b, supply_b, demand_b = stack[k, COST], stack[k, SUPPLY], stack[k, DEMAND]
         for i in range(a, b):
-            cost = stack[i, COST] + cost_b
+            cost, supply = stack[i, COST] + stack[k, COST], stack[i, SUPPLY] + stack[k, SUPPLY]
             if cost > limit:
                 break
-            # Infinity minus infinity is NaN, which rightly loses both comparisons.
-            demand, mine, theirs = low, stack[i, DEMAND] - supply_b, demand_b - stack[i, SUPPLY]
-            demand = mine if mine > demand else demand
-            demand = theirs if theirs > demand else demand
-            labels[count, COST], labels[count, SUPPLY] = cost, stack[i, SUPPLY] + supply_b
+            demand = _demand(stack, i, k, low)
+            if screen:
+                band = int((cost - cheapest) * scale)
+                if supply < rivals[band, 0] and demand >= rivals[band, 1]:
+                    continue
+            labels[count, COST], labels[count, SUPPLY] = cost, supply
             labels[count, DEMAND], labels[count, ORIGIN] = demand, (i - a) * MAX_WIDTH + k - b
             count += demand <= high
     if end - b > 2:  # crossing the edge takes divisions, so spare it the many that are dominated

@@ -63,6 +63,9 @@ class Passes:
     def keep(self, counts: Ints) -> None:
         self.plans.append(self._plan(counts))
 
+    def least_cost(self, threshold: float) -> float:
+        return max((cost for at, cost in self.floors if at >= threshold), default=0.0)
+
     def refine(self) -> bool:
         """Move to wider fronts. False if there are none."""
         if self.level == LAST_LEVEL or self._out_of_memory:

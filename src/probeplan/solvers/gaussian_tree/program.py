@@ -116,7 +116,9 @@ def _build(
                         queued += 1
                 at += 1
 
-    room = 2 * (2 * n + len(sited))
+    room = 0
+    for i in range(n):  # a merge for each step that starts a front
+        room += 2 * (max(1, site_start[i + 1] - site_start[i]) + (start[n + i + 1] - start[n + i] <= 1))
     kind, source, is_root = np.zeros(room, np.int64), np.empty(room, np.int64), np.zeros(room, np.int64)
     role, node = np.zeros(room, np.int64), np.full(room, -1)
     left, right, size = np.full(room, -1), np.full(room, -1), np.full(room, 1)

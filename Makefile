@@ -1,0 +1,32 @@
+PYTHON ?= python3
+INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint bench
+
+demo: .venv/.installed
+	.venv/bin/probeplan plan examples/ieee_european_lv_asymmetric.csv --budget 10
+
+test: .venv/.installed-dev
+	.venv/bin/pytest --numprocesses 2 $(TESTS)
+
+lint: .venv/.installed-dev
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+bench: .venv-bench/.installed
+	.venv-bench/bin/python benchmarks/run.py
+
+.venv/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	.venv/bin/python $(INSTALL) --editable .
+	touch $@
+
+.venv/.installed-dev: .venv/.installed
+	.venv/bin/python $(INSTALL) --editable ".[dev]"
+	touch $@
+
+.venv-bench/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python $(INSTALL) --editable ".[plot]" python-sensors pyscipopt
+	touch $@

@@ -1,0 +1,163 @@
+"""probeplan beside its peers, with every plan scored by the same evaluator."""
+
+import copy
+from functools import partial
+
+import family
+import numpy as np
+import rivals
+from measure import DATA, gap, ratio, seconds, table, timed
+
+import probeplan
+from probeplan.planning.held_out import TRAINING_SHARE, Rebuilder
+
+SCIP_SECONDS = 30
+FLOWS = {"variance_per_unit": 1}
+REAL_TREES = [
+    ("drainage/new_hope_nhdplusv2.csv", FLOWS, 10),
+    ("drainage/new_hope_nhdplusv2.csv", FLOWS, 20),
+    ("feeders/ieee_european_lv_asymmetric.csv", FLOWS, 10),
+    ("feeders/case33bw.csv", FLOWS, 4),
+    ("phylo/bird_orders.newick", {}, 8),
+    ("phylo/Bininda-emonds_2007_mammals.newick", {}, 100),
+]
+
+
+def _peers(problem, budget, **options):
+    """Each peer as a function that returns its measurements. PySensors needs unit costs and a dense matrix."""
+    peers = {
+        name: lambda method=name.lower(): probeplan.plan(problem, budget, method=method, **options).measurements
+        for name in ("Greedy", "SATURATE")
+    }
+    if (problem.measurements.cost == 1).all() and len(problem.nodes) <= 5000:
+        peers |= {name: partial(rivals.py_sensors, problem, int(budget), name) for name in ("QR", "TPGR")}
+    return peers
+
+
+def _row(name, problem, budget, points=None):
+    ours, time = timed(lambda: probeplan.plan(copy.copy(problem), budget))
+    cells = dict.fromkeys(("Greedy", "SATURATE", "QR", "TPGR"), "")
+    for peer, choose in _peers(problem, budget).items():
+        chosen, theirs = timed(choose)
+        worse = probeplan.score(problem, chosen) / ours.value
+        cells[peer] = f"{worse:.3f}, {ratio(theirs / time)}"
+        if points is not None:
+            points.append((peer, theirs / time, worse))
+    return [name, f"{ours.value:.6g}", gap(ours.gap), seconds(time), *cells.values()]
+
+
+_HEADER = ["Problem", "Value", "Proven gap", "Time", "Greedy", "SATURATE", "PySensors QR", "PySensors TPGR"]
+
+
+def trees(points):
+    rows = []
+    for n in (1000, 10_000):
+        makers = [(shape, partial(family.gaussian, shape)) for shape in family.SHAPES]
+        for name, make in [
+            *makers,
+            ("river, recent", partial(family.river, "recent")),
+            ("river, random", partial(family.river, "random")),
+        ]:
+            for real in (False, True):
+                problem = make(n, real)
+                rows.append(_row(f"{name}, {n:,}, {'real' if real else 'unit'} costs", problem, problem.budget, points))
+    return table(_HEADER, rows)
+
+
+def real_trees(points):
+    rows = [
+        _row(f"{file.split('/')[1]}, budget {budget}", probeplan.load(DATA / file, **options), budget, points)
+        for file, options, budget in REAL_TREES
+    ]
+    return table(_HEADER, rows)
+
+
+def exact_solver(points):
+    rows = []
+    for shape, real in (("chain", False), ("binary", True), ("random", False), ("recent", True), ("star", True)):
+        finished = None
+        for n in (20, 40, 80, 160, 320, 640, 1280, 2560):
+            problem = family.gaussian(shape, n, real)
+            (names, ended), theirs = timed(partial(rivals.scip, problem, SCIP_SECONDS), 1)
+            if not ended:
+                break
+            ours, time = timed(lambda problem=problem: probeplan.plan(copy.copy(problem)))
+            finished = n, theirs, time, probeplan.score(problem, names) / ours.value
+        n, theirs, time, worse = finished
+        points.append(("SCIP", theirs / time, worse))
+        rows.append(
+            [
+                f"{shape}, {'real' if real else 'unit'} costs",
+                n,
+                seconds(theirs),
+                seconds(time),
+                ratio(theirs / time),
+                f"{worse:.4f}",
+            ]
+        )
+    return table(["Problem", "Largest size finished", "SCIP", "probeplan", "Time ratio", "Value ratio"], rows)
+
+
+def boolean_trees():
+    rows = []
+    for n, budget in ((3000, 60), (100_000, 100)):
+        for shape in family.SHAPES:
+            problem = family.boolean(shape, n, budget)
+            ours, time = timed(partial(probeplan.plan, problem))
+            greedy, theirs = timed(partial(probeplan.plan, problem, method="greedy"))
+            rows.append(
+                [
+                    f"{shape}, {n:,}, budget {budget}",
+                    f"{ours.value:.5f}",
+                    gap(ours.gap),
+                    seconds(time),
+                    f"{greedy.value:.5f}",
+                    seconds(theirs),
+                ]
+            )
+    return table(["Problem", "Chance", "Proven gap", "Time", "Greedy's chance", "Greedy's time"], rows)
+
+
+def histories():
+    rows = []
+    for file in ("ozone2.csv", "german_pm10.csv"):
+        problem = probeplan.load(DATA / "readings" / file, "readings")
+        values = problem.history.values[~np.isnan(problem.history.values).all(axis=1)]
+        split = round(TRAINING_SHARE * len(values))
+        earlier = problem.history.refit(values[:split])
+        rebuilder = Rebuilder(earlier, values[split:])
+        for budget in (5, 10, 20):
+
+            def methods(model, budget=budget):
+                def ours(objective):
+                    return probeplan.plan(model, budget, objective=objective, check=False).measurements
+
+                own = {"probeplan": partial(ours, "worst"), "probeplan, mean": partial(ours, "mean")}
+                return own | _peers(model, budget, check=False)
+
+            for (name, choose), choose_earlier in zip(methods(problem).items(), methods(earlier).values(), strict=True):
+                chosen, time = timed(choose, 1)
+                counts = np.isin(earlier.measurements.names, [getattr(m, "name", m) for m in choose_earlier()]).astype(
+                    int
+                )
+                errors = rebuilder.errors(counts)[1]
+                worst = probeplan.score(problem, chosen)
+                rows.append(
+                    [
+                        f"{file}, {budget}",
+                        name,
+                        f"{worst:.1f}",
+                        seconds(time),
+                        f"{errors.worst:.2f}",
+                        f"{errors.mean:.2f}",
+                    ]
+                )
+    return table(
+        ["History, budget", "Method", "Worst variance", "Time", "Held-out worst error", "Held-out typical error"], rows
+    )
+
+
+def many_sites():
+    x = np.random.default_rng(0).random((2000, 2))
+    problem = probeplan.from_covariance(np.exp(-np.linalg.norm(x[:, None] - x, axis=2) / 0.3))
+    return table(_HEADER, [_row("2,000 sites, 50 picks", problem, 50)])
