@@ -25,10 +25,11 @@ REAL_TREES = [
 
 def _peers(problem, budget, **options):
     """Each peer as a function that returns its measurements. PySensors needs unit costs and a dense matrix."""
-    peers = {
-        name: lambda method=name.lower(): probeplan.plan(problem, budget, method=method, **options).measurements
-        for name in ("Greedy", "SATURATE")
-    }
+
+    def own(method):
+        return probeplan.plan(copy.copy(problem), budget, method=method, **options).measurements
+
+    peers = {name: partial(own, name.lower()) for name in ("Greedy", "SATURATE")}
     if (problem.measurements.cost == 1).all() and len(problem.nodes) <= 5000:
         peers |= {name: partial(rivals.py_sensors, problem, int(budget), name) for name in ("QR", "TPGR")}
     return peers

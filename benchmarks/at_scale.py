@@ -39,11 +39,9 @@ def sizes(series):
             single = _alone(shape, 100_000, real, 1e-3, PROBEPLAN_THREADS="1")
             assert single["value"] == large["value"]
             series[f"{shape}, {_costs(real)}"] = [(10_000, small["time"]), (100_000, large["time"])]
-            rows.append([
-                f"{shape}, {_costs(real)}", seconds(small["time"]), seconds(large["time"]), ratio(large["time"] / small["time"]),
-                f"{large['time'] / large['pass']:.0f}", ratio(single["time"] / large["time"]), "
-                f"seconds(whole), f"{peak:,.0f} MB",
-            ])  # fmt: skip
+            times = seconds(small["time"]), seconds(large["time"]), f"{large['time'] / small['time']:.1f}x"
+            costs = f"{large['time'] / large['pass']:.0f}", ratio(single["time"] / large["time"])
+            rows.append([f"{shape}, {_costs(real)}", *times, *costs, seconds(whole), f"{peak:,.0f} MB"])
     header = [
         "Shape, costs",
         "10,000",
@@ -62,10 +60,9 @@ def million():
     for shape in family.SHAPES:
         for real in (False, True):
             small, large = (_alone(shape, n, real, 1e-2) for n in (100_000, 1_000_000))
-            rows.append([
-                f"{shape}, {_costs(real)}", seconds(large["time"]), gap(large["gap"]), ratio(large["time"] / small["time"]),
-                f"{large['time'] / large['pass']:.0f}", f"{large['peak']:,.0f} MB",
-            ])  # fmt: skip
+            costs = f"{large['time'] / small['time']:.1f}x", f"{large['time'] / large['pass']:.0f}"
+            peak = f"{large['peak']:,.0f} MB"
+            rows.append([f"{shape}, {_costs(real)}", seconds(large["time"]), gap(large["gap"]), *costs, peak])
     return table(["Shape, costs", "Time", "Proven gap", "Growth from 100,000", "Inference passes", "Peak memory"], rows)
 
 

@@ -48,7 +48,9 @@ def test_very_narrow_gaussian_fronts(monkeypatch, width, hub_degree):
     assert open_gaps(lambda seed: cases.gaussian(seed, wide=seed % 3 == 0), range(200)) >= 20
 
 
-def test_very_narrow_boolean_fronts(monkeypatch):
+@pytest.mark.parametrize("hull_points", [1, 2, 64])
+def test_very_narrow_boolean_fronts(monkeypatch, hull_points):
+    monkeypatch.setattr(boolean_search, "_HULL_POINTS", hull_points)
     monkeypatch.setattr(boolean_search, "_FIRST_WIDTH", 1)
     monkeypatch.setattr(boolean_search, "_LAST_WIDTH", 1)
     assert open_gaps(cases.boolean, range(250)) >= 10
@@ -100,6 +102,17 @@ def test_the_default_gap_brackets_the_exact_optimum(make, shape):
     assert exact.status == "optimal" and near.gap <= 1e-3
     assert near.bound * (1 - 1e-10) <= exact.value <= near.value * (1 + 1e-10)
     assert exact.value <= probeplan.plan(problem, method="saturate").value * (1 + 1e-10)
+
+
+@pytest.mark.parametrize("shape", ["star", "random", "binary"])
+def test_loosened_boolean_hulls_change_no_optimum(monkeypatch, shape):
+    for seed in range(6):
+        problem = family.boolean(shape, 40, 20, seed, rare=seed % 2)
+        monkeypatch.setattr(boolean_search, "_HULL_POINTS", 200)
+        best = probeplan.plan(problem, gap=0).value
+        monkeypatch.setattr(boolean_search, "_HULL_POINTS", 3)
+        assert probeplan.plan(problem, gap=0).value == pytest.approx(best, rel=1e-10)
+        assert probeplan.plan(problem, gap=0.5).bound >= best * (1 - 1e-12)
 
 
 def test_a_long_chain_needs_no_recursion():

@@ -182,3 +182,9 @@ def test_the_boolean_example_keeps_its_promise_and_adapting_does_better(examples
         wins += [state[problem.nodes.index[update(taken).pick]] for taken in (all_at_once, results)]
     assert wins[0] / 4000 == pytest.approx(fixed.value, abs=3 * (0.25 / 4000) ** 0.5)
     assert wins[1] >= wins[0]
+
+
+def test_a_curve_out_of_time_still_spends_each_budget_and_says_so():
+    curve = probeplan.curve(family.gaussian("random", 500, False), 10, time_limit=0)
+    assert [point.cost for point in curve] == list(range(11))
+    assert {point.stopped_by for point in curve[1:]} == {"time_limit"}

@@ -46,6 +46,10 @@ LAYOUTS = {
     "sentinel": (lambda f: f.to_csv(na_rep="-9999.0"), {"missing": -9999}),
     "long": (lambda f: long_form(f).dropna().to_csv(index=False), {}),
     "long with row numbers": (lambda f: long_form(f).to_csv(), {}),
+    "clock with a unit": (lambda f: f.set_axis(pandas.Index(np.arange(40) / 2, name="Time (s)")).to_csv(), {}),
+    "clock with any name": (lambda f: f.set_axis(pandas.Index(np.arange(40) / 2, name="lapse")).to_csv(), {}),
+    "summary rows": (lambda f: f.rename_axis(None).to_csv() + "Average,1,2,3,4\nStDev,1,2,3,4\n", {}),
+    "numpy's header": (lambda f: "# a b 007 d\n" + f.to_csv(sep=" ", na_rep="nan", header=False, index=False), {}),
     "transposed": (lambda f: f.T.to_csv(), {"transpose": True}),
     "remarks": (lambda f: f.assign(remark="ok").to_csv(), {"ignore": "remark"}),
 }
@@ -70,6 +74,19 @@ def test_headers_are_told_from_data(write, frame):
     with pytest.raises(InputError, match="--no-header"):
         probeplan.load(whole, "readings")
     assert [len(probeplan.load(whole, "readings", header=header).history.values) for header in (True, False)] == [3, 4]
+
+
+def test_a_long_history_with_numbered_sites(write, frame):
+    rows = long_form(frame.set_axis([101, 102, 103, 104], axis=1)).rename(columns={"station": "well"})
+    assert probeplan.load(write(rows.to_csv(index=False)), "readings").nodes.names == ("101", "102", "103", "104")
+    with pytest.raises(InputError, match="--ignore"):
+        probeplan.load(write(rows.assign(depth=rows.ppb / 2).to_csv(index=False)), "readings")
+
+
+def test_not_detected_is_no_and_a_blank_is_never_guessed_to_be(write):
+    assert probeplan.load(write("a,b\ndetected,ND\nND,ND\nND,yes\n"), "outcomes").p_true[0] == 1.5 / 4
+    with pytest.raises(InputError, match="Write 0 for no"):
+        probeplan.load(write("a,b\n1,\n,1\n1,1\n"), "outcomes")
 
 
 def test_what_looks_wrong_is_said(write, frame):

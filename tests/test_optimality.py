@@ -79,7 +79,8 @@ def test_thrifty_is_the_cheapest_best_plan_and_extras_spend_the_rest():
     for seed in range(2000, 2100):
         document = cases.gaussian(seed)
         table, thrifty = check_budget(document, "worst", seed, thrifty=True)
-        assert thrifty.cost <= min(cost for cost, value in table if value <= thrifty.value) + 1e-9
+        reached = twins.value(document, twins.plan_of(document, thrifty))
+        assert thrifty.cost <= min(cost for cost, value in table if value <= reached) + 1e-9
         assert not any(m.extra_repeats for m in thrifty.measurements)
         _, full = check_budget(document, "worst", seed)
         core = {m.name: m.repeats - m.extra_repeats for m in full.measurements if not m.extra}

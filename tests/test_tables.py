@@ -205,6 +205,15 @@ def test_faults_in_a_sites_table(write, sites, message):
         probeplan.load(write(CLEAN), sites=write(sites, "sites.csv"))
 
 
+def test_percentages_stay_relative_in_workbooks_and_headers(write):
+    book, buffer = openpyxl.load_workbook(io.BytesIO(workbook(("s", [["site", "noise_sd"], [12, 0.05]])))), io.BytesIO()
+    book["s"]["B2"].number_format = "0%"
+    book.save(buffer)
+    for sites in (buffer.getvalue(), "site,Noise SD (%)\n12,5\n"):
+        problem = probeplan.load(write(CLEAN), variance_per_unit=1, sites=write(sites, "sites"))
+        assert problem.measurements.noise_variance[1] == pytest.approx(0.05**2 * 20.375)
+
+
 def test_node_tables(write):
     gaussian = probeplan.load(write("node,parent,coefficient,variance,cost,noise_sd\nB,A,2,0.5,3,1\nA,,,1,,\n"))
     assert probeplan.score(gaussian, []) == 4.5 and probeplan.score(gaussian, ["B"]) == pytest.approx(4.5 / 5.5)

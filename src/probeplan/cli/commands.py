@@ -69,7 +69,9 @@ def plan(
     budget: Budget = None,
     max_variance: MaxVariance = None,
     min_chance: MinChance = None,
-    output: Annotated[str | None, Parameter(name=["--output", "-o"], help="Write the plan as a CSV table.")] = None,
+    output: Annotated[
+        str | None, Parameter(name=["--output", "-o"], help="Write the plan as CSV, or the result as .json.")
+    ] = None,
     report: Annotated[str | None, Parameter(help="Write a self-contained HTML page.")] = None,
     explain: Annotated[
         bool | None,

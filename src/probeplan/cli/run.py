@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import shlex
 from collections.abc import Sequence
@@ -55,7 +56,8 @@ def plan(
     terminal.show_json(result.to_dict()) if as_json else views.show_result(result)
     terminal.show_notes(result.assumptions, result.warnings, as_json)
     if output and result.status != "infeasible":
-        write_atomically(output, _plan_csv(result))
+        as_document = output.casefold().endswith(".json")
+        write_atomically(output, json.dumps(result.to_dict(), indent=1) + "\n" if as_document else _plan_csv(result))
         terminal.notice(f"Wrote {output}")
     if report:
         with terminal.status() as status:
@@ -156,6 +158,8 @@ def _check_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:
     for path in filter(None, outputs):
         if os.path.realpath(path) in taken:
             raise InputError("writing here would replace an input or another output. Choose another name.", file=path)
+        if path.casefold().endswith((".xlsx", ".xls", ".gz")):
+            raise InputError("only plain text is written. End the name in .csv, .json or .html.", file=path)
         if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
             cause = "it is a folder" if os.path.isdir(path) else "its folder does not exist"
             raise InputError(f"cannot be written: {cause}. Choose a file in an existing folder.", file=path)

@@ -62,6 +62,11 @@ def show_curve(curve: Curve) -> None:
         )
     say(f"The {wording.quantity(curve[0])} at each budget", "bold")
     show_table([header[0], "Value", "", *header[2:]], rows, most=len(rows))
+    if stops := [point.stopped_by for point in curve if point.stopped_by]:
+        say(
+            f"{wording.STOPS[stops[0]]} at {wording.count(len(stops), 'budget')}, where better plans may exist.",
+            "yellow",
+        )
 
 
 def show_update(update: Update) -> None:

@@ -57,7 +57,7 @@ class BooleanInference:
         base = self.all_negative(np.where(self.conclusive, counts, 0))
         readings = self._readings(taken[~self.conclusive[taken]], counts)
         cases = 2.0 ** min(np.log2(np.diff(readings.start)).sum(), 100)
-        count = int(min(max(128, effort / self.size), 200_000))
+        count = int(min(max(128, effort / self.size / 3), 200_000))
         exact = cases <= max(count, effort / self.size)
         self.work += 2e4 + self.size * (cases if exact else 1.5 * count)
         if exact:

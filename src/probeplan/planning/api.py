@@ -68,11 +68,15 @@ def plan(
 
 
 def score(
-    problem: Problem, measurements: Iterable[str | Chosen] | Mapping[str, int] = (), *, objective: str | None = None
+    problem: Problem,
+    measurements: Iterable[str | Chosen] | Mapping[str, int] | Result = (),
+    *,
+    objective: str | None = None,
 ) -> Score:
     """The true value of a plan. A name given twice is two repeats; required and installed ones are always taken."""
     judge = Judge(problem, objective)
     offered = problem.measurements
+    measurements = measurements.measurements if isinstance(measurements, Result) else measurements
     if isinstance(measurements, Mapping):
         pairs = list(measurements.items())
     else:
@@ -122,7 +126,7 @@ def curve(
     """The best plan at each budget up to `budget`, never getting worse as it grows.
 
     The budgets are every cost that a plan can have, if those are few, or else `points` even steps (20).
-    The other arguments are those of `plan`; `time_limit` is for the whole curve.
+    The other arguments are those of `plan`; `time_limit` is shared among the points.
     """
     with _control(time_limit, progress).running() as control:
         judge = Judge(problem, objective)
@@ -131,7 +135,10 @@ def curve(
         planner = Planner(judge, choose_solver(judge, method, control, epsilon), control, thrifty)
         # From the top down: large budgets need the least care, and their passes see the smaller ones too.
         budgets = _budgets(Choices(problem.measurements), goal.budget, points)
-        results = [planner.plan(replace(goal, budget=each)) for each in reversed(budgets)]
+        results = []
+        while budgets:
+            control.share_time(len(budgets))
+            results.append(planner.plan(replace(goal, budget=budgets.pop())))
     return Curve(_monotone(results[::-1], gap))
 
 
@@ -153,6 +160,8 @@ def _goal(judge: Judge, budget: float | None, max_variance: float | None, min_ch
     if not asked and judge.problem.budget is None:
         raise InputError(f"there is no goal. Give --budget, or {right}.")
     for flag, value in asked.items():
+        if isinstance(value, str):
+            raise InputError(f"{flag} is the text {value!r}, but must be a number.")
         if not (0 <= value <= 1 if flag == "--min-chance" else 0 <= value < math.inf):
             raise InputError(
                 f"{flag} {value:g} must be "
@@ -177,7 +186,7 @@ def _checked(result: Result, objective: str | None, method: str, control: Contro
         goal = Goal(budget=result.cost, mean=judge.mean, plan_only=True)
         return Planner(judge, choose_solver(judge, method, control), control, thrifty=False).plan(goal).counts
 
-    held_out, warnings = held_out_check(result.problem, choose)
+    held_out, warnings = held_out_check(result.problem, choose, result.measure == "mean_variance")
     return replace(result, held_out=held_out, warnings=(*result.warnings, *warnings))
 
 

@@ -19,7 +19,7 @@ TRAINING_SHARE, _FEWEST_ROWS, _RANDOM_PLANS = 0.7, 12, 15
 _TYPICAL_ALARM, _WORST_ALARM = 1.5, 2.0
 
 
-def held_out_check(problem: Problem, choose: Callable[[Problem], Ints]) -> tuple[HeldOut | None, list[str]]:
+def held_out_check(problem: Problem, choose: Callable[[Problem], Ints], mean: bool) -> tuple[HeldOut | None, list[str]]:
     """The check and its warnings. `choose` makes the plan for the model of the earlier rows."""
     assert problem.history is not None
     values = problem.history.values[~np.isnan(problem.history.values).all(axis=1)]
@@ -44,7 +44,7 @@ def held_out_check(problem: Problem, choose: Callable[[Problem], Ints]) -> tuple
         observed=observed,
         random=Errors(float(np.median([e.worst for e in random])), float(np.median([e.mean for e in random]))),
     )
-    return check, _warnings(check)
+    return check, _warnings(check, mean)
 
 
 class Rebuilder:
@@ -93,7 +93,7 @@ def _random_plan(choices: Choices, budget: float, rng: np.random.Generator) -> I
     return counts
 
 
-def _warnings(check: HeldOut) -> list[str]:
+def _warnings(check: HeldOut, mean: bool) -> list[str]:
     claimed, observed, warnings = check.claimed, check.observed, []
     if observed.mean > _TYPICAL_ALARM * claimed.mean or observed.worst > _WORST_ALARM * claimed.worst:
         warnings.append(
@@ -102,8 +102,12 @@ def _warnings(check: HeldOut) -> list[str]:
             f"{number(observed.worst)}. "
             "Trust the held-out figures; the history may be too short, or changing."
         )
-    if observed.mean > 1.05 * check.random.mean and observed.worst > check.random.worst:
-        warnings.append("On the held-out rows, random sites did better than the chosen ones. Try --objective mean.")
+    ours, theirs = (observed.mean, check.random.mean) if mean else (observed.worst, check.random.worst)
+    if ours > 1.01 * theirs:
+        warnings.append(
+            f"On the held-out rows, random sites did better than the chosen ones ({number(theirs)} against "
+            f"{number(ours)}), so the history says little about which are best."
+        )
     if check.available < 0.5:
         warnings.append(
             f"The sites chosen for the check have only {check.available:.0%} of their later readings. "

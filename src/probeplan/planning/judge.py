@@ -25,7 +25,9 @@ class Verdict(NamedTuple):
 
 class Judge:
     def __init__(self, problem: Problem, objective: str | None = None) -> None:
-        self.problem = problem
+        if not isinstance(problem, GaussianProblem | CovarianceProblem | BooleanProblem):
+            raise InputError(f"a {type(problem).__name__} is not a problem. Build one with probeplan.load.")
+        self.problem: Problem = problem
         self.warnings = list(problem.warnings)
         self.inference: GaussianInference | BooleanInference
         if isinstance(problem, BooleanProblem):
@@ -40,15 +42,13 @@ class Judge:
                     "up to more than 1. "
                     "Such a test is read backwards (flipped): a negative counts as a positive."
                 )
-        elif isinstance(problem, GaussianProblem | CovarianceProblem):
+        else:
             self.measure = _OBJECTIVES.get(objective or "worst", str(objective))
             if self.measure not in _OBJECTIVES.values():
                 raise InputError(
                     f"--objective {objective!r} must be worst or mean.{did_you_mean(self.measure, _OBJECTIVES)}"
                 )
             self.inference = GaussianInference(problem)
-        else:
-            raise InputError(f"a {type(problem).__name__} is not a problem. Build one with probeplan.load.")
         self.mean = self.measure == "mean_variance"
 
     def __call__(self, counts: Ints, effort: float = FULL_EFFORT) -> Verdict:

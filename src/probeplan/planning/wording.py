@@ -24,7 +24,7 @@ _METHODS = {
     "greedy": "greedy choice",
     "saturate": "SATURATE",
 }
-_STOPS = {
+STOPS = {
     "time_limit": "The time limit ended the search",
     "interrupt": "Ctrl-C ended the search",
     "memory_limit": "The search reached its memory ceiling",
@@ -179,7 +179,7 @@ def proof(result: Result) -> str:
                 else f" (a gap of {percent(result.gap)} in {unit})"
             )
             claim = f"Not proven best. What is proven is that {rivals} {limit}{gap}."
-    stop = f" {_STOPS[result.stopped_by]}; this is the best plan so far." if result.stopped_by else ""
+    stop = f" {STOPS[result.stopped_by]}; this is the best plan so far." if result.stopped_by else ""
     return f"{claim}{stop} Method: {_METHODS[result.method]}."
 
 
@@ -209,10 +209,13 @@ def plan_table(result: Result) -> Table:
 def table_note(result: Result) -> str:
     if not result.explanations:
         return ""
+    sign = -1 if result.measure == "chance" else 1
+    swaps = (item.value_with_substitute for item in result.explanations if item.value_with_substitute is not None)
+    beaten = any(sign * (result.achieved - value) > 1e-9 * value for value in swaps)
     return (
         f"Without it: the {quantity(result)} if that one measurement is dropped. In brackets: "
         "if its substitute is taken instead."
-    )
+    ) + " A substitute can edge out the plan, within the gap; --gap 0 looks for the exact best." * beaten
 
 
 def curve_table(points: Sequence[Result]) -> Table:

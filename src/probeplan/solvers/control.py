@@ -36,15 +36,23 @@ class Control:
         self.flag = np.zeros(1, dtype=np.int64)
         """Non-zero once the search should stop. Long kernels poll it."""
         self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        self._reserve = 0.0
         self._progress = progress
         self._pool = ThreadPoolExecutor(thread_count())
         self._compiling = 0
         self._compile_began = 0.0
 
     def expired(self) -> bool:
-        if not self._compiling and time.monotonic() >= self._deadline:
+        if not self._compiling and time.monotonic() >= self._deadline - self._reserve:
             self.stop("time_limit")
         return bool(self.flag[0])
+
+    def share_time(self, parts: int) -> None:
+        """Begin the first of several searches, with an equal part of the time left and a clean record."""
+        if self.stopped_by != "interrupt":
+            self.stopped_by, self.flag[0] = None, 0
+        if self.time_limit is not None:
+            self._reserve = max(0.0, self._deadline - time.monotonic()) * (1 - 1 / parts)
 
     def stop(self, reason: str) -> None:
         if not self.flag[0]:

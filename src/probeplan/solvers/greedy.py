@@ -15,6 +15,7 @@ from probeplan.solvers.task import Choices
 
 # SATURATE stops bisecting when its bracket is this narrow.
 _SATURATE_TOLERANCE = 1e-3
+_HURRY_WORK = 1e7
 
 
 class Greedy:
@@ -41,19 +42,21 @@ class Greedy:
         field, price, node = self.field, self.choices.price, self._measurements.node
         counts, rounds = counts.copy(), max(3, int(work / field.step_work))
         field.reset(counts)
-        while len(ranked := self._ranked(counts, budget, self._weight)[0]):
-            left, before = self.choices.left(budget, counts), field.variance.copy()
-            rounds = 1 if self.control.expired() else rounds
-            allowance = left / max(1, rounds)
-            rounds -= 1
-            for j in ranked[: 4 * math.ceil(min(allowance / price[ranked].min(), len(ranked))) + 4].tolist():
+        while len(fitting := self.choices.open(budget, counts)):
+            if self.control.expired():  # a plan is still owed, so hurry rather than stop
+                rounds = min(rounds, int(_HURRY_WORK / field.step_work))
+            left = self.choices.left(budget, counts)
+            allowance, rounds = left / max(1, rounds), rounds - 1
+            picks = math.ceil(min(allowance / price[fitting].min(), len(fitting)))
+            ranked, before = self.ranked(counts, budget, most=4 * picks + 4)[0], field.variance.copy()
+            for j in ranked.tolist():
                 if price[j] <= left and field.variance[node[j]] >= 0.9 * before[node[j]]:
                     field.add(j)
                     counts[j] += 1
                     left, allowance = left - price[j], allowance - price[j]
                     if allowance < price[j]:
                         break
-            if rounds < -50 or (self.control.expired() and rounds <= 0):
+            if not len(ranked) or rounds < (-3 if self.control.expired() else -50):
                 break
         return counts
 
@@ -64,7 +67,7 @@ class Greedy:
         for _ in range(int(work / field.step_work)):
             worst = np.zeros(len(self._weight))
             worst[(self._weight * field.variance).argmax()] = 1.0
-            ranked = self._ranked(counts, budget, worst, only_best=True)[0]
+            ranked = self.ranked(counts, budget, worst, most=1)[0]
             if not len(ranked) or self.control.expired():
                 break
             field.add(ranked[0])
@@ -77,7 +80,7 @@ class Greedy:
         low, high = self.inference.value(self.choices.affordable(budget)), self.inference.value(best)
         best_value = high
         self.field.reset(best)
-        ranking = self._ranked(best, budget, self._weight)
+        ranking = self.ranked(best, budget)
         for _ in range(40):
             if high - low <= _SATURATE_TOLERANCE * high or self.control.expired():
                 break
@@ -108,9 +111,11 @@ class Greedy:
                 heapq.heappush(queue, (-gain / price[j], j, picks))
         return counts
 
-    def _ranked(self, counts: Ints, budget: float, weight: Floats, only_best: bool = False) -> tuple[Ints, Floats]:
-        """The measurements that fit and help, best first, with their gain for a unit of cost."""
-        fitting = self.choices.open(budget, counts)
+    def ranked(
+        self, counts: Ints, budget: float, weight: Floats | None = None, most: int | None = None
+    ) -> tuple[Ints, Floats]:
+        """The `most` best measurements that fit and help, in order, with their gain for a unit of cost."""
+        fitting, weight = self.choices.open(budget, counts), self._weight if weight is None else weight
         if not len(fitting):
             return fitting, np.empty(0)
         node = self._measurements.node[fitting]
@@ -118,6 +123,7 @@ class Greedy:
         spread = variance + self._measurements.noise_variance[fitting]
         gain = np.divide(influence, spread, out=np.zeros(len(node)), where=variance > 0)
         worth = np.where(gain > 1e-13 * (weight * self.field.variance).sum(), gain / self.choices.price[fitting], 0)
-        order = np.array([worth.argmax()]) if only_best else np.argsort(-worth, kind="stable")
-        order = order[worth[order] > 0]
+        least = np.partition(worth, -most)[-most] if most and most < len(worth) else 0.0
+        order = np.flatnonzero((worth >= least) & (worth > 0))
+        order = order[np.argsort(-worth[order], kind="stable")[:most]]
         return fitting[order], worth[order]

@@ -8,11 +8,31 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 MISSING = frozenset(
-    {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "#n/a", "#na", "<na>", "<null>", "\\n", "nd", "missing"}
+    {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "#n/a", "#na", "<na>", "<null>", "\\n", "missing"}
     | {"-", "--", "---", "\u2013", "\u2014", ".", "..", "?"}
 )
-YES = frozenset({"1", "true", "t", "yes", "y", "present", "positive", "pos", "+", "wahr", "vrai", "ja", "oui"})
-NO = frozenset({"0", "false", "f", "no", "n", "absent", "negative", "neg", "falsch", "faux", "nein", "non"})
+YES = frozenset(
+    {"1", "true", "t", "yes", "y", "present", "positive", "pos", "detected", "found", "+", "wahr", "vrai", "ja", "oui"}
+)
+NO = frozenset(
+    {
+        "0",
+        "false",
+        "f",
+        "no",
+        "n",
+        "absent",
+        "negative",
+        "neg",
+        "nd",
+        "not detected",
+        "not found",
+        "falsch",
+        "faux",
+        "nein",
+        "non",
+    }
+)
 
 _POINT = re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
@@ -26,6 +46,10 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([,. \u00a0\u202f'])\d{3}(?:\1\d{3})*", re.A
 def key(header: str) -> str:
     """A header without its case, spaces and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", header).casefold()))
+
+
+def without_unit(header: str) -> str:
+    return re.sub(r"[(\[][^(\[]*[)\]]$", "", header)
 
 
 def number(cell: str, decimal: str) -> float | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import zip_longest
@@ -18,21 +19,12 @@ from probeplan.sources.grid import Grid, read_grid
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.table import Table, first_row
 
-_TIME = (
-    "date",
-    "datetime",
-    "timestamp",
-    "time",
-    "year",
-    "month",
-    "day",
-    "hour",
-    "minute",
-    "week",
-    "datum",
-    "fecha",
-    "period",
+_TIME = re.compile(
+    r"(date|time|datetime|timestamp|elapsed(time)?)(s|ms|sec|min|h|hr|hours|d|days|utc|gmt|local)?"
+    r"|(year|month|week|day|hour|minute|second)s?|dayofyear|julianday|period|datum|zeit|fecha"
 )
+# These could also be the codes of sites, so they count only above whole numbers.
+_SHORT_TIME = ("yr", "yyyy", "mo", "mm", "dy", "dd", "hr", "hh", "doy")
 _ROW_LABELS = (
     "",
     "index",
@@ -134,20 +126,24 @@ def _has_header(grid: Grid, yes_no: bool) -> bool:
 
 def _is_label(table: Table, column: int, leading: bool) -> bool:
     """Whether a column tells the rows apart, rather than holding a site's values."""
-    key, texts = cells.key(table.header[column]), table.columns[column]
+    key, texts = cells.key(cells.without_unit(table.header[column])), table.columns[column]
     filled = [text for text in texts[:200] if not table.is_missing(text)]
-    if key in _TIME or (filled and all(map(dates.is_date, filled))):
+    if _TIME.fullmatch(key) or (filled and all(map(dates.is_date, filled))):
         return True
-    if key in _ROW_LABELS and any(table.header) and (leading or (key and len(set(texts)) == len(texts) > 2)):
+    if key in _SHORT_TIME and filled and all(map(str.isdecimal, filled)):
         return True
-    if not leading or not filled:
+    distinct = len(set(texts)) == len(texts) > 2
+    if key in _ROW_LABELS and any(table.header) and (leading or (key and distinct)):
+        return True
+    if not (leading and filled and distinct):
         return False
-    if len(set(texts)) < len(texts) or len(texts) < 3:
-        return False
-    if all(text.isdecimal() and len(text) < 19 for text in texts):  # row numbers, years and compact dates
-        steps = np.diff([int(text) for text in texts])
-        return bool((steps == 1).all() or (len(texts) > 9 and (steps > 0).all()))
-    return not any(cells.is_number(text) or cells.truth(text) is not None for text in filled)
+    numbers = np.array([cells.number(text, "," if "," in text else ".") for text in texts], dtype=float)
+    if np.isnan(numbers).any():
+        return not any(cells.is_number(text) or cells.truth(text) is not None for text in filled)
+    # Row numbers, years, compact dates and clocks all rise, and evenly or in whole steps.
+    steps, whole = np.diff(numbers), all(map(str.isdecimal, texts))
+    even = np.allclose(steps, steps[0], rtol=0.01) and (len(texts) > 9 or (whole and steps[0] == 1))
+    return bool((steps > 0).all() and (even or key == "t" or (whole and len(texts) > 9)))
 
 
 def _wide(
@@ -195,13 +191,18 @@ def _long_columns(table: Table, kept: list[int], insist: bool) -> tuple[int, int
     value = next((keys[name] for name in _VALUE if name in keys), None)
     others = [k for k in kept if k != site and table.header[k] and not _is_label(table, k, False)]
     others = others if any(table.header) else [k for k in kept if not _is_label(table, k, False)]
-    if site is None and len(others) == 2 < len(kept):
-        words = [k for k in others if k in repeating and not any(map(cells.is_number, table.columns[k][:200]))]
-        words = [k for k in words if cells.truth(table.columns[k][0]) is None]
-        site = words[0] if words else None
-        # A remark beside a single site has no time that repeats.
-        site = site if any(k in repeating for k in kept if k not in others) else None
+    if site is None and (times := [k for k in kept if k not in others and (table.header[k] or not any(table.header))]):
+        stamps = list(zip(*(table.columns[k] for k in times), strict=True))
+        site = next(
+            (k for k in others if k in repeating and k != value and _names_sites(stamps, table.columns[k])), None
+        )
         others = [k for k in others if k != site]
+    if site is not None and value is None and len(others) > 1:
+        raise InputError(
+            f"{table.header[site]!r} seems to name a site on each row, but any of "
+            f"{some(table.header[k] for k in others)} "
+            "could hold its value. Leave out all but one with --ignore, or give --layout wide."
+        )
     if value is None and len(others) == 1:
         value = others[0]
     if site is not None and value is not None:
@@ -211,6 +212,13 @@ def _long_columns(table: Table, kept: list[int], insist: bool) -> tuple[int, int
     if insist:
         raise InputError("--layout long needs the columns time, site and value. Name them so, or --ignore the others.")
     return None
+
+
+def _names_sites(stamps: list[tuple[str, ...]], texts: Sequence[str]) -> bool:
+    """Whether times repeat, and these cells tell the rows of each time apart as a fixed set of sites would."""
+    times, sites = len(set(stamps)), len(set(texts))
+    pairs = len(set(zip(stamps, texts, strict=True)))
+    return 1.5 * times <= len(texts) and pairs >= 0.98 * len(texts) and times * sites <= 5 * len(texts)
 
 
 def _long(

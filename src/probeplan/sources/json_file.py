@@ -36,6 +36,14 @@ def parse_json(text: str) -> Any:
         raise InputError("a number in the JSON has thousands of digits. Correct it.") from None
 
 
+def plain(value: Any, depth: int = 8) -> Any:
+    """A document built in Python, with its NumPy values and tuples as JSON would give them."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict) and depth:
+        return {str(key): plain(item, depth - 1) for key, item in value.items()}
+    return [plain(item, depth - 1) for item in value] if isinstance(value, list | tuple) and depth else value
+
+
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found = dict(pairs)
     if len(found) < len(pairs):

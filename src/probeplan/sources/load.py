@@ -18,7 +18,7 @@ from probeplan.sources import flows, network, newick, nodes, objects
 from probeplan.sources.draft import Draft
 from probeplan.sources.files import File, Notes, naming
 from probeplan.sources.grid import read_grid
-from probeplan.sources.json_file import parse_json
+from probeplan.sources.json_file import parse_json, plain
 from probeplan.sources.options import SOURCES, SourceOptions
 from probeplan.sources.outcomes import read_outcomes
 from probeplan.sources.problem_file import problem_of, problem_text
@@ -79,7 +79,7 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
     if isinstance(data, str | os.PathLike):
         data = File.read(data)
     if not isinstance(data, File):
-        return _load(data, options)
+        return _load(plain(data) if isinstance(data, dict) else data, options)
     with naming(data.name), _no_collection():
         return _load(data.unpacked(), options)
 
@@ -130,7 +130,7 @@ def _network(data: Any, text: str | None, sites: Sites | None, notes: Notes) -> 
     if isinstance(data, dict | list):
         return network.read_gaussian_json(data, notes)
     if hasattr(data, "is_directed") and not hasattr(data, "get_cpds"):
-        return objects.draft_of_graph(data)
+        return objects.draft_of_graph(data, notes)
     return network.read_network_object(data, sites, notes)
 
 

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from probeplan.arrays import Floats
-from probeplan.errors import InputError
+from probeplan.errors import InputError, did_you_mean, some
 from probeplan.model import BooleanProblem, CovarianceProblem, GaussianProblem, Links, Measurements, Nodes
 from probeplan.sources.draft import Draft
+from probeplan.sources.files import Notes
+from probeplan.sources.json_file import plain
 from probeplan.sources.problem_file import FORMAT, problem_of
 
 
@@ -24,19 +26,28 @@ def draft_of_nodes(nodes: list[dict[str, Any]], mean_of: Callable[[GaussianProbl
     return _draft(model, mean_of(model) if mean_of and isinstance(model, GaussianProblem) else model.nodes.mean)
 
 
-def draft_of_graph(graph: Any) -> Draft:
+def draft_of_graph(graph: Any, notes: Notes) -> Draft:
     if not graph.is_directed() or graph.is_multigraph():
         raise InputError("the graph must be a DiGraph, with an edge from each parent to its child.")
     boolean = any("p_true" in fields for _, fields in graph.nodes(data=True))
     keys = ("p_true", "target", "x", "y") if boolean else ("variance", "mean", "weight", "target", "x", "y")
+    given = {str(key) for _, fields in graph.nodes(data=True) for key in fields} - set(keys)
+    on_edges = {str(key) for *_, fields in graph.edges(data=True) for key in fields} - {"coefficient"}
+    hints = {key: did_you_mean(key, keys, 0.75) for key in given} | {
+        key: did_you_mean(key, ["coefficient"]) for key in on_edges
+    }
+    if faults := [f"the graph has the unknown attribute {key!r}.{hint}" for key, hint in sorted(hints.items()) if hint]:
+        raise InputError(*faults)
+    if hints:
+        notes.warnings.append(
+            f"The attributes {some(sorted(hints))} were ignored. An edge's coefficient is 'coefficient', or 1."
+        )
     nodes = []
     for name, fields in graph.nodes(data=True):
-        parents = {
-            str(other): np.asarray(edge.get("coefficient", 1.0)).tolist() for other, edge in graph.pred[name].items()
-        }
-        own = {key: np.asarray(fields[key]).tolist() for key in keys if key in fields}
+        parents = {str(other): edge.get("coefficient", 1.0) for other, edge in graph.pred[name].items()}
+        own = {key: fields[key] for key in keys if key in fields}
         nodes.append({"name": str(name), "parents": list(parents) if boolean else parents, **own})
-    return draft_of_nodes(nodes)
+    return draft_of_nodes(plain(nodes))
 
 
 def draft_of_covariance(covariance: Any, names: Any, mean: ArrayLike) -> Draft:

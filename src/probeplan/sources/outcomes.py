@@ -24,6 +24,8 @@ def read_outcomes(data: Any, options: SourceOptions, notes: Notes) -> Draft:
     empty = np.isnan(values).all(axis=0)
     if empty.all():
         raise InputError("no site has any result. Fill in the table with 1 and 0.")
+    if np.isnan(values).any() and not (values == 0).any():
+        raise InputError("every cell is a yes or a gap, so a blank may mean no. Write 0 for no, and NA where unknown.")
     dropped = [names[k] for k in np.flatnonzero(empty)]
     if dropped:
         notes.warnings.append(f"Dropped the sites with no results: {some(dropped, 20)}.")
@@ -51,8 +53,9 @@ def read_outcomes(data: Any, options: SourceOptions, notes: Notes) -> Draft:
             (given[1][above, i] + _PSEUDO_ROWS * own) / (given[0][above, i] + given[1][above, i] + _PSEUDO_ROWS)
             for given in counts
         ]  # fmt: skip
+    gaps = f" ({np.isnan(values).mean():.0%} gaps)" if np.isnan(values).any() else ""
     notes.assumptions.append(
-        f"The sites form a smoothed Chow-Liu tree, estimated from {len(values):,} rows. Every site is a target. "
+        f"The sites form a smoothed Chow-Liu tree, estimated from {len(values):,} rows{gaps}. Every site is a target. "
         "Any proof speaks of this model, not of future results."
     )
     return Draft(

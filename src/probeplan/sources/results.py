@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ def read_results(problem: Problem, results: Any, notes: Notes, options: SourceOp
             return _of_grid(problem, read_grid(file.unpacked(), options, notes), options, notes)
     if hasattr(results, "columns"):
         return _of_grid(problem, read_grid(results, options, notes), options, notes)
-    pairs = results.items() if isinstance(results, Mapping) else results
+    pairs = results.items() if hasattr(results, "items") else results
     rows = [(str(name), str(value)) for name, values in pairs for value in np.ravel(values).tolist()]
     grid = Grid([("measurement", "value"), *rows], list(range(len(rows) + 1)), has_header=True, unit="result")
     return _of_grid(problem, grid, options, notes)

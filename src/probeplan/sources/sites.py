@@ -233,6 +233,9 @@ class _Layout:
             table.faults.append(f"column {name!r} does not apply to this kind of model. Remove it.")
             return np.full(len(node), np.nan)
         values = table.numbers(column)
+        percent = np.array([text.endswith("%") for text in texts])
+        if "%" in table.header[column]:
+            values, percent = np.where(percent, values, values / 100), np.ones_like(percent)
         high = 1 if name.startswith("false") else MAX_REPEATS if name == "max_repeats" else math.inf
         table.fault_rows(np.flatnonzero(values < 0), column, "cannot be negative. Use 0 or more")
         table.fault_rows(np.flatnonzero(values > high), column, f"is past the limit of {high:,}. Lower it")
@@ -241,8 +244,7 @@ class _Layout:
                 np.flatnonzero((values % 1 > 0) | (values == 0)), column, "must be a whole number, 1 or more"
             )
         if name == "noise_sd" and self._draft.prior_variance is not None:
-            relative = np.array([text.endswith("%") for text in texts])
-            values = np.where(relative, values * np.sqrt(self._draft.prior_variance[node].clip(0)), values)
+            values = np.where(percent, values * np.sqrt(self._draft.prior_variance[node].clip(0)), values)
         return values
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from probeplan import limits
 from probeplan.arrays import Floats
 from probeplan.errors import InputError, did_you_mean, some
-from probeplan.sources import cells
+from probeplan.sources import cells, dates
 from probeplan.sources.files import Notes
 from probeplan.sources.grid import Grid
 from probeplan.sources.options import SourceOptions
@@ -38,6 +38,7 @@ _SENTINELS = (
     99999.0,
 )
 _TOTALS = {"total", "totals", "sum", "grandtotal", "average"}
+_SUMMARIES = {*_TOTALS, "mean", "avg", "median", "min", "max", "count", "sd", "std", "stdev", "stddev", "variance"}
 _DECIMALS = {".": ".", "point": ".", ",": ",", "comma": ","}
 
 
@@ -90,7 +91,7 @@ class Table:
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that the table has. A unit in brackets is ignored."""
         whole = [cells.key(name) for name in self.header]
-        bare = [cells.key(re.sub(r"\s*[(\[].*[)\]]$", "", name)) for name in self.header]
+        bare = [cells.key(cells.without_unit(name)) for name in self.header]
         for name in names:
             for keys in (whole, bare):
                 if found := [k for k, key in enumerate(keys) if key == cells.key(name) and key]:
@@ -117,7 +118,7 @@ class Table:
                 text: np.nan if text.casefold() in self._missing else cells.number(text, decimal) for text in set(texts)
             }
             bad = [row for row, text in enumerate(texts) if known[text] is None]
-            self.fault_rows(bad, column, "is not a number. Correct it, or leave it blank if it is a gap")
+            self.fault_rows(bad, column, "is not a number. Correct it; a gap is blank, NA or named by --missing")
             values = np.array([np.inf if known[text] is None else known[text] for text in texts])
             self.fault_rows(
                 [r for r in np.flatnonzero(np.isinf(values)).tolist() if known[texts[r]]],
@@ -234,7 +235,9 @@ class Table:
                 and width > 1
                 and (first.startswith("#") or re.search(r"[^\W\d]{2}.* .*[^\W\d]{2}|[^\W\d]:", first))
             )
-            is_total = cells.key(first) in _TOTALS and all(map(cells.is_number, rest))
+            # Among names a word such as Max may be one of them, but not under dates or numbers.
+            numbered = cells.is_number(rows[0][0]) or dates.is_date(rows[0][0])
+            is_total = cells.key(first) in (_SUMMARIES if numbered else _TOTALS) and all(map(cells.is_number, rest))
             if not (is_note or is_total) or any(first in row for row in rows[:-1]):
                 return
             rows.pop()
@@ -248,6 +251,8 @@ class Table:
         return not split or all(row[0] == str(k) for k, row in enumerate(rows, 1))
 
     def _fit_header(self, header: list[str], rows: list[tuple[str, ...]]) -> list[str]:
+        if header[0] == "#" and len(header) > max(map(len, rows)):  # NumPy's comment mark, split off by its space
+            del header[0]
         header[0] = header[0].removeprefix("#").strip()
         header = ["" if re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", name) else name for name in header]
         widths = set(map(len, rows))

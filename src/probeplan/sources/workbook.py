@@ -73,6 +73,8 @@ def _text(cell: Any) -> str:
     if value is None or isinstance(value, bool | str):
         return "" if value is None else str(value)
     if isinstance(value, int | float):
+        if cell.number_format.endswith("%"):  # a noise of 5% is relative, and one of 0.05 is not
+            return f"{100 * value:.15g}%"
         if value != int(value) or abs(value) >= 1e16:
             return repr(value)
         # A format such as 000000 is how a spreadsheet keeps an id's leading zeros.

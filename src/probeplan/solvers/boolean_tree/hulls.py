@@ -25,7 +25,6 @@ DONE, STOPPED, NEEDS_ROOM = 0, 1, 2
 
 # Lowering a label keeps a bound valid, so overflow is clipped and underflow is left alone.
 _HUGE = 1e100
-_HULL_POINTS = 64
 _ORIGINS = 1 << 24
 
 
@@ -41,6 +40,8 @@ class Hulls(NamedTuple):
 
     points: Floats
     span: Ints
+    most: int
+    """The most points that a front may have."""
 
 
 @kernel
@@ -165,11 +166,11 @@ def _add(hull: Floats, size: int, f: float, g: float, cost: float) -> int:
 
 @kernel
 def inside_hulls(program: Program, offer: Offer, ranges: Floats, price: float, hulls: Hulls, stop: Ints) -> int:
-    points, span = hulls
-    hull, used = np.empty((2 * _HULL_POINTS**2 + 2, 3)), 0
+    points, span, most = hulls
+    hull, used = np.empty((2 * most**2 + 2, 3)), 0
     for step in range(len(program.left)):
         left, a, b = program.left[step], program.if_true[step], program.if_false[step]
-        if stop[0] or used + 2 * _HULL_POINTS > len(points):
+        if stop[0] or used + 2 * most > len(points):
             return STOPPED if stop[0] else NEEDS_ROOM
         for picked in range(2):
             size = 0
@@ -187,8 +188,8 @@ def inside_hulls(program: Program, offer: Offer, ranges: Floats, price: float, h
                     g = min(np.exp(price * (m - first) * each), _HUGE)
                     f = 0.0 if picked else g * rate**m
                     size = _add(hull, size, a * f + (1 - a) * g, b * f + (1 - b) * g, (m - first) * each)
-                    size = _loosen(hull, size, _HULL_POINTS)
-            size = _loosen(hull, _trim(hull, size, ranges[step, 2], ranges[step, 3]), _HULL_POINTS)
+                    size = _loosen(hull, size, most)
+            size = _loosen(hull, _trim(hull, size, ranges[step, 2], ranges[step, 3]), most)
             for i in range(size):
                 for k in range(3):
                     points[used + i, k] = hull[i, k]
@@ -200,14 +201,14 @@ def inside_hulls(program: Program, offer: Offer, ranges: Floats, price: float, h
 @kernel
 def outside_hulls(program: Program, ranges: Floats, inside: Hulls, hulls: Hulls, stop: Ints) -> int:
     """The weights that the rest of the tree can give to f and g, without the pick and with it."""
-    points, span = hulls
-    hull, last = np.empty((2 * _HULL_POINTS**2 + 2, 3)), len(program.left) - 1
+    points, span, most = hulls
+    hull, last = np.empty((2 * most**2 + 2, 3)), len(program.left) - 1
     points[0, F], points[0, G] = 1.0, 0.0
     span[last, 0, 0], span[last, 0, 1], span[last, 1, 0], span[last, 1, 1] = 0, 1, 1, 1
     used = 1
     for step in range(last, -1, -1):
         left, a, b = program.left[step], program.if_true[step], program.if_false[step]
-        if stop[0] or used + 4 * _HULL_POINTS > len(points):
+        if stop[0] or used + 4 * most > len(points):
             return STOPPED if stop[0] else NEEDS_ROOM
         if left < 0:
             continue
@@ -219,7 +220,7 @@ def outside_hulls(program: Program, ranges: Floats, inside: Hulls, hulls: Hulls,
                     f, g = (a * points[i, F] + b * points[i, G], (1 - a) * points[i, F] + (1 - b) * points[i, G])
                     for k in range(inside.span[other, picked - mine, 0], inside.span[other, picked - mine, 1]):
                         size = _add(hull, size, f * inside.points[k, F], g * inside.points[k, G], 0.0)
-            size = _loosen(hull, _trim(hull, size, ranges[one, 0], ranges[one, 1]), _HULL_POINTS)
+            size = _loosen(hull, _trim(hull, size, ranges[one, 0], ranges[one, 1]), most)
             for i in range(size):
                 points[used + i, F], points[used + i, G] = hull[i, F], hull[i, G]
             span[one, picked, 0], span[one, picked, 1] = used, used + size

@@ -20,7 +20,7 @@ from probeplan.solvers.ticks import Ticks
 
 METHOD = "boolean_tree"
 _FIRST_WIDTH, _LAST_WIDTH = 16, 1 << 16
-_PRICE_ROUNDS = 12
+_PRICE_ROUNDS, _HULL_POINTS = 12, 64
 
 
 class _CutShortError(Exception):
@@ -133,7 +133,7 @@ class BooleanTreeSolver:
         return prices[0]
 
     def _try_price(self, price: float) -> _Priced:
-        points, span = self._inside(price)
+        points, span, _ = self._inside(price)
         value, _, cost = points[span[-1, 1, 0]].tolist()
         # A value that underflowed says only that the plan bought a great deal.
         return _Priced(price, math.log(value), cost) if value > 1e-290 else _Priced(price, -math.inf, math.inf)
@@ -155,7 +155,7 @@ class BooleanTreeSolver:
     def _fill(self, fill: Callable[[hulls.Hulls], int]) -> hulls.Hulls:
         points = self._points
         while True:
-            into = hulls.Hulls(np.empty((points, 3)), np.empty((len(self._program.left), 2, 2), np.int64))
+            into = hulls.Hulls(np.empty((points, 3)), np.empty((len(self._program.left), 2, 2), np.int64), _HULL_POINTS)
             if self._done(fill(into), 2 * 48 * points):
                 return into
             points = self._points = 2 * points

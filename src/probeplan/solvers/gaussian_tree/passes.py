@@ -90,6 +90,10 @@ class Passes:
             self._excess = np.maximum.reduce(used if self._excess is None else [*used, 0.7 * self._excess])
         return done
 
+    def _typical_pick(self) -> float:
+        latest = self.plans[-1]
+        return min(self.ticks.unit, 1.2 * latest.cost / latest.repeats.sum()) if latest.cost else self.ticks.unit
+
     def _plan(self, counts: Ints) -> Plan:
         beyond = counts - self.choices.base
         added = np.flatnonzero(beyond)
@@ -100,7 +104,7 @@ class Passes:
         if self._excess is None:
             tolerance, reach = 10 * tolerance, np.full(len(self.program.kind), np.inf)
         else:  # be careful up to the costs that earlier passes chose
-            reach = 2 * 1.6**self.level * self.ticks.unit + 1.5 * self._excess
+            reach = 2 * 1.6**self.level * self._typical_pick() + 1.5 * self._excess
         thinning = fronts.Thinning(tolerance, reach, width, relax)
         found = self._runners[relax].run(offer, threshold, limit, thinning, self.level)
         return found, self._plan(found.counts) if found.counts is not None and not relax else None

@@ -14,7 +14,7 @@ from probeplan.solvers.task import Choices
 
 _SCAN_EFFORT, _PROOF_EFFORT = 1e6, 3e7
 _MOST_SCAN_WORK = 2e7
-_NANOSECONDS = 3.0  # a unit of inference effort
+_NANOSECONDS = 5.0  # a unit of inference effort
 
 
 class BooleanLandscape:

@@ -18,6 +18,7 @@ from probeplan.solvers.task import Choices, Goal, Solution, allowed_miss, allowe
 
 # Larger trees never get a dense matrix.
 _DENSE_TREE_NODES = 1000
+_SAMPLED_SEARCH_SIZE = 5000
 
 
 class GaussianSearch(Search):
@@ -66,6 +67,11 @@ class BooleanSearch(Search):
         found = super().solve(goal)
         return found if self._inference.tree else Solution(found.counts, None, found.method)
 
+    def worth_swapping(self, counts: Ints) -> bool:
+        """On a large network the few scenarios that a scan can afford would only steer it by their noise."""
+        doubtful = int(counts[~self._inference.conclusive].sum())
+        return self._inference.size < _SAMPLED_SEARCH_SIZE or self._inference.size << min(doubtful, 40) < 4e6
+
     def greedy(self, budget: float) -> Ints:
         return Swaps(self._landscape, self.choices, budget, self.control).fill(self.choices.base, 1)
 
@@ -73,7 +79,7 @@ class BooleanSearch(Search):
         if self._relaxed is None:
             return [self.greedy(budget)]
         relaxed = self._relax(budget).counts
-        return [relaxed, self.greedy(budget)] if self._inference.size < 1e4 else [relaxed]
+        return [relaxed, self.greedy(budget)] if self._inference.size < _SAMPLED_SEARCH_SIZE else [relaxed]
 
     def floor(self, budget: float, effort: float) -> float:
         bound = self._relax(budget).bound if self._relaxed else None

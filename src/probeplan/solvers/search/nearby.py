@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cache
 
@@ -17,30 +18,46 @@ _SWAP_WORK = 1e5  # rough nanoseconds
 
 
 def swap_nearby(greedy: Greedy, counts: Ints, budget: float, work: float) -> Ints:
-    """Move each measurement to the best site near it, spend what that saves, and repeat while it helps."""
-    field, choices, problem = greedy.field, greedy.choices, greedy.inference.problem
-    assert isinstance(field, TreeField) and isinstance(problem, GaussianProblem)
+    """Sweep the plan, then drop or add what the budget calls for, and repeat while that helps."""
+    problem, choices = greedy.inference.problem, greedy.choices
+    assert isinstance(problem, GaussianProblem)
     near, loss = _neighbours(problem), greedy.inference.value(counts, mean=True)
     chosen = max(1, int((counts > choices.base).sum()))
     for _ in range(min(_SWEEPS, 1 + int(work / (chosen * _SWAP_WORK)))):
-        trial, left = counts.copy(), choices.left(budget, counts)
-        field.reset(trial)
-        for j in np.flatnonzero(counts > choices.base).tolist():
-            if greedy.control.expired():
+        trial = counts.copy()
+        worth = _sweep(greedy, trial, near)
+        for j in sorted(worth, key=worth.__getitem__):
+            if choices.left(budget, trial) >= 0:
                 break
             trial[j] -= 1
-            left += choices.price[j]
-            field.lower(j, trial[j])
-            fitting = [k for k in near(j) if trial[k] < choices.most[k] and choices.price[k] <= left]
-            best = max([j, *fitting], key=lambda k: field.gain(k, 0.0))
-            field.add(best)
-            trial[best] += 1
-            left -= choices.price[best]
-        trial = greedy.lower_mean(trial, budget, 10 * field.step_work)
-        if not (trial_loss := greedy.inference.value(trial, mean=True)) < loss * (1 - 1e-6):
+        trial = greedy.lower_mean(trial, budget, 10 * greedy.field.step_work)
+        trial_loss = greedy.inference.value(trial, mean=True)
+        if choices.left(budget, trial) < 0 or not trial_loss < loss * (1 - 1e-6):
             break
         counts, loss = trial, trial_loss
     return counts
+
+
+def _sweep(greedy: Greedy, counts: Ints, near: Callable[[int], list[int]]) -> dict[int, float]:
+    """Move each measurement to the best site near it, in place. Returns each one's gain for a unit of cost.
+
+    Money is valued at what it would buy elsewhere, so a dearer site is taken where it is worth that.
+    """
+    field, choices, worth = greedy.field, greedy.choices, {}
+    assert isinstance(field, TreeField)
+    field.reset(counts)
+    rate = float(greedy.ranked(counts, math.inf, most=1)[1].max(initial=0))
+    for j in np.flatnonzero(counts > choices.base).tolist():
+        if greedy.control.expired():
+            break
+        counts[j] -= 1
+        field.lower(j, counts[j])
+        gains = {k: field.gain(k, 0.0) for k in (j, *near(j)) if counts[k] < choices.most[k]}
+        best = max(gains, key=lambda k: gains[k] - rate * choices.price[k])
+        field.add(best)
+        counts[best] += 1
+        worth[best] = gains[best] / choices.price[best]
+    return worth
 
 
 def _neighbours(problem: GaussianProblem) -> Callable[[int], list[int]]:

@@ -71,6 +71,8 @@ def _fractional(greedy: Greedy, budget: float, mean: bool, work: float) -> tuple
         rise = max(0.0, fractional_knapsack(slope * room, price * room, left) - float(slope @ amount))
         if (floor := shared / (1 + rise / shared)) > best:
             best, best_share = floor, share
+        if mean and rise < 1e-4 * shared:
+            break
         amount = amount * np.sqrt(slope / price / (slope / price).max()) + 1e-12 * amount.max()
         if not mean:
             share = share * np.sqrt(variance / variance.max())

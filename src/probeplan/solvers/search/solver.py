@@ -55,6 +55,9 @@ class Search(ABC):
     @abstractmethod
     def value(self, loss: float) -> float: ...
 
+    def worth_swapping(self, counts: Ints) -> bool:
+        return True
+
     def solve(self, goal: Goal) -> Solution:
         # NumPy and SciPy each bring a pool of threads, and on small matrices the two only get in each other's way.
         with threadpool_limits(1 if len(self.choices.base) < 1000 else None):
@@ -116,7 +119,7 @@ class Search(ABC):
     def _search(self, budget: float, effort: float, fresh: bool = True) -> Ints:
         fitting = [counts for counts in self._earlier if self.choices.left(budget, counts) >= 0]
         starts = [*fitting[-1:], *(self.starts(budget, effort) if fresh else [])]
-        if self.landscape is None:
+        if self.landscape is None or not self.worth_swapping(starts[-1]):
             return min(starts, key=self.loss)
         swaps = Swaps(self.landscape, self.choices, budget, self.control)
         picks = max(np.count_nonzero(start > self.choices.base) for start in starts)
