@@ -47,7 +47,9 @@ def budget_curves(result: Result, **options: Any) -> tuple[Curve, Curve] | None:
     if result.status == "infeasible" or not top:
         return None
     top = float(round(1.5 * top + 0.01)) if top == round(top) else 1.5 * top
-    points = 15 if len(result.problem.nodes) <= 20_000 else 6
+    points = 15
+    if len(result.problem.nodes) > 20_000:  # the eye cannot tell 1% of a variance, and the wait is long
+        points, options["gap"] = 6, 0.01
     options |= {"points": points, "objective": None if result.measure == "chance" else result.measure}
     return curve(result.problem, top, **options), curve(result.problem, top, **options, method="greedy")
 

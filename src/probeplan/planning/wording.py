@@ -36,7 +36,7 @@ def number(value: float) -> str:
 
 
 def money(value: float) -> str:
-    return f"{value:,.10g}" if abs(value) >= 1e4 or value == round(value, 2) else f"{value:.6g}"
+    return f"{value:,.2f}".removesuffix(".00") if 1e3 <= value < 1e15 else f"{value:.6g}"
 
 
 def percent(share: float) -> str:
@@ -137,9 +137,7 @@ def findings(result: Result) -> list[str]:
             f"The chance is sampled, with a standard error of {100 * result.standard_error:.2g} percentage points."
         )
     if extras := sum(chosen.extra_repeats for chosen in result.measurements):
-        lines.append(
-            f"Money that was of no use to that goal buys {count(extras, 'extra measurement')}, to lower the average."
-        )
+        lines.append(f"Leftover money buys {count(extras, 'extra measurement')}, to lower the average.")
     if result.utility is not None and result.loss_bound is not None:
         lines.append(
             f"The paper's utility is {result.utility:.4g}, and its a-priori bound on the loss of reward is "

@@ -15,7 +15,7 @@ from probeplan.solvers.task import Choices
 
 # SATURATE stops bisecting when its bracket is this narrow.
 _SATURATE_TOLERANCE = 1e-3
-_HURRY_WORK = 1e7
+_HURRY_WORK, _ATTACK_WORK = 1e7, 2e9
 
 
 class Greedy:
@@ -30,11 +30,12 @@ class Greedy:
 
     def best_of_rules(self, budget: float, mean: bool) -> Ints:
         plans = [self.lower_mean(self.choices.base, budget)]
-        if not mean:
+        # The second rule takes a whole pass for each pick, which a large tree cannot afford.
+        if not mean and np.count_nonzero(plans[0]) * self.field.step_work < _ATTACK_WORK:
             plans.append(self.attack_worst(budget))
         return min(plans, key=lambda counts: self.inference.value(counts, mean))
 
-    def lower_mean(self, counts: Ints, budget: float, work: float = 2e9) -> Ints:
+    def lower_mean(self, counts: Ints, budget: float, work: float = 5e8) -> Ints:
         """Add what lowers the mean variance most for its cost, until nothing fits or helps.
 
         If ranking anew for each pick would take more than `work`, picks that do not overlap go in batches.
@@ -60,11 +61,11 @@ class Greedy:
                 break
         return counts
 
-    def attack_worst(self, budget: float, work: float = 4e9) -> Ints:
-        """Add what helps the worst target most for its cost. Past `work`, the mean rule spends the rest."""
+    def attack_worst(self, budget: float) -> Ints:
+        """Add what helps the worst target most for its cost. The mean rule spends the rest."""
         field, counts = self.field, self.choices.base.copy()
         field.reset(counts)
-        for _ in range(int(work / field.step_work)):
+        for _ in range(int(2 * _ATTACK_WORK / field.step_work)):
             worst = np.zeros(len(self._weight))
             worst[(self._weight * field.variance).argmax()] = 1.0
             ranked = self.ranked(counts, budget, worst, most=1)[0]
