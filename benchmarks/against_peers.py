@@ -11,7 +11,7 @@ from measure import DATA, gap, ratio, seconds, table, timed
 import probeplan
 from probeplan.planning.held_out import TRAINING_SHARE, Rebuilder
 
-SCIP_SECONDS = 30
+PEER_SECONDS = 20
 FLOWS = {"variance_per_unit": 1}
 REAL_TREES = [
     ("drainage/new_hope_nhdplusv2.csv", FLOWS, 10),
@@ -27,7 +27,9 @@ def _peers(problem, budget, **options):
     """Each peer as a function that returns its measurements. PySensors needs unit costs and a dense matrix."""
 
     def own(method):
-        return probeplan.plan(copy.copy(problem), budget, method=method, **options).measurements
+        return probeplan.plan(
+            copy.copy(problem), budget, method=method, time_limit=PEER_SECONDS, **options
+        ).measurements
 
     peers = {name: partial(own, name.lower()) for name in ("Greedy", "SATURATE")}
     if (problem.measurements.cost == 1).all() and len(problem.nodes) <= 5000:
@@ -40,6 +42,9 @@ def _row(name, problem, budget, points=None):
     cells = dict.fromkeys(("Greedy", "SATURATE", "QR", "TPGR"), "")
     for peer, choose in _peers(problem, budget).items():
         chosen, theirs = timed(choose)
+        if theirs >= PEER_SECONDS:
+            cells[peer] = f"stopped, over {ratio(theirs / time)}"
+            continue
         worse = probeplan.score(problem, chosen) / ours.value
         cells[peer] = f"{worse:.3f}, {ratio(theirs / time)}"
         if points is not None:
@@ -79,7 +84,7 @@ def exact_solver(points):
         finished = None
         for n in (20, 40, 80, 160, 320, 640, 1280, 2560):
             problem = family.gaussian(shape, n, real)
-            (names, ended), theirs = timed(partial(rivals.scip, problem, SCIP_SECONDS), 1)
+            (names, ended), theirs = timed(partial(rivals.scip, problem, PEER_SECONDS), 1)
             if not ended:
                 break
             ours, time = timed(lambda problem=problem: probeplan.plan(copy.copy(problem)))

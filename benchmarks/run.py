@@ -71,7 +71,7 @@ def main():
         "real_trees": against_peers.real_trees(points) if DATA.is_dir() else absent,
         "trees": against_peers.trees(points),
         "exact_solver": against_peers.exact_solver(points),
-        "scip_seconds": against_peers.SCIP_SECONDS,
+        "peer_seconds": against_peers.PEER_SECONDS,
         "boolean_trees": against_peers.boolean_trees(),
         "histories": against_peers.histories() if DATA.is_dir() else absent,
         "many_sites": against_peers.many_sites(),
