@@ -7,7 +7,7 @@ demo: .venv/.installed
 	.venv/bin/probeplan plan examples/ieee_european_lv_asymmetric.csv --budget 10
 
 test: .venv/.installed-dev
-	.venv/bin/pytest --numprocesses 2 $(TESTS)
+	.venv/bin/pytest --numprocesses 2 --dist worksteal $(TESTS)
 
 lint: .venv/.installed-dev
 	.venv/bin/ruff check .

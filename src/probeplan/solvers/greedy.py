@@ -52,7 +52,7 @@ class Greedy:
             ranked, before = self.ranked(counts, budget, most=4 * picks + 4)[0], field.variance.copy()
             for j in ranked.tolist():
                 if price[j] <= left and field.variance[node[j]] >= 0.9 * before[node[j]]:
-                    field.add(j)
+                    field.add(j, rough=True)
                     counts[j] += 1
                     left, allowance = left - price[j], allowance - price[j]
                     if allowance < price[j]:

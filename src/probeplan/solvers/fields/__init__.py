@@ -19,7 +19,8 @@ class Field(Protocol):
     def reset(self, counts: Ints | Floats) -> None:
         """Start from a plan. A fraction of a repeat has that fraction of its precision."""
 
-    def add(self, j: int) -> None: ...
+    def add(self, j: int, rough: bool = False) -> None:
+        """With `rough`, small changes in `variance` may wait for the next `influence`."""
 
     def gain(self, j: int, floor: float) -> float:
         """How much one more repeat of j would lower the targets' weighted variances, down to `floor`."""

@@ -38,7 +38,7 @@ class DenseField:
             self.covariance = residual @ residual.T
         self._settle()
 
-    def add(self, j: int) -> None:
+    def add(self, j: int, rough: bool = False) -> None:
         node = self._measurements.node[j]
         if self.variance[node] > 0:
             _condition(self.covariance, node, self.variance[node] + self._measurements.noise_variance[j])

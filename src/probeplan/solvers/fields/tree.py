@@ -14,8 +14,9 @@ from probeplan.solvers.gaussian_tree.program import MEASURE, NODE, program_of
 KIND, LEFT, PARENT, NODE_AT = 0, 1, 2, 3
 NOISE, GAIN, WEIGHT, INSIDE, OUTSIDE, OWN = 0, 1, 2, 3, 4, 5
 
-# A walk ends where it changes the precision by less than this share.
-_FADED = 1e-5
+# A walk ends where it changes the precision by less than this share. Every leaf of a large star moves all
+# the others by more than the first, so thousands of picks in a row need the second.
+_FADED, _ROUGHLY_FADED = 1e-5, 1e-2
 
 
 class TreeField:
@@ -43,8 +44,8 @@ class TreeField:
         self._state[self._measuring, OWN] = strength[self._program.source[self._measuring]]
         self._refresh(strength)
 
-    def add(self, j: int) -> None:
-        self._set(j, self._state[self._step[j], OWN] + self._precision[j], 0.0, True)
+    def add(self, j: int, rough: bool = False) -> None:
+        self._set(j, self._state[self._step[j], OWN] + self._precision[j], 0.0, True, rough)
 
     def lower(self, j: int, count: int) -> None:
         """Take repeats of j back, down to `count`."""
@@ -59,8 +60,9 @@ class TreeField:
         self._refresh(strength)  # walks leave out what has faded
         return _influence(self._shape, self._state, weight) * self.variance * self.variance
 
-    def _set(self, j: int, precision: float, floor: float, commit: bool) -> float:
-        return _walk(self._shape, self._state, self._pending, self.variance, self._step[j], precision, floor, commit)
+    def _set(self, j: int, precision: float, floor: float, commit: bool, rough: bool = False) -> float:
+        step, faded = self._step[j], _ROUGHLY_FADED if rough else _FADED
+        return _walk(self._shape, self._state, self._pending, self.variance, step, precision, floor, commit, faded)
 
     def _refresh(self, strength: Floats) -> None:
         inside, outside = np.empty(len(self._state)), np.empty(len(self._state))
@@ -85,7 +87,7 @@ def _store(shape: Ints, state: Floats, inside: Floats, outside: Floats, variance
 @kernel
 def _walk(
     shape: Ints, state: Floats, pending: Floats, variance: Floats, step: int, precision: float, floor: float,
-    commit: bool,
+    commit: bool, faded: float,
 ) -> float:  # fmt: skip
     """Set a step's own precision, for good or as a trial. Returns the fall in weighted variance above `floor`."""
     supply = precision
@@ -98,7 +100,7 @@ def _walk(
         old, parent = state[step, INSIDE], shape[step, PARENT]
         if commit:
             state[step, INSIDE] = supply
-        if parent < 0 or not abs(supply - old) > _FADED * (min(supply, old) + state[step, OUTSIDE]):
+        if parent < 0 or not abs(supply - old) > faded * (min(supply, old) + state[step, OUTSIDE]):
             break
         sibling = shape[parent, LEFT] if step == parent - 1 else parent - 1
         near = 1 / (state[parent, GAIN] / state[parent, OUTSIDE] + state[parent, NOISE])
@@ -113,7 +115,7 @@ def _walk(
         old = state[step, OUTSIDE]
         if commit:
             state[step, OUTSIDE] = outside
-        if step != start and not abs(outside - old) > _FADED * (min(outside, old) + state[step, INSIDE]):
+        if step != start and not abs(outside - old) > faded * (min(outside, old) + state[step, INSIDE]):
             continue
         near = 1 / (state[step, GAIN] / outside + state[step, NOISE])
         if shape[step, KIND] != MEASURE:
