@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -51,6 +52,7 @@ class BooleanTreeSolver:
         self._offer = hulls.Offer(false_negative, self._ticks.price, choices.base, choices.most)
         self._ranges = hulls.ratios(self._program, self._offer)
         self._priced: list[_Priced] = []
+        self._last_beam: tuple[Floats, Callable[[int], Ints]] = np.empty((0, 5)), lambda row: choices.base
         self._points = 16 * len(self._program.left) + 1024
 
     def solve(self, goal: Goal) -> Solution:
@@ -60,29 +62,44 @@ class BooleanTreeSolver:
         return self._cheapest(allowed_miss(goal.threshold), goal.gap)
 
     def _best_within(self, budget: float, gap: float) -> Solution:
+        def aim(miss: float) -> float:
+            """Near certainty the gap on the chance closes at once, so the aim is set by the miss too."""
+            return miss - max(gap * min(miss, 1 - miss), ROUNDING * miss) * 0.99
+
         most = self._ticks.affordable(budget)
         if (most != self._offer.most).any():
             self._offer, self._priced = self._offer._replace(most=most), []
-        counts, miss, floor, width = self._choices.base, 1.0, 0.0, _FIRST_WIDTH
-        try:
-            price = self._best_price(lambda found: found.cost > budget)
-            floor = max(math.exp(min(found.log_value - found.price * budget, 0)) for found in self._priced)
-            outside, penalty = self._outside(price), math.exp(min(price * budget, 700))
-            while True:
-                # Near certainty the gap on the chance closes at once, so the aim is set by the miss too.
-                aim = miss - max(gap * min(miss, 1 - miss), ROUNDING * miss) * 0.99
-                front, lost, retrace = self._beam(price, outside, budget, aim * penalty, width)
-                if len(front) and front[:, hulls.F].min() < miss:
-                    best = int(np.argmax(front[:, hulls.F] <= front[:, hulls.F].min() * (1 + ROUNDING / 8)))
-                    counts, miss = retrace(best), float(front[best, hulls.F])
-                floor = max(floor, min(miss, lost / penalty if price * budget < 700 or lost == math.inf else 0.0))
-                self._control.report("searching", 1 - miss, 1 - floor)
-                if miss - floor <= max(gap * (1 - miss), ROUNDING * miss):
-                    break
-                width *= 4
-        except _CutShortError:
-            pass
+        # A beam for a nearby budget often holds a plan that the prices tried so far can already prove.
+        counts, miss = self._from_last_beam(budget)
+        if (floor := self._priced_floor(budget)) < aim(miss):
+            counts, miss, width = self._choices.base, 1.0, _FIRST_WIDTH
+            with suppress(_CutShortError):
+                price = self._best_price(lambda found: found.cost > budget)
+                floor = self._priced_floor(budget)
+                outside, penalty = self._outside(price), math.exp(min(price * budget, 700))
+                while True:
+                    front, lost, retrace = self._beam(price, outside, budget, aim(miss) * penalty, width)
+                    self._last_beam = front.copy(), retrace
+                    counts, miss = min(self._from_last_beam(budget), (counts, miss), key=lambda plan: plan[1])
+                    if price * budget < 700 or lost == math.inf:
+                        floor = max(floor, min(miss, lost / penalty))
+                    self._control.report("searching", 1 - miss, 1 - floor)
+                    if miss - floor <= max(gap * (1 - miss), ROUNDING * miss):
+                        break
+                    width *= 4
         return Solution(counts, 1 - (miss if floor >= miss * (1 - ROUNDING) else floor), METHOD)
+
+    def _priced_floor(self, budget: float) -> float:
+        return max((math.exp(min(found.log_value - found.price * budget, 0)) for found in self._priced), default=0.0)
+
+    def _from_last_beam(self, budget: float) -> tuple[Ints, float]:
+        """Its cheapest plan with the least miss within a budget, and that miss; 1 if it has none."""
+        front, retrace = self._last_beam
+        misses = front[front[:, hulls.COST] <= budget, hulls.F]
+        if not len(misses):
+            return self._choices.base, 1.0
+        best = int(np.argmax(misses <= misses.min() * (1 + ROUNDING / 8)))
+        return retrace(best), float(misses[best])
 
     def _cheapest(self, miss: float, gap: float) -> Solution:
         ticks, counts = self._ticks, self._choices.most

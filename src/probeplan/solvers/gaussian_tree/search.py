@@ -47,7 +47,7 @@ class GaussianTreeSolver:
     def _best_within(self, budget: float, gap: float) -> tuple[Plan, float]:
         """Each round runs two passes a gap apart: one for a plan, and one to rule out the threshold below."""
         passes = self._passes
-        passes.level = max(0, passes.level - 1)  # the last budget's needs are only a hint
+        passes.level = 0  # most budgets need no wider fronts than the first
         bottom = passes.value(passes.ticks.affordable(budget))
         margin = max(gap * (1 - 1e-6), ROUNDING)
         best, bound = self._standing(budget, bottom)
