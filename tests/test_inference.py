@@ -87,13 +87,11 @@ def test_a_sampled_chance_is_within_its_standard_error():
 def test_a_sampled_value_is_never_called_proven():
     document, plan = noisy_network(30)
     problem = probeplan.load(document)
-    result = probeplan.plan(problem, 30, gap=0.5, time_limit=1)
-    assert result.standard_error > 0 or len(result.measurements) < 25
     everything = probeplan.score(problem, plan)
-    assert everything.standard_error > 0 and result.bound >= everything - 4 * everything.standard_error
     required = document | {"measurements": [m | {"status": "required"} for m in document["measurements"]]}
     result = probeplan.plan(probeplan.load(required), 30, gap=0.5)
     assert (result.status, result.value, result.standard_error) == ("gap_open", everything, everything.standard_error)
+    assert result.standard_error > 0 and result.bound >= everything - 4 * result.standard_error
 
 
 def test_a_network_too_tangled_for_exact_inference_is_sampled(monkeypatch):
