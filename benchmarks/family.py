@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from probeplan.arrays import grouped
 from probeplan.model import BooleanProblem, GaussianProblem, Links, Measurements, Nodes
 
 SHAPES = ("chain", "binary", "random", "recent", "star")
@@ -57,12 +58,12 @@ def river(shape, n, real_costs, seed=0):
     for i, link in zip(range(n - 1, 0, -1), downstream[:0:-1].tolist(), strict=True):
         total[link] += total[i]
     sites, budget = _sites(n, rng, real_costs, noise_variance=0.01 * np.array(total))
-    start = np.concatenate(([0], np.cumsum(np.bincount(downstream[1:], minlength=n))))
+    start, by_link = grouped(downstream[1:], n)
     return GaussianProblem(
         nodes=Nodes(sites.names),
         measurements=sites,
         budget=budget,
-        links=Links(start, 1 + np.argsort(downstream[1:], kind="stable")),
+        links=Links(start, 1 + by_link),
         coefficient=1.0,
         variance=local,
     )

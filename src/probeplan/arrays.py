@@ -1,4 +1,4 @@
-"""Array types shared by every layer."""
+"""Array types, and the one way to group by a key, shared by every layer."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +6,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+def grouped(keys: Ints, size: int) -> tuple[Ints, Ints]:
+    """`start` and `order` such that the items with key k are `order[start[k]:start[k + 1]]`, as first listed."""
+    return np.append(0, np.bincount(keys, minlength=size).cumsum()), np.argsort(keys, kind="stable")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,19 +23,20 @@ class GaussianInference:
         self.problem = problem
         tree = Polytree(problem) if isinstance(problem, GaussianProblem) else None
         self.is_polytree = tree is not None and tree.valid
-        self.engine: Polytree | Dense
-        if tree is not None and tree.valid:
-            self.engine = tree
-        else:
-            from probeplan.inference import dense  # SciPy is slow to import
-
-            self.engine = dense.Dense(problem)
+        self.engine: Polytree | Dense = tree if tree is not None and tree.valid else self.dense
         self.prior = self.variance(np.zeros(len(problem.measurements), dtype=np.int64))
         if not (self.prior < 1e150).all():
             raise InputError(
                 f"{problem.nodes.place(int((self.prior < 1e150).argmin()))}: its prior variance overflows, "
                 "as the coefficients above it multiply up. Change units, or check the coefficients."
             )
+
+    @cached_property
+    def dense(self) -> Dense:
+        """The dense engine, which a polytree builds only when asked."""
+        from probeplan.inference.dense import Dense  # SciPy is slow to import
+
+        return Dense(self.problem)
 
     def noise(self, counts: Ints | Floats) -> Floats:
         """The noise variance of all the readings on each node taken together; infinite with none."""

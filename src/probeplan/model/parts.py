@@ -139,6 +139,12 @@ class Measurements:
         """What one repeat takes from the budget."""
         return np.where(self.status == Status.INSTALLED, 0.0, self.cost)
 
+    @property
+    def precision(self) -> Floats:
+        """What one repeat of a Gaussian measurement adds; infinite if it is exact."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.divide(1.0, np.abs(self.noise_variance), dtype=np.float64)
+
     def place(self, j: int) -> str:
         return f"measurement {self.names[j]!r}"
 

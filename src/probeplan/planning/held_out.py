@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.inference.dense import Dense
 from probeplan.inference.gaussian import GaussianInference
 from probeplan.model import CovarianceProblem, GaussianProblem, Problem
 from probeplan.planning.results import Errors, HeldOut
@@ -52,8 +51,7 @@ class Rebuilder:
 
     def __init__(self, problem: GaussianProblem | CovarianceProblem, rows: Floats) -> None:
         self._inference, self._nodes = GaussianInference(problem), problem.nodes
-        engine = self._inference.engine
-        self._root = (engine if isinstance(engine, Dense) else Dense(problem)).root
+        self._root = self._inference.dense.root
         self._rows, self._seen = rows - problem.nodes.mean, ~np.isnan(rows)
 
     def errors(self, counts: Ints) -> tuple[Errors, Errors]:

@@ -47,7 +47,9 @@ def update(
     if isinstance(judge.inference, BooleanInference):
         posterior, pick, rest = _boolean(judge.inference, taken, notes, budget is not None)
     else:
-        posterior, pick, rest = _gaussian(judge.inference, taken, notes), None, _with_readings(problem, taken)
+        posterior, pick, rest = _gaussian(judge.inference, taken, notes), None, problem
+        if budget is not None:
+            rest = _with_readings(problem, taken)
     if budget is not None:
         notes.assumptions.append(f"The budget of {budget:g} is what remains to spend; the results so far are paid for.")
     following = None if budget is None else plan(rest, budget, **options)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from probeplan.arrays import Floats, Ints
+from probeplan.arrays import Floats, Ints, grouped
 from probeplan.errors import InputError, some
 from probeplan.limits import MAX_NODES
 from probeplan.model import GaussianProblem, Links
@@ -85,8 +85,8 @@ def read_flows(table: Table, options: SourceOptions) -> Draft:
             "is negative, so it gives a negative variance. Correct it, or use --spread",
         )
     upstream = np.flatnonzero(downstream >= 0)
-    upstream = upstream[np.argsort(downstream[upstream], kind="stable")]
-    links = Links(np.append(0, np.bincount(downstream[upstream], minlength=len(names)).cumsum()), upstream)
+    start, by_link = grouped(downstream[upstream], len(names))
+    links = Links(start, upstream[by_link])
     if cycle := links.cycle():
         table.faults.append(
             f"{table.place(min(cycle))}: the network loops (a cycle) through {some((names[i] for i in cycle), 12)}. "
@@ -155,7 +155,7 @@ def _downstream(table: Table, ids: int, link: int) -> Ints:
     for row in np.flatnonzero(downstream < 0).tolist():
         if (found := None if table.is_missing(texts[row]) else finder.find(texts[row])) is not None:
             downstream[row] = found
-        elif not table.is_missing(texts[row]) and cells.plain_id(texts[row]) not in ("0", "-1"):
+        elif not table.marks_root(texts[row]):
             unknown.append(texts[row])
     if len(unknown) > 2 and (downstream < 0).all():
         table.faults.append(

@@ -60,7 +60,7 @@ def _parents(table: Table, link: int, finder: cells.Finder, names: list[str]) ->
     for row, text in enumerate(table.columns[link]):
         if (found := finder.find(text)) is not None:
             parent[row] = found
-        elif not table.is_missing(text) and cells.plain_id(text) not in ("0", "-1") and len(table.faults) < 12:
+        elif not table.marks_root(text) and len(table.faults) < 12:
             hint = did_you_mean(text, names) or " Add a row for it, or leave the cell blank."
             table.faults.append(f"{table.place(row, link)}: unknown parent {text!r}.{hint}")
     return parent

@@ -88,6 +88,10 @@ class Table:
             return True
         return bool(self._missing_numbers) and cells.number(cell, self._decimal or ".") in self._missing_numbers
 
+    def marks_root(self, link: str) -> bool:
+        """Whether a link that matches no node is a usual way to say that there is none."""
+        return self.is_missing(link) or cells.plain_id(link) in ("0", "-1")
+
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that the table has. A unit in brackets is ignored."""
         whole = [cells.key(name) for name in self.header]

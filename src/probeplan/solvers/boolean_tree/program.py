@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probeplan.arrays import Floats, Ints
+from probeplan.arrays import Floats, Ints, grouped
 from probeplan.jit import kernel
 from probeplan.model import BooleanProblem
 from probeplan.solvers.fold import fold, running_order
@@ -29,13 +29,12 @@ def compile_program(problem: BooleanProblem, usable: Ints) -> Program:
     n, links = len(problem.nodes), problem.links
     parent = np.full(n, n)
     parent[links.child] = links.parent
-    site = problem.measurements.node[usable]
+    site_start, by_site = grouped(problem.measurements.node[usable], n + 1)
     whole, edges = _build(
         np.append(links.order[::-1], n),
-        np.concatenate(([0], np.cumsum(np.bincount(parent, minlength=n + 1)))),
-        np.argsort(parent, kind="stable"),
-        np.concatenate(([0], np.cumsum(np.bincount(site, minlength=n + 1)))),
-        usable[np.argsort(site, kind="stable")],
+        *grouped(parent, n + 1),
+        site_start,
+        usable[by_site],
         np.append(problem.nodes.target, 0),
         np.append(problem.p_true[problem.table_start[1:] - 1], 1.0),
         np.append(problem.p_true[problem.table_start[:-1]], 0.0),

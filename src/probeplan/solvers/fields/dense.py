@@ -6,7 +6,6 @@ import numpy as np
 import scipy.linalg
 
 from probeplan.arrays import Floats, Ints
-from probeplan.inference.dense import Dense
 from probeplan.inference.gaussian import GaussianInference
 from probeplan.jit import kernel
 
@@ -16,8 +15,7 @@ _WELL_CONDITIONED = 1e-6
 
 class DenseField:
     def __init__(self, inference: GaussianInference) -> None:
-        assert isinstance(inference.engine, Dense)
-        self._inference, self._engine = inference, inference.engine
+        self._inference, self._engine = inference, inference.dense
         self._prior = self._engine.root @ self._engine.root.T
         self._measurements = inference.problem.measurements
         self._weight = inference.problem.nodes.target_weight

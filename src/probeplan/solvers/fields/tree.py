@@ -32,8 +32,7 @@ class TreeField:
         self._measuring = np.flatnonzero((program.kind == MEASURE) & (program.source >= 0))
         self._step = np.full(len(problem.measurements), -1)
         self._step[program.source[self._measuring]] = self._measuring
-        with np.errstate(divide="ignore", over="ignore"):
-            self._precision = 1 / np.abs(problem.measurements.noise_variance)
+        self._precision = problem.measurements.precision
         self._pending = np.empty((steps, 2))
         self.variance = np.empty(len(problem.nodes))
         self.step_work = self.reset_work = 3e4 + 40.0 * steps

@@ -387,17 +387,17 @@ def sweep(
     program: Program, offer: Offer, around: Floats, threshold: float, limit: float, thinning: Thinning,
     room: int, trace: Trace, hub_labels: Floats, hub_keeps: Bools, stop: Ints,
 ) -> tuple[int, float, bool, int]:  # fmt: skip
-    """Returns the outcome, the least cost beyond `offer.fewest`, whether labels were thinned, and the work.
+    """Returns the outcome, the least cost beyond `offer.fewest`, whether labels were thinned, and a count.
 
     The cost is infinite if it would pass `limit`. Given room in `hub_labels`, the pass stops short of
-    the hub: it lists there each label that reaches the hub, with its step as origin, and the last
-    figure counts them. `hub_keeps`, if not empty, says which labels of that list go on.
+    the hub: it lists there each label that reaches the hub, with its step as origin, and the count
+    says how many. `hub_keeps`, if not empty, says which labels of that list go on.
     """
     kind, role, origins, start = program.kind, program.role, trace.origins, trace.start
     labels, spare, stairs = np.empty((room, 4)), np.empty((room, 4)), np.empty((room, 3))
     bucket = np.empty(room, np.int64)
     stack, stack_start = np.empty((48 * thinning.width, 3)), np.zeros(49, np.int64)
-    depth = listed = work = start[0] = 0
+    depth = listed = start[0] = 0
     committed, thinned, listing = 0.0, False, len(hub_labels) > 0
 
     for step in range(len(kind)):
@@ -412,13 +412,12 @@ def sweep(
             depth -= 2
             a, b, end = stack_start[depth], stack_start[depth + 1], stack_start[depth + 2]
             committed -= stack[a, COST] + stack[b, COST]
-            work += (b - a) * (end - b)
             count = _merge(
                 labels, stack, a, b, end, kind[step] == EQUATION, 1 / (gain / low + noise),
                 1 / (gain / high + noise), limit - committed, spare, bucket, stairs, stop,
             )  # fmt: skip
         if count < 0:
-            return STOPPED if stop[0] else NEEDS_ROOM, np.inf, thinned, work
+            return STOPPED if stop[0] else NEEDS_ROOM, np.inf, thinned, listed
         asked = _precision_asked(program.weight_after[step], threshold)
         count = _cross(labels, count, noise, gain, asked, low, high, around[CAP, step])
         count = _purge(labels, count, spare, bucket, stairs)
@@ -436,12 +435,12 @@ def sweep(
                 break
             slack *= 2
         if stop[0]:
-            return STOPPED, np.inf, thinned, work
+            return STOPPED, np.inf, thinned, listed
 
         if listing and role[step] == HUB_INPUT and listed + count > len(hub_labels):
-            return NEEDS_ROOM, np.inf, thinned, work
+            return NEEDS_ROOM, np.inf, thinned, listed
         if start[step] + count > len(origins):
-            return NEEDS_TRACE, np.inf, thinned, work
+            return NEEDS_TRACE, np.inf, thinned, listed
         at, kept = stack_start[depth], 0
         for i in range(count):
             if role[step] == HUB_INPUT:
@@ -457,14 +456,14 @@ def sweep(
             origins[start[step] + kept] = labels[i, ORIGIN]
             kept += 1
         if kept == 0:
-            return DONE, np.inf, thinned, work
+            return DONE, np.inf, thinned, listed
         start[step + 1], trace.cheapest[step] = start[step] + kept, stack[at, COST]
         if not (listing and role[step] == HUB_INPUT):
             committed += stack[at, COST]
             if not program.root_outside[step] >= 0:
                 depth += 1
                 stack_start[depth] = at + kept
-    return DONE, committed, thinned, listed if listing else work
+    return DONE, committed, thinned, listed
 
 
 @kernel

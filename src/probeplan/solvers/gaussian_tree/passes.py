@@ -41,8 +41,7 @@ class Passes:
         self.choices = choices = Choices(problem.measurements)
         self.ticks = Ticks(choices)
         self.program = program_of(problem)
-        with np.errstate(divide="ignore", over="ignore"):
-            self.precision = 1 / np.abs(problem.measurements.noise_variance)
+        self.precision = problem.measurements.precision
         self.level = 0
         self.plans: list[Plan] = []
         self.floors: list[tuple[float, float]] = []

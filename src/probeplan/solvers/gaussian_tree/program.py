@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from probeplan.arrays import Floats, Ints
+from probeplan.arrays import Floats, Ints, grouped
 from probeplan.jit import kernel
 from probeplan.model import GaussianProblem
 from probeplan.solvers.fold import fold, running_order
@@ -62,12 +62,9 @@ def _compile(problem: GaussianProblem) -> Program:
     equation = n + np.concatenate((np.arange(n), problem.links.child[real]))
     square = np.concatenate((np.ones(n), problem.coefficient[real] ** 2)).clip(1e-300)
 
-    ends = np.concatenate((node, equation))
-    by_end = np.argsort(ends, kind="stable")
-    degree = np.bincount(ends, minlength=2 * n)
-    start = np.concatenate(([0], np.cumsum(degree)))
-    site = problem.measurements.node[usable]
-    sited = np.bincount(site, minlength=n)
+    start, by_end = grouped(np.concatenate((node, equation)), 2 * n)
+    site_start, by_site = grouped(problem.measurements.node[usable], n)
+    degree = np.diff(start)
 
     # Demands die out on the way to a root, so a tree starts from a hub if it has one, or else from an end.
     is_end = np.bincount(problem.links.parent, minlength=n) == 0
@@ -80,8 +77,8 @@ def _compile(problem: GaussianProblem) -> Program:
         start,
         np.concatenate((equation, node))[by_end],
         np.concatenate((square, square))[by_end],
-        np.concatenate(([0], np.cumsum(sited))),
-        usable[np.argsort(site, kind="stable")],
+        site_start,
+        usable[by_site],
         np.array(problem.variance),
         problem.nodes.target_weight,
         HUB_DEGREE,

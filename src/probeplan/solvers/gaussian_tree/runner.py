@@ -27,7 +27,6 @@ class Pass:
     """Infinite if the pass could not reach the threshold within its limit."""
     thinned: bool
     outcome: int
-    work: int = 0
     counts: Ints | None = None
     excess: Floats | None = None
 
@@ -59,33 +58,33 @@ class Runner:
         around = fronts.presolve(program, offer, threshold)
         forced = float((offer.price * (offer.fewest - base)).sum())
 
-        def sweep(listing: bool, keeps: Bools) -> tuple[int, float, bool, int, Floats]:
+        def sweep(listing: bool, keeps: Bools) -> tuple[int, float, bool, Floats]:
             # What the hub keeps changes the money left, and a limit would then change the labels listed.
             most = math.inf if listing or len(keeps) else limit - forced
             while True:
                 listed = np.empty((4 * self._hub_inputs + self._room, 4)) if listing else _NO_LABELS
-                outcome, cost, thinned, work = fronts.sweep(
+                outcome, cost, thinned, count = fronts.sweep(
                     program, offer, around, threshold, most, thinning, self._room, self._trace, listed, keeps,
                     self._stop,
                 )  # fmt: skip
                 if not self._grow(outcome):
-                    return outcome, forced + cost, thinned, work, listed
+                    return outcome, forced + cost, thinned, listed[:count]
 
         floor, keeps = 0.0, _KEEP_ALL
         if self._hub_inputs and limit - forced > 0 and (thinning.relax or thinning.tolerance):
-            outcome, elsewhere, thinned, count, listed = sweep(True, _KEEP_ALL)
+            outcome, elsewhere, thinned, listed = sweep(True, _KEEP_ALL)
             if elsewhere == math.inf:
                 return Pass(threshold, math.inf, thinned or outcome != fronts.DONE, outcome)
-            if priced := price_hub(listed[:count], self._hub_noise):
+            if priced := price_hub(listed, self._hub_noise):
                 if not thinning.relax:
                     keeps = priced.core(24 << level)
                 elif (floor := elsewhere + priced.floor) > limit or level < _FOLD_HUB_FROM:
                     return Pass(threshold, floor, True, outcome)
 
-        outcome, cost, thinned, work, _ = sweep(False, keeps)
+        outcome, cost, thinned, _ = sweep(False, keeps)
         if cost == math.inf:
-            return Pass(threshold, cost, thinned, outcome, work)
-        return Pass(threshold, max(cost, floor), thinned, outcome, work, *fronts.retrace(program, offer, self._trace))
+            return Pass(threshold, cost, thinned, outcome)
+        return Pass(threshold, max(cost, floor), thinned, outcome, *fronts.retrace(program, offer, self._trace))
 
     def _grow(self, outcome: int) -> bool:
         # Two runners work at once, and each has two kinds of buffer.

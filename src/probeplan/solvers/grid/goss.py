@@ -45,7 +45,7 @@ class Goss(Scheme):
         super().__init__(problem, control)
         coefficient = dict(zip(problem.links.child.tolist(), problem.coefficient.tolist(), strict=True))
         self._edge = [(coefficient.get(i, 0.0), variance) for i, variance in enumerate(problem.variance.tolist())]
-        self._precision = list(map(inverse, problem.measurements.noise_variance.tolist()))
+        self._precision = problem.measurements.precision.tolist()
         self._weight = problem.nodes.target_weight.tolist()
 
         self._spacing = {"p": 0.0, "f": 0.0}

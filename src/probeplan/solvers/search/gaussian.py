@@ -8,7 +8,7 @@ import scipy.linalg
 from probeplan import limits
 from probeplan.arrays import Floats, Ints
 from probeplan.errors import InputError
-from probeplan.inference.dense import REDUNDANT, Dense
+from probeplan.inference.dense import REDUNDANT
 from probeplan.inference.gaussian import GaussianInference
 from probeplan.jit import kernel
 from probeplan.solvers.task import Choices
@@ -30,9 +30,8 @@ class GaussianLandscape:
         self._column = np.full(len(problem.measurements), -1)
         self._column[self._usable] = np.arange(len(self._usable))
 
-        engine = inference.engine if isinstance(inference.engine, Dense) else Dense(problem)
         noise = inference.noise(self._choices.base)
-        root = engine.residual(noise, np.zeros_like(noise))[0]
+        root = inference.dense.residual(noise, np.zeros_like(noise))[0]
         root = root[:, root.any(axis=0)]
         sites = problem.measurements.node[self._usable]
         self._targets = np.ascontiguousarray(root[targets] * np.sqrt(problem.nodes.weight[targets])[:, None])

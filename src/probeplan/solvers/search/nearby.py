@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from probeplan.arrays import Ints
+from probeplan.arrays import Ints, grouped
 from probeplan.model import GaussianProblem
 from probeplan.solvers.fields.tree import TreeField
 from probeplan.solvers.greedy import Greedy
@@ -63,10 +63,9 @@ def _sweep(greedy: Greedy, counts: Ints, near: Callable[[int], list[int]]) -> di
 def _neighbours(problem: GaussianProblem) -> Callable[[int], list[int]]:
     """The other measurements fewest links away from a measurement."""
     n, site = len(problem.nodes), problem.measurements.node
-    ends = np.concatenate((problem.links.parent, problem.links.child))
-    others = np.concatenate((problem.links.child, problem.links.parent))[np.argsort(ends, kind="stable")]
-    start, sited = np.append(0, np.bincount(ends, minlength=n).cumsum()), np.argsort(site, kind="stable")
-    site_start = np.append(0, np.bincount(site, minlength=n).cumsum())
+    start, by_end = grouped(np.concatenate((problem.links.parent, problem.links.child)), n)
+    others = np.concatenate((problem.links.child, problem.links.parent))[by_end]
+    site_start, sited = grouped(site, n)
 
     @cache
     def near(j: int) -> list[int]:
