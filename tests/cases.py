@@ -1,5 +1,6 @@
 """Seeded small problems of every shape and option, as problem documents."""
 
+import os
 import random
 
 import numpy as np
@@ -12,6 +13,10 @@ EXAMPLE = {
     "nodes": [{"name": "A", "variance": 1.0}, {"name": "B", "parents": {"A": 0.9}, "variance": 0.19}],
     "measurements": [{"name": "probe B", "node": "B", "noise_variance": 0.1, "cost": 2}],
 }
+
+
+def seeds(count):
+    return count * (10 if os.environ.get("PROBEPLAN_SLOW") else 1)
 
 
 def parents(rng, n, shape):
@@ -118,6 +123,19 @@ def boolean(seed, shape=None, false_positives=False, hidden_tests=False, most_no
 
     sites = [node["name"] for node in nodes if hidden_tests or node["target"]]
     return _document(rng, "boolean", nodes, _measurements(rng, sites, errors, most_plans=100))
+
+
+def ruled(document, seed):
+    """With positions on a small grid, so that some are exactly a spacing apart or together, and quotas that may cross."""
+    rng, quotas = random.Random(seed), []
+    nodes = [node | {"x": rng.randrange(4), "y": rng.randrange(3)} for node in document["nodes"]]
+    for column in range(rng.choice((0, 1, 1, 2))):
+        sides = [rng.randrange(2) for _ in nodes]
+        for side in set(sides):
+            ends = rng.choice(({"min": 1}, {"max": 1}, {"min": 1, "max": 2}, {"max": 2}, {"min": 2}, {"min": 1}))
+            members = [node["name"] for node, own in zip(nodes, sides, strict=True) if own == side]
+            quotas.append({"name": f"c{column}={side}", "nodes": members, **ends})
+    return document | {"nodes": nodes, "quotas": quotas, "spacing": rng.choice((0, 1, 1.2, 2) if quotas else (1.2, 2))}
 
 
 def budget(seed, table):

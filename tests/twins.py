@@ -18,7 +18,28 @@ def plans(document):
         ranges.append(allowed[m.get("status", "optional")])
     for counts in itertools.product(*ranges):
         plan = {m["name"]: k for m, k in zip(document["measurements"], counts, strict=True)}
-        yield plan, cost(document, plan)
+        if obeys(document, plan):
+            yield plan, cost(document, plan)
+
+
+def distance(document, one, other):
+    if not document.get("geographic"):
+        return math.hypot(one["x"] - other["x"], one["y"] - other["y"])
+    east, south, north = (math.radians(angle) for angle in (one["x"] - other["x"], one["y"], other["y"]))
+    haversine = math.sin((north - south) / 2) ** 2 + math.cos(south) * math.cos(north) * math.sin(east / 2) ** 2
+    return 2 * 6371 * math.asin(math.sqrt(haversine))
+
+
+def obeys(document, plan):
+    sites = {m["node"] for m in document["measurements"] if plan.get(m["name"])}
+    old = {m["node"] for m in document["measurements"] if m.get("status") == "installed"}
+    placed = [node for node in document["nodes"] if node["name"] in sites] if document.get("spacing") else []
+    return all(
+        {one["name"], other["name"]} <= old or distance(document, one, other) >= document["spacing"]
+        for one, other in itertools.combinations(placed, 2)
+    ) and all(
+        q.get("min", 0) <= len(sites & set(q["nodes"])) <= q.get("max", math.inf) for q in document.get("quotas", ())
+    )
 
 
 def cost(document, plan):

@@ -9,6 +9,7 @@ from probeplan.models.gaussian.network import GaussianProblem
 from probeplan.models.links import Links
 from probeplan.models.parts import Measurements, Nodes, Status
 from probeplan.models.problem import History, Problem
+from probeplan.models.rules import Quota, Rules
 
 FILE_FORMS = {
     "gaussian": gaussian_network.FILE_FORM,
@@ -25,5 +26,7 @@ __all__ = [
     "Measurements",
     "Nodes",
     "Problem",
+    "Quota",
+    "Rules",
     "Status",
 ]

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import IntEnum
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from probeplan.arrays import Bools, Floats, Ints
 from probeplan.limits import MAX_REPEATS
-from probeplan.models import checks
+from probeplan.models import checks, places
 
 
 class Status(IntEnum):
@@ -24,15 +25,41 @@ class Status(IntEnum):
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Nodes:
-    """One entry a node. A position that is not known is NaN."""
+class _Named:
+    """Names, and arrays with an entry for each."""
 
     names: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.names)}
+
+    def changed(self, **arrays: ArrayLike) -> Self:
+        other = copy.copy(self)
+        for field, values in arrays.items():
+            vars(other)[field] = checks.frozen(values, getattr(self, field).dtype, len(self), field)
+        return other
+
+    def only(self, which: Ints) -> Self:
+        kept: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
+        kept |= {name: values[which] for name, values in kept.items() if isinstance(values, np.ndarray)}
+        return type(self)(**kept | {"names": [self.names[i] for i in which.tolist()]})
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Nodes(_Named):
+    """One entry a node. A position that is not known is NaN."""
+
     target: Bools
     weight: Floats
     mean: Floats
     x: Floats
     y: Floats
+    geographic: bool
+    """Whether x and y are longitude and latitude."""
 
     def __init__(
         self,
@@ -43,18 +70,17 @@ class Nodes:
         mean: ArrayLike = 0.0,
         x: ArrayLike = np.nan,
         y: ArrayLike = np.nan,
+        geographic: bool = False,
     ) -> None:
+        object.__setattr__(self, "geographic", geographic)
         object.__setattr__(self, "names", tuple(names))
         object.__setattr__(self, "target", checks.frozen(target, np.bool_, len(self), "target"))
         for field, values in {"weight": weight, "mean": mean, "x": x, "y": y}.items():
             object.__setattr__(self, field, checks.frozen(values, np.float64, len(self), field))
 
-    def __len__(self) -> int:
-        return len(self.names)
-
-    @cached_property
-    def index(self) -> dict[str, int]:
-        return {name: i for i, name in enumerate(self.names)}
+    @property
+    def points(self) -> Floats:
+        return places.points_of(self.x, self.y, self.geographic)
 
     @property
     def target_weight(self) -> Floats:
@@ -74,13 +100,14 @@ class Nodes:
         yield from checks.finite(self.mean, self.place, "mean")
         for field, values in (("x", self.x), ("y", self.y)):
             yield from checks.finite(np.where(np.isnan(values), 0.0, values), self.place, field)
+        if self.geographic and not places.could_be_degrees(self.x, self.y):
+            yield "the positions are geographic, but some are no longitude (x) and latitude (y). Correct them."
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Measurements:
+class Measurements(_Named):
     """One entry a measurement. A plan is an array of counts in this order."""
 
-    names: tuple[str, ...]
     node: Ints
     cost: Floats
     max_repeats: Ints
@@ -112,13 +139,6 @@ class Measurements:
         }.items():
             object.__setattr__(self, field, checks.frozen(values, np.float64, len(self), field))
 
-    def __len__(self) -> int:
-        return len(self.names)
-
-    @cached_property
-    def index(self) -> dict[str, int]:
-        return {name: j for j, name in enumerate(self.names)}
-
     @property
     def installed(self) -> Ints:
         """The counts before any money is spent."""
@@ -145,13 +165,6 @@ class Measurements:
         """What one repeat of a Gaussian measurement adds; infinite if it is exact."""
         with np.errstate(divide="ignore", over="ignore"):
             return np.divide(1.0, np.abs(self.noise_variance), dtype=np.float64)
-
-    def with_noise(self, noise_variance: Floats) -> Measurements:
-        changed = copy.copy(self)
-        object.__setattr__(
-            changed, "noise_variance", checks.frozen(noise_variance, np.float64, len(self), "noise_variance")
-        )
-        return changed
 
     def place(self, j: int) -> str:
         return f"measurement {self.names[j]!r}"

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from probeplan.errors import InputError
 from probeplan.limits import MAX_NODES
 from probeplan.models import checks
 from probeplan.models.parts import Measurements, Nodes
+from probeplan.models.rules import Rules
 
 
 class Skeleton(NamedTuple):
@@ -33,7 +35,7 @@ class History:
 
     values: Floats
     refit: Callable[..., Problem]
-    """The same nodes and measurements, with the model estimated from other rows."""
+    """From a problem and other rows: its nodes, measurements and rules, with the model estimated from those."""
     refit_work: float = 0.0
     """About how many nanoseconds that takes at least."""
     noise_variance: Floats | None = None
@@ -58,6 +60,7 @@ class Problem:
     warnings: tuple[str, ...] = ()
     """What looked wrong in the source, a sentence each."""
     history: History | None = None
+    rules: Rules = Rules()
 
     def __post_init__(self) -> None:
         if len(self.nodes) > MAX_NODES:
@@ -65,11 +68,17 @@ class Problem:
         faults = [*self.nodes.faults(), *self.measurements.faults(len(self.nodes)), *self._model_faults()]
         if self.budget is not None and not (math.isfinite(self.budget) and self.budget >= 0):
             faults.append(f"budget is {self.budget:g}, but must be a finite number, 0 or more.")
-        if faults:
+        if faults := faults or list(self.rules.faults(self.nodes, self.measurements)):
             raise InputError(*faults)
 
     def __repr__(self) -> str:
         return f"<{self.kind} problem: {len(self.nodes):,} nodes, {len(self.measurements):,} measurements>"
+
+    def with_parts(self, **parts: object) -> Self:
+        """The same model with other targets, statuses, rules or notes. Nothing is checked again, as that is slow."""
+        other = copy.copy(self)
+        vars(other).update(parts)
+        return other
 
     def as_read(self) -> Measurements:
         """The measurements, with the noise that a reading has once it is in hand."""
@@ -77,7 +86,7 @@ class Problem:
         return (
             self.measurements
             if own is None or len(own) != len(self.measurements)
-            else self.measurements.with_noise(own)
+            else self.measurements.changed(noise_variance=own)
         )
 
     def skeleton(self, for_a_map: bool) -> Skeleton:

@@ -39,7 +39,7 @@ def _check(task: Task, answer: Answer) -> tuple[HeldOut | None, list[str]]:
         return None, [_NO_TIME]
     deadline.report("checking")
     with deadline.share(0.4):
-        earlier = history.refit(training)
+        earlier = history.refit(problem, training)
     if deadline.expired():
         return None, [_NO_TIME]
     method = "auto" if task.method in ("grid", "exhaustive") else task.method
@@ -70,11 +70,10 @@ def _check(task: Task, answer: Answer) -> tuple[HeldOut | None, list[str]]:
 def _random_plan(choices: Choices, budget: float, rng: np.random.Generator) -> Ints:
     counts = choices.base.copy()
     while len(fitting := choices.open(budget, counts)):
-        left = choices.left(budget, counts)
+        take = choices.taker(budget, counts)
         for j in rng.permutation(fitting).tolist():
-            if choices.price[j] <= left:
-                counts[j], left = counts[j] + 1, left - choices.price[j]
-    return counts
+            counts[j] += take(j)
+    return choices.mended(counts, budget)
 
 
 def _warnings(check: HeldOut, objective: Objective) -> list[str]:

@@ -43,7 +43,7 @@ def explained(task: Task, answer: Answer) -> Answer:
         counts[j] -= 1
         without = objective.evaluate(counts, _EFFORT)
         candidates = choices.open(answer.cost if answer.budget is None else answer.budget, counts)
-        candidates = candidates[candidates != j]
+        candidates = candidates[(candidates != j) & choices.completes(counts, candidates)]
         if len(candidates) > tries:
             promise = task.greedy.promise(counts, without)[candidates]
             candidates = candidates[np.argsort(-promise, kind="stable")[:tries]]

@@ -30,7 +30,7 @@ def forecasted(task: Task, answer: Answer) -> Answer:
         if np.isnan(later[:, judged & problem.nodes.target]).all():
             continue
         deadline.report("forecasting")
-        earlier = history.refit(training, choose_again=False)
+        earlier = history.refit(problem, training, choose_again=False)
         rule = Task(type(task.objective)(earlier), deadline).greedy
         counts = rule.extend(task.choices.base, answer.cost, _CHOOSING_WORK)
         if not deadline.expired():

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from probeplan.arrays import Ints
+from probeplan.errors import some
 from probeplan.limits import ROUNDING
 from probeplan.objectives import Evaluation
 from probeplan.presentation.answer import Answer, Chosen
@@ -37,6 +38,11 @@ class Planner:
         """Without `search`, as when no time is left, the plan is the greedy one."""
         if impossible := self._impossible(goal):
             return impossible
+        if goal.threshold is not None and self._choices.book:
+            first = self._first_to_reach(goal)
+            if not self._objective.reaches(self._objective.evaluate(first.counts), goal.threshold):
+                return self._beyond_the_rules(goal, first)
+            goal = replace(goal, start=first.counts)
         if not search:
             solution = Solution(self._last_resort.plan(goal), None, "greedy")
             return self._answer(goal, solution, solution.counts)
@@ -67,32 +73,67 @@ class Planner:
         return self._objective.evaluate(self._problem.measurements.installed)
 
     def _impossible(self, goal: Goal) -> Answer | None:
-        choices = self._choices
+        choices, fewest = self._choices, self._problem.measurements.fewest
         if goal.budget is not None and choices.left(goal.budget, choices.base) < 0:
-            counts, cost = self._problem.measurements.fewest, choices.base_cost
-        elif goal.threshold is not None and self._objective.rules_out(choices.most, goal.threshold):
-            counts, cost = choices.most, 0.0
-        else:
-            return None
+            return self._infeasible(goal, fewest, choices.base_cost)
+        if (seed := choices.seed).counts is None:
+            return self._infeasible(goal, fewest, 0.0, seed.conflict)
+        if goal.budget is not None and choices.left(goal.budget, seed.counts) < 0:
+            assert choices.book is not None
+            short = [quota.name for quota in choices.book.short(choices.base)]
+            conflict = (
+                f"filling the quota{'s' * (len(short) > 1)} {some(short)} takes a budget of at least "
+                f"{choices.least_cost:g}, and it is {goal.budget:g}"
+            )
+            return self._infeasible(goal, fewest, choices.least_cost, conflict.replace("'", ""))
+        if goal.threshold is not None and self._objective.rules_out(choices.most, goal.threshold):
+            return self._infeasible(goal, choices.most, 0.0)
+        return None
+
+    def _infeasible(self, goal: Goal, counts: Ints, cost: float, conflict: str | None = None) -> Answer:
         described = self._describe(goal, counts, self._objective.evaluate(counts), goal.threshold)
-        return Answer(
-            value=None,
-            bound=None,
-            gap=None,
-            status="infeasible",
-            cost=cost,
-            measurements=(),
-            method="none",
-            **described,
-        )
+        unproven: dict[str, Any] = {"value": None, "bound": None, "gap": None, "method": "none"}
+        return Answer(status="infeasible", cost=cost, measurements=(), conflict=conflict, **unproven, **described)
+
+    def _first_to_reach(self, goal: Goal) -> Solution:
+        """Under rules, measuring everything is no plan. This is one that reaches the goal, or else the best of all."""
+        choices, objective, greedy = self._choices, self._objective, self._task.greedy.unhurried()
+        top = choices.cost(choices.most)
+        budget = max(choices.least_cost, float(np.median(choices.price)), 1e-6 * top)
+        while True:
+            counts = greedy.extend(choices.base, min(budget, top), LAST_RESORT_WORK)
+            if objective.reaches(objective.evaluate(counts), goal.threshold or 0.0):
+                return Solution(counts, None, "greedy")
+            if budget >= top or not len(choices.open(top, counts)):
+                return self._solver.solve(Goal(budget=top, gap=goal.gap))
+            budget *= 4
+
+    def _beyond_the_rules(self, goal: Goal, best: Solution) -> Answer:
+        objective, threshold, bound = self._objective, goal.threshold or 0.0, best.bound
+        value, sign = objective.evaluate(best.counts).value, -1 if objective.maximised else 1
+        is_best = proven(value, bound, objective.maximised, False, 0.0)[1] == 0
+        if (is_best and objective.rules_out(best.counts, threshold)) or (
+            bound is not None and sign * (bound - threshold) > 1e-9 * threshold
+        ):
+            conflict = (
+                f"no plan that obeys the rules reaches a {objective.name.replace('_', ' ')} of {threshold:g}. "
+                f"The best {'' if is_best else 'found '}at any cost has {value:.6g}"
+            )
+            return self._infeasible(goal, best.counts, 0.0, conflict)
+        return self._answer(goal, replace(best, bound=None), best.counts)
 
     def _answer(self, goal: Goal, solution: Solution, counts: Ints) -> Answer:
-        found, cost = self._objective.evaluate(counts), math.fsum((self._choices.price * counts)[counts > 0].tolist())
+        found, cost = (
+            self._objective.evaluate(counts),
+            math.fsum((self._problem.measurements.price * counts)[counts > 0].tolist()),
+        )
         value, sampled = cost if goal.budget is None else found.value, found.standard_error is not None
         maximising = goal.budget is not None and self._objective.maximised
         bound, gap, status = proven(value, solution.bound, maximising, sampled, goal.gap)
         described = self._describe(goal, counts, found) | (vars(solution.fields) if solution.fields else {})
-        unsure = goal.threshold is not None and (sampled or (counts == self._choices.most).all())
+        unsure = goal.threshold is not None and (
+            sampled or solution.bound is None or (counts == self._choices.most).all()
+        )
         if unsure and not self._objective.reaches(found._replace(loss=found.loss * (1 - 1e-9)), goal.threshold or 0.0):
             gap, status = None, "gap_open"
             described["warnings"] += (

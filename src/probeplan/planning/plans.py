@@ -13,6 +13,7 @@ from probeplan.planning.explaining import explained, is_quick_to_explain
 from probeplan.planning.forecasting import forecasted
 from probeplan.planning.goals import goal_of
 from probeplan.planning.planner import Planner
+from probeplan.planning.pricing import priced
 from probeplan.planning.results import Curve, Result
 from probeplan.solvers.task import Task
 
@@ -54,10 +55,14 @@ def plan(
         task = Task(objective_for(problem, objective), deadline, method, epsilon, grid or {})
         goal = goal_of(task.objective, budget, gap, max_variance=max_variance, min_chance=min_chance)
         planner, check = Planner(task, thrifty), check and problem.history is not None
-        fraction = _BEFORE_A_CHECK if check else _BEFORE_EXPLAINING if explain else 1.0
+        ruled = problem.rules.bind or bool(problem.rules.passed_over)
+        fraction = _BEFORE_A_CHECK if check or ruled else _BEFORE_EXPLAINING if explain else 1.0
         with deadline.share(fraction, keep=planner.finishing_seconds()):
             answer = planner.plan(goal)
         if answer.status != "infeasible" and deadline.stopped_by != "interrupt":
+            if ruled:
+                with deadline.share(0.4 if check else 0.7):
+                    answer = priced(task, goal, answer)
             if explain or (explain is None and is_quick_to_explain(answer)):
                 with deadline.share(0.3 if check else 1.0):
                     answer = explained(task, answer)

@@ -13,7 +13,7 @@ from probeplan.models import Problem
 from probeplan.objectives import objective_for
 from probeplan.planning.results import Result, Score
 from probeplan.presentation.answer import Chosen
-from probeplan.solvers.choices import Choices
+from probeplan.solvers.choices import choices_of
 from probeplan.sources.tables.cells import Finder
 
 
@@ -54,11 +54,13 @@ def score(
         chosen.warnings.append(
             f"No plan could take {some(offered.names[j] for j in over)} so often: see its status and max_repeats."
         )
+    if (choices := choices_of(chosen)).book and (breaches := choices.book.breaches(counts)):
+        chosen.warnings.append(f"This plan breaks the rules: {'; '.join(breaches[:5])}.")
     found = chosen.evaluate(counts)
     return Score(
         found.value,
         objective=chosen.name,
-        cost=Choices(offered).cost(counts),
+        cost=choices.cost(counts),
         standard_error=found.standard_error,
         limiting=chosen.limiting(found),
         assumptions=problem.assumptions,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ def update(
                 f"The installed {some(silent)} gave no result, so the posterior and any next plan do without."
             )
         posterior, pick, rest = objective.condition(taken, notes, budget is not None)
+        standing = {*problem.rules.standing, *offered.node[[*taken, *np.flatnonzero(offered.installed)]].tolist()}
+        rest = rest.with_parts(rules=replace(problem.rules, standing=tuple(sorted(standing))))
         following = None if budget is None else plan(rest, budget, **options)
     if budget is not None:
         notes.assumptions.append(f"The budget of {budget:g} is what remains to spend; the results so far are paid for.")

@@ -74,6 +74,10 @@ class Answer(GridFields):
     limiting: tuple[Target, ...] | None = None
     """The worst targets under the plan, or those that block an infeasible goal."""
     pick_if_negative: str | None = None
+    conflict: str | None = None
+    """Why no plan obeys the rules."""
+    without_rules: float | None = None
+    """The value of the best plan found with every site a candidate, and with no spacing or quotas."""
     explanations: tuple[Explanation, ...] | None = None
     held_out: HeldOut | None = None
     forecast: Forecast | None = None

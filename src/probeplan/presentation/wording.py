@@ -65,6 +65,8 @@ def _change(result: Answer) -> str:
 
 
 def _impossible(result: Answer) -> str:
+    if result.conflict:
+        return f"The rules cannot be met: {result.conflict}."
     if result.threshold is None:
         return (
             f"No plan fits: the required measurements cost {money(result.cost)}, and the budget is "
@@ -82,7 +84,7 @@ def findings(result: Answer) -> list[str]:
     """The sentences that follow the headline."""
     lines = []
     if result.status == "infeasible":
-        if result.threshold is not None and result.limiting:
+        if result.threshold is not None and result.limiting and not result.conflict:
             blocked = ", ".join(f"{t.node} (variance {t.weight * t.variance:.6g})" for t in result.limiting[:8])
             lines.append(
                 f"Blocked by {blocked}{' and others' * (len(result.limiting) > 8)}. "
@@ -107,7 +109,22 @@ def findings(result: Answer) -> list[str]:
         )
     if extras := sum(chosen.extra_repeats for chosen in result.measurements):
         lines.append(f"Leftover money buys {count(extras, 'extra measurement')}, to lower the average.")
-    return [*lines, *result.method_sentences()]
+    return [*lines, *_price_of_rules(result), *result.method_sentences()]
+
+
+def _price_of_rules(result: Answer) -> list[str]:
+    if (free := result.without_rules) is None or result.value is None:
+        return []
+    if abs(free - result.value) <= 1e-6 * abs(result.value):
+        return ["The rules cost nothing: no better plan was found without them."]
+    if result.objective == "cost":
+        return [f"The rules add {money(result.value - free)} to the cost: without them, {money(free)} would do."]
+    words = objective_named(result.measure).words
+    share = percent(abs(1 - words.shown(free) / words.shown(result.value))) + " " if result.value else ""
+    return [
+        f"What the rules cost: without them the {quantity(result)} would be {figure(result.measure, free)}, "
+        f"which is {share}{words.better}."
+    ]
 
 
 def _target(target: Target) -> str:
@@ -121,6 +138,11 @@ def proof(result: Answer) -> str:
         return ""
     cheapest = result.objective == "cost"
     rivals = "no plan that reaches the goal" if cheapest else "no plan within the budget"
+    rivals += (
+        " and the rules"
+        if result.problem.rules.bind and not cheapest
+        else " under the rules" * result.problem.rules.bind
+    )
     if result.bound is None:
         claim = "Nothing is proven: a better plan may exist."
     elif result.status == "optimal":

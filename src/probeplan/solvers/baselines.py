@@ -28,7 +28,7 @@ class GreedyBaseline:
         def reaches(counts: Ints) -> bool:
             return task.objective.reaches(task.objective.evaluate(counts, 3 * ROUGH_EFFORT), threshold)
 
-        return Solution(cheapest(self.within, reaches, task.choices, task.deadline), None, task.method)
+        return Solution(cheapest(self.within, reaches, task.choices, task.deadline, goal.start), None, task.method)
 
 
 class SaturateBaseline(GreedyBaseline):
@@ -38,17 +38,22 @@ class SaturateBaseline(GreedyBaseline):
 
 
 def cheapest(
-    within: Callable[[float], Ints], reaches: Callable[[Ints], bool], choices: Choices, deadline: Deadline
+    within: Callable[[float], Ints],
+    reaches: Callable[[Ints], bool],
+    choices: Choices,
+    deadline: Deadline,
+    start: Ints | None,
 ) -> Ints:
     """The cheapest plan that a rule for budgets finds: double the budget until it is enough, then bisect."""
-    if reaches(choices.base):
+    if choices.obeys(choices.base) and reaches(choices.base):
         return choices.base
-    prices = choices.price[choices.most > choices.base]
+    prices = choices.price[(choices.most > choices.base) & (choices.price > choices.slack)]
     step = float(prices.min(initial=choices.cost(choices.most)))
     resolution = step * (0.999 if (prices == step).all() else 0.05)
-    best, low, high = choices.most, choices.base_cost, choices.cost(choices.most)
-    while high - low > max(resolution, 1e-3 * high) and not deadline.expired():
-        budget = min(low + step, (low + high) / 2)
+    best = choices.most if start is None else start
+    low, high = choices.least_cost - step * bool(choices.book), choices.cost(best)
+    while high > choices.least_cost and high - low > max(resolution, 1e-3 * high) and not deadline.expired():
+        budget = max(choices.least_cost, min(low + step, (low + high) / 2))
         counts = within(budget)
         if reaches(counts):
             best, high = counts, choices.cost(counts)

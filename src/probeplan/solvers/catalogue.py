@@ -11,6 +11,7 @@ from probeplan.objectives import Objective
 from probeplan.objectives.chance import Chance
 from probeplan.objectives.variance import MeanVariance, WorstVariance
 from probeplan.solvers.goal import Solver
+from probeplan.solvers.rules.branching import RuleBranching
 from probeplan.solvers.task import Task
 
 
@@ -21,19 +22,25 @@ class Entry(NamedTuple):
     home: str
     """Its class, which takes a `Task`. It is imported once chosen, as SciPy and kernels are slow to load."""
     supports: Callable[[Any], bool] = lambda objective: True
+    knows_rules: bool = True
+
+    def build(self, task: Task) -> Solver:
+        module, _, name = self.home.rpartition(".")
+        solver: Solver = getattr(import_module(f"probeplan.solvers.{module}"), name)(task)
+        return solver
 
 
 _SEARCHES = ("auto", "exhaustive")
 SOLVERS = [
-    Entry(("auto",), WorstVariance, "gaussian_tree.GaussianTreeSolver", lambda o: o.inference.is_polytree),
-    Entry(("auto",), MeanVariance, "mean_tree.MeanTreeSolver", lambda o: o.inference.is_polytree),
-    Entry(("auto",), Chance, "boolean_tree.BooleanTreeSolver", lambda o: o.inference.is_conclusive_forest),
+    Entry(("auto",), WorstVariance, "gaussian_tree.GaussianTreeSolver", lambda o: o.inference.is_polytree, False),
+    Entry(("auto",), MeanVariance, "mean_tree.MeanTreeSolver", lambda o: o.inference.is_polytree, False),
+    Entry(("auto",), Chance, "boolean_tree.BooleanTreeSolver", lambda o: o.inference.is_conclusive_forest, False),
     Entry(_SEARCHES, WorstVariance, "search.variance.WorstVarianceSearch"),
     Entry(_SEARCHES, MeanVariance, "search.variance.MeanVarianceSearch"),
     Entry(_SEARCHES, Chance, "search.chance.ChanceSearch"),
     Entry(_SEARCHES, Objective, "search.plain.PlainSearch"),
-    Entry(("grid",), WorstVariance, "grid.goss.Goss", lambda o: o.problem.kind == "gaussian"),
-    Entry(("grid",), Chance, "grid.boss.Boss"),
+    Entry(("grid",), WorstVariance, "grid.goss.Goss", lambda o: o.problem.kind == "gaussian", False),
+    Entry(("grid",), Chance, "grid.boss.Boss", knows_rules=False),
     Entry(("greedy",), Objective, "baselines.GreedyBaseline"),
     Entry(("saturate",), WorstVariance, "baselines.SaturateBaseline"),
 ]
@@ -58,12 +65,15 @@ def solver_for(task: Task) -> Solver:
         raise InputError(f"--method {method!r} is not one of {', '.join(known)}.{did_you_mean(method, known)}")
     if method != "grid" and (task.epsilon is not None or task.grid):
         raise InputError("--epsilon sets the steps of --method grid. Add that, or use --gap.")
-    for entry in entries:
-        if isinstance(objective, entry.objective) and entry.supports(objective):
-            module, _, name = entry.home.rpartition(".")
-            solver: Solver = getattr(import_module(f"probeplan.solvers.{module}"), name)(task)
-            return solver
-    raise InputError(
-        f"--method {method} does not serve the {objective.name.replace('_', ' ')} on a {objective.problem.kind} "
-        "model. Use --method auto, or greedy."
-    )
+    if not (
+        able := [entry for entry in entries if isinstance(objective, entry.objective) and entry.supports(objective)]
+    ):
+        raise InputError(
+            f"--method {method} does not serve the {objective.name.replace('_', ' ')} on a {objective.problem.kind} "
+            "model. Use --method auto, or greedy."
+        )
+    if able[0].knows_rules or not objective.problem.rules.bind:
+        return able[0].build(task)
+    if not able[-1].knows_rules:
+        raise InputError(f"--method {method} cannot keep to a spacing or quotas. Use --method auto.")
+    return RuleBranching(task, able[0].build, next(entry for entry in able if entry.knows_rules).build)

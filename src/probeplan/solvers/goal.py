@@ -17,6 +17,8 @@ class Goal:
     gap: float = 1e-3
     plan_only: bool = False
     """Whether a quick, good plan will do, with no proof."""
+    start: Ints | None = None
+    """A plan that obeys the rules and meets the goal. Under a threshold it stands in for measuring everything."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -24,6 +24,7 @@ class BareModel:
     weight: ArrayLike = 1.0
     mean: ArrayLike = 0.0
     position: tuple[Floats, Floats] | None = None
+    geographic: bool = False
     dropped: Collection[str] = ()
     """Sites of the source that are not in the model, which a sites table may still list."""
     undecided: Collection[str] = ()

@@ -11,8 +11,9 @@ from typing import Any
 from probeplan import limits
 from probeplan.models import Problem
 from probeplan.notes import Notes
+from probeplan.sources.attributes import Attributes
 from probeplan.sources.bare_model import BareModel
-from probeplan.sources.files import File
+from probeplan.sources.files import File, naming
 from probeplan.sources.json_file import parse_json
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.sites import Sites, finish
@@ -30,6 +31,7 @@ class Input:
     def __init__(self, data: Any, options: SourceOptions) -> None:
         self.data, self.options, self.notes = data, options, Notes()
         self.is_text = isinstance(data, File) and data.is_text
+        self.attributes, self.aliases = Attributes(options), dict[str, str]()
         self._table: Table | None = None
 
     @cached_property
@@ -49,7 +51,7 @@ class Input:
 
     @cached_property
     def sites(self) -> Sites | None:
-        return Sites.read(self.options, self.notes)
+        return Sites.read(self.options, self.notes, self.attributes.wanted)
 
     def rows(self, most: int = limits.MAX_ROWS) -> Rows:
         if self.is_text:
@@ -65,8 +67,17 @@ class Input:
 
     def finish(self, bare: BareModel, *own: Sites) -> Problem:
         """Give a model its measurements: from the options, then any columns of its own file, then the sites table."""
-        self._table = None
+        self._table, self.aliases = None, dict(bare.aliases)
+        for sites in filter(None, (*own, self.sites)):
+            self.note_columns(sites, bare.names)
         return finish(bare, self.options, self.notes, *own, self.sites)
+
+    def note_columns(self, sites: Sites, names: list[str]) -> None:
+        if self.attributes.wanted:
+            with naming(sites.file or None):
+                self.attributes.note(
+                    sites.table, [names[i] if i >= 0 else None for i in sites.nodes(names, self.aliases)]
+                )
 
     def _last_use_of_text(self) -> str:
         text = self.text

@@ -24,7 +24,8 @@ from probeplan.sources.format import Format, Input
 from probeplan.sources.formats.problem_file import problem_text
 from probeplan.sources.histories import is_plainly_one
 from probeplan.sources.json_file import plain
-from probeplan.sources.options import SourceOptions
+from probeplan.sources.options import RULE_OPTIONS, SourceOptions
+from probeplan.sources.restricting import restricted
 from probeplan.sources.tables.dates import is_date
 
 
@@ -97,16 +98,18 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
                 f"--from {chosen.name} reads one file, and only a history may be several, a folder, a zip or NetCDF. "
                 "Give that file by itself, or use probeplan batch to plan each of several."
             )
-        if stray := options.stray(chosen.options):
+        if stray := options.stray(chosen.options or ("sites",) * bool(given.attributes.wanted or options.spacing)):
             what = f"--from {chosen.name}" if chosen.options else f"{chosen.what}, which states its own model"
             raise InputError(f"{', '.join(stray)} does not apply to {what}. Leave it out.")
         try:
-            return chosen.read(given)
+            problem = chosen.read(given)
         except InputError as error:
             its_own = given.is_text and error.file in (None, data.name) and not isinstance(error, ForeignFormatError)
             if options.source and its_own:
                 _check_format(Input(data, options), chosen)
             raise
+        is_ruled = not set(RULE_OPTIONS).isdisjoint(options.given())
+        return restricted(problem, options, given.attributes, given.aliases) if is_ruled else problem
 
 
 def _sniffed(given: Input) -> Format:

@@ -114,4 +114,5 @@ def _bare(model: GaussianProblem | CovarianceProblem | BooleanProblem, mean: Flo
         weight=nodes.weight,
         mean=mean,
         position=(nodes.x, nodes.y),
+        geographic=nodes.geographic,
     )

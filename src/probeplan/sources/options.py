@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
 from probeplan.errors import InputError, did_you_mean
 
+RULE_OPTIONS = ("candidate", "target", "spacing", "quota")
 _OPPOSITES = {"unrooted": "rooted", "month_first": "day_first"}
 
 
@@ -23,6 +25,14 @@ class SourceOptions:
     """How often a test misses a true node (default 0)."""
     false_positive: float | None = None
     """How often a test fires on a false node (default 0)."""
+    candidate: tuple[str, ...] = ()
+    """Only these sites may be measured: a name, or a rule such as 'road=yes'. May be repeated."""
+    target: tuple[str, ...] = ()
+    """Only these nodes are targets: a name, or a rule such as 'order>=3'. May be repeated."""
+    spacing: float | None = None
+    """The least distance from a new site to any other; in km where positions are lon and lat."""
+    quota: tuple[str, ...] = ()
+    """COLUMN=MIN:MAX measured sites for each value of a column, such as region=1:3. May be repeated."""
     id: str | None = None
     """flows: the column of node ids. Histories: the column that names each row's site."""
     link: str | None = None
@@ -85,8 +95,14 @@ class SourceOptions:
                 options[opposite] = False if options.pop(name) else options.get(opposite)
             elif name not in known:
                 raise InputError(f"there is no option {name!r}.{did_you_mean(name, known)}")
-            if name in ("ignore", "missing", "where"):
-                items = value if isinstance(value, list | tuple | set) else [] if value is None else [value]
+            if name in ("ignore", "missing", "where", "candidate", "target", "quota"):
+                items = (
+                    []
+                    if value is None
+                    else [value]
+                    if isinstance(value, str) or not isinstance(value, Iterable)
+                    else value
+                )
                 options[name] = tuple(map(str, items))
             elif (
                 name in ("noise", "spread", "sheet", "id", "link", "amount", "time", "value", "every")
@@ -104,7 +120,7 @@ class SourceOptions:
 
     def stray(self, applying: tuple[str, ...]) -> list[str]:
         """The flags that were given, but are not among those that apply."""
-        allowed = {"source", "encoding", *applying}
+        allowed = {"source", "encoding", *RULE_OPTIONS, *applying}
         if "sites" in self.given() and "sites" in allowed:
             allowed |= {"decimal"}
         return [flag(name) for name in self.given() if name not in allowed]

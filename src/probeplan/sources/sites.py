@@ -15,12 +15,14 @@ from probeplan.arrays import Floats, Ints
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.limits import MAX_REPEATS
 from probeplan.models import Measurements, Nodes, Problem, Status
+from probeplan.models.places import could_be_degrees
 from probeplan.notes import Notes
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.files import File, naming
 from probeplan.sources.options import SourceOptions, flag
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.rows import rows_of
+from probeplan.sources.tables.rules import parse_rule
 from probeplan.sources.tables.table import X_HEADERS, Y_HEADERS, Table
 
 SITE_HEADERS = (
@@ -39,8 +41,8 @@ SITE_HEADERS = (
     "code",
     "name",
 )
-_OF_MEASUREMENT = ("cost", "noise_sd", "false_negative", "false_positive", "status", "max_repeats")
-SITE_COLUMNS = (*_OF_MEASUREMENT, "name", "target", "weight", "true_states", *X_HEADERS, *Y_HEADERS)
+OF_MEASUREMENT = ("cost", "noise_sd", "false_negative", "false_positive", "status", "max_repeats")
+SITE_COLUMNS = (*OF_MEASUREMENT, "name", "target", "weight", "true_states", *X_HEADERS, *Y_HEADERS)
 # These are near a known header by chance.
 _OTHER_WORDS = ("height", "coast", "coat", "host", "state")
 
@@ -53,7 +55,8 @@ class Sites:
     """The columns that may name the sites, likeliest first."""
 
     @classmethod
-    def read(cls, options: SourceOptions, notes: Notes) -> Sites | None:
+    def read(cls, options: SourceOptions, notes: Notes, in_use: Collection[str] = ()) -> Sites | None:
+        """`in_use` are further columns that rules name."""
         data = options.sites
         if data is None:
             return None
@@ -70,14 +73,16 @@ class Sites:
             if not keys and cells.key(table.header[0]) in map(cells.key, SITE_COLUMNS):
                 table.require("the sites' names", SITE_HEADERS, "Add it as the first column.")
             sites = cls(table, name, tuple(keys or [0]))
-            check_headers(table, SITE_COLUMNS, sites.keys)
+            check_headers(
+                table, SITE_COLUMNS, sites.keys, [*in_use, *(parse_rule(rule).column for rule in options.where)]
+            )
         notes.warnings += [f"{name}: {warning}" for warning in own.warnings]
         table.notes = notes
         return sites
 
-    def nodes(self, names: list[str]) -> Ints:
+    def nodes(self, names: list[str], aliases: Mapping[str, str] | None = None) -> Ints:
         """The site of each row among these names; -1 where it is none of them."""
-        finder = cells.Finder(names)
+        finder = cells.Finder(names, aliases)
         found = ([finder.find(text) for text in self.table.columns[key]] for key in self.keys)
         return np.array([-1 if node is None else node for node in min(found, key=lambda nodes: nodes.count(None))])
 
@@ -96,9 +101,9 @@ class Sites:
         return key, np.array([-1 if node is None or node >= len(names) else node for node in found[key]])
 
 
-def check_headers(table: Table, known: tuple[str, ...], keys: tuple[int, ...]) -> None:
+def check_headers(table: Table, known: tuple[str, ...], keys: tuple[int, ...], in_use: Collection[str] = ()) -> None:
     """A near miss of a known header is a fault. Other columns are left out, with a warning."""
-    used = {table.find(name) for name in known} | set(keys)
+    used = {table.find(name) for name in (*known, *in_use)} | set(keys)
     stray, unused = ([], [name for name in known if table.find(name) is None and name not in X_HEADERS + Y_HEADERS])
     for k, name in enumerate(table.header):
         if k not in used and name:
@@ -124,7 +129,8 @@ def finish(bare: BareModel, options: SourceOptions, notes: Notes, *overrides: Si
         with naming(sites.file):
             layout.override(sites)
             sites.table.check()
-    nodes = Nodes(bare.names, mean=bare.mean, **layout.by_node)
+    geographic = layout.geographic and could_be_degrees(layout.by_node["x"], layout.by_node["y"])
+    nodes = Nodes(bare.names, mean=bare.mean, geographic=geographic, **layout.by_node)
     return bare.build(
         nodes=nodes,
         measurements=layout.measurements(),
@@ -138,7 +144,7 @@ class _Layout:
 
     def __init__(self, bare: BareModel, options: SourceOptions, notes: Notes, overridden: bool) -> None:
         n = len(bare.names)
-        self._bare, self._notes, self._overridden = bare, notes, overridden
+        self._bare, self._notes, self._overridden, self.geographic = bare, notes, overridden, bare.geographic
         x, y = bare.position or (np.full(n, np.nan), np.full(n, np.nan))
         self.by_node: dict[str, Any] = {
             "target": np.full(n, bare.target), "weight": np.full(n, bare.weight), "x": x.copy(), "y": y.copy(),
@@ -180,7 +186,7 @@ class _Layout:
     def override(self, sites: Sites) -> None:
         table = sites.table
         key, node = sites.rows(self._bare.names, self._bare.aliases, self._bare.dropped)
-        given = {name: self._column(table, name, node) for name in (*_OF_MEASUREMENT, "target", "weight")}
+        given = {name: self._column(table, name, node) for name in (*OF_MEASUREMENT, "target", "weight")}
         if (given["weight"][~np.isnan(given["weight"])] != 1).any():
             weighted = f"Each target's variance is multiplied by its {table.header[table.find('weight') or 0]!r}"
             if self._bare.has_traits:
@@ -190,6 +196,7 @@ class _Layout:
             elif self._bare.prior_variance is not None:
                 self._notes.assumptions.append(f"{weighted}.")
         given["x"], given["y"] = table.coordinates() or (np.full(len(node), np.nan),) * 2
+        self.geographic = self.geographic if np.isnan(given["x"]).all() else table.is_geographic
         for field, values in self.by_node.items():
             rows = np.flatnonzero(~np.isnan(given[field]) & (node >= 0))
             values[node[rows]] = given[field][rows]
@@ -201,7 +208,7 @@ class _Layout:
         named = table.find("name")
         labels = table.columns[named] if named is not None and named != key else ("",) * len(node)
         labels = tuple("" if table.is_missing(label) else label for label in labels)
-        sets = np.array([~np.isnan(given[name]) for name in _OF_MEASUREMENT]).any(axis=0)
+        sets = np.array([~np.isnan(given[name]) for name in OF_MEASUREMENT]).any(axis=0)
         active = (sets & (given["status"] != Status.FORBIDDEN)) | (given["target"] == 1)
         for row in np.flatnonzero(active & (node >= 0)).tolist() if self._bare.undecided else ():
             if (name := self._bare.names[node[row]]) in self._bare.undecided:
@@ -247,7 +254,7 @@ class _Layout:
         texts = table.columns[column]
         if name in ("status", "target"):
             return _words(table, column, name)
-        if name in _OF_MEASUREMENT and name not in self._fields:
+        if name in OF_MEASUREMENT and name not in self._fields:
             table.faults.append(f"column {name!r} does not apply to this kind of model. Remove it.")
             return np.full(len(node), np.nan)
         values = table.numbers(column)

@@ -10,6 +10,7 @@ import numpy as np
 from probeplan.arrays import Floats, Ints
 from probeplan.limits import ROUNDING
 from probeplan.objectives.variance import VarianceObjective, WorstVariance
+from probeplan.solvers.cuts.limits import Limits
 from probeplan.solvers.cuts.local import step_work
 from probeplan.solvers.cuts.mean import MeanCutter
 from probeplan.solvers.cuts.split import Split, split_of
@@ -25,10 +26,14 @@ def prover_for(task: Task, budget: float, work: float, polish: Callable[[Ints, f
     """None if the model cannot be split, or not with this much work."""
     assert isinstance(task.objective, VarianceObjective)
     least = 4 * step_work(nodes := len(task.objective.problem.nodes), nodes)
-    if least > work or not task.deadline.allows(least):
+    if least > work or task.choices.slack or not task.deadline.allows(least):
         return None
     split = split_of(task.objective, task.choices, budget, task.deadline, work)
-    return Prover(task, split, polish) if split is not None and len(split.prior) else None
+    if split is None or not len(split.prior):
+        return None
+    # A measurement that tells nothing has no column, and yet may be what fills a quota.
+    lacking = len(np.unique(split.measurement)) < (task.choices.most > task.choices.base).sum()
+    return None if lacking and not task.choices.obeys(task.choices.base) else Prover(task, split, polish)
 
 
 class Prover:
@@ -39,7 +44,8 @@ class Prover:
         self._split, self._polish, self._costs = split, polish, WholeCosts(task.choices)
         price, targets = self._costs.price[split.measurement], int(task.objective.problem.nodes.target.sum())
         cutter = WorstCutter(split) if isinstance(task.objective, WorstVariance) else MeanCutter(split, price, targets)
-        self._tree = Tree(cutter, price, split.most, task.deadline)
+        limits = Limits(task.choices, split.measurement)
+        self._tree, self._counts = Tree(cutter, price, split.most, limits, task.deadline), limits.counts
 
     def best_within(self, best: Ints, floor: float, budget: float, gap: float, work: float) -> tuple[Ints, float]:
         loss, money, margin = self._objective.value(best), self._costs.budget(budget), max(gap * (1 - 1e-6), ROUNDING)
@@ -48,7 +54,7 @@ class Prover:
             def reaches(plan: Floats, polish: bool) -> bool:
                 nonlocal best, loss
                 counts = self._polish(self._counts(plan), budget) if polish else self._counts(plan)
-                if (found := self._objective.value(counts)) < loss:
+                if (found := self._value(counts)) < loss:
                     best, loss = counts, found
                 return found <= threshold
 
@@ -68,7 +74,7 @@ class Prover:
             def reaches(plan: Floats, polish: bool) -> bool:
                 nonlocal best
                 counts = self._polish(self._counts(plan), costs.money(money)) if polish else self._counts(plan)
-                if found := self._objective.value(counts) <= allowed and costs.cost(counts) < costs.cost(best):
+                if found := self._value(counts) <= allowed and costs.cost(counts) < costs.cost(best):
                     best = counts
                 return found
 
@@ -120,6 +126,5 @@ class Prover:
             self._deadline.report("searching", *standing(floor))
         return floor
 
-    def _counts(self, plan: Floats) -> Ints:
-        base = self._choices.base
-        return base + np.rint(np.bincount(self._split.measurement, plan, len(base))).astype(np.int64)
+    def _value(self, counts: Ints) -> float:
+        return self._objective.value(counts) if self._choices.obeys(counts) else math.inf

@@ -9,6 +9,7 @@ import numpy as np
 
 from probeplan.arrays import Floats
 from probeplan.deadline import Deadline
+from probeplan.solvers.cuts.limits import Limits
 from probeplan.solvers.cuts.program import Basis, Program, Solved, verdict
 from probeplan.solvers.cuts.rows import Cutter, Region, Rows
 
@@ -25,9 +26,10 @@ class Branch(NamedTuple):
 
 
 class Tree:
-    def __init__(self, cutter: Cutter, price: Floats, most: Floats, deadline: Deadline) -> None:
+    def __init__(self, cutter: Cutter, price: Floats, most: Floats, limits: Limits, deadline: Deadline) -> None:
+        self._limits = limits
         self._cutter, self._price, self._most, self._deadline = cutter, price, most, deadline
-        self._program, self._rows = Program(price, deadline), Rows(np.empty(0), np.empty((0, len(price))))
+        self._program, self._rows = Program(price, limits, deadline), Rows(np.empty(0), np.empty((0, len(price))))
         self._money = np.inf
         self.branches = 0
 
@@ -47,14 +49,17 @@ class Tree:
             if self.work > limit or self._deadline.expired():
                 return UNFINISHED
             region, rows, basis = pending.pop()
-            if (left := money - float(self._price @ region.taken)) < 0:
+            if (left := money - float(self._price @ region.taken)) < 0 or not (narrow := self._limits.narrowed(region)):
                 continue
             with np.errstate(over="ignore"):
-                region = Region(region.taken, np.minimum(region.room, np.floor(left / self._price)))
+                region = Region(region.taken, np.minimum(narrow.room, np.floor(left / self._price)))
             self.branches += 1
-            if float(self._price @ region.room) <= left:  # a measurement never hurts
-                if reaches(region.taken + region.room, False):
+            everything = region.taken + region.room
+            if float(self._price @ region.room) <= left and self._limits.obeyed(everything):  # no measurement hurts
+                if reaches(everything, False):
                     return FOUND
+                continue
+            if not region.room.any():
                 continue
             rounds = ROOT_ROUNDS if root else ROUNDS
             region, rows, solved = self._cut(region, rows, basis, threshold, left, rounds, limit)
@@ -83,14 +88,14 @@ class Tree:
         before = np.inf
         for turn in range(rounds + 1):
             if (live := need > 0).any():
-                solved = self._program.solve(matrix, live, region.room, left, solved.basis)
+                solved = self._program.solve(matrix, live, region, left, solved.basis)
                 if solved.shares.any():
                     kept = (solved.shares > 0) | (
                         live & (matrix @ solved.added < 1.002 * (solved.shares @ matrix @ solved.added))
                     )
-                    cover = verdict(solved.shares @ matrix, self._price, region.room, left).cover
+                    cover = verdict(solved, matrix, self._price, region.room, left).cover
                     rows, matrix, need = rows.only(kept), matrix[kept], need[kept]
-                    solved = Solved(solved.added, solved.shares[kept], solved.basis and solved.basis.only(kept))
+                    solved = solved._replace(shares=solved.shares[kept], basis=solved.basis and solved.basis.only(kept))
                     if cover < 1:
                         return region, rows, None
                     # More rounds at this pace would not refute it.
@@ -115,7 +120,7 @@ class Tree:
         score = solved.added * (np.abs(solved.added - np.rint(solved.added)) > 1e-6)
         if solved.shares.any():
             matrix = rows.covering(region, threshold)[0]
-            cover, profit = verdict(solved.shares @ matrix, self._price, room, left)
+            cover, profit = verdict(solved, matrix, self._price, room, left)
             room[cover + profit < 1 - 1e-9] = 0
             # A column that fills a few rows by itself changes the most, whichever way it goes.
             score *= solved.shares @ matrix**2

@@ -34,9 +34,9 @@ class ChanceGreedy(Greedy):
             if not gain.any() and not positive.any():
                 break
             batch = order[: max(1, int((price[order].cumsum() <= left / max(1, rounds)).sum()))]
-            j = fitting[batch[0]]
-            fit = int(min((left - price[batch[1:]].sum()) / choices.price[j], 1e9))
-            counts[fitting[batch[1:]]] += 1
+            take = choices.taker(budget, counts)
+            j, *others = filter(take, fitting[batch].tolist())
+            counts[others] += 1
             # Thousands of repeats are taken in ever larger steps.
-            counts[j] += max(1, min(counts[j] // 16, choices.most[j] - counts[j], fit - 1))
-        return counts
+            counts[j] += 1 + sum(take(j) for _ in range(min(counts[j] // 16, choices.most[j] - counts[j]) - 1))
+        return choices.mended(counts, budget)

@@ -22,7 +22,7 @@ class LastResort:
 
     def plan(self, goal: Goal) -> Ints:
         if goal.budget is None:
-            return self._cheapest(goal.threshold or 0.0)
+            return self._cheapest(goal.threshold or 0.0, self._choices.most if goal.start is None else goal.start)
         if goal.budget not in self._plans:
             counts, budgets = self._choices.base, sorted({*self._budgets, goal.budget})
             for budget in budgets:
@@ -42,19 +42,21 @@ class LastResort:
             return quick
         return quick if rank(quick) < rank(counts) * (1 - 1e-9) else None
 
-    def _cheapest(self, threshold: float) -> Ints:
+    def _cheapest(self, threshold: float, best: Ints) -> Ints:
         choices, tries = (
             self._choices,
             int(np.clip(LAST_RESORT_WORK / (2e3 * len(self._objective.problem.nodes)), 4, 24)),
         )
         tries = max(3, min(tries, int(LAST_RESORT_WORK / self._objective.work(choices.base, ROUGH_EFFORT) / 2)))
-        best, low = choices.most, choices.price[choices.most > choices.base].min(initial=math.inf) / 2
+        low = choices.price[(choices.most > choices.base) & (choices.price > choices.slack)].min(initial=math.inf) / 2
         for _ in range(tries):
             if (high := choices.cost(best) - choices.base_cost) <= 1.001 * low:
                 break
             middle = math.sqrt(low * high)
             counts = self._greedy.extend(choices.base, choices.base_cost + middle, LAST_RESORT_WORK / tries)
-            if self._objective.reaches(self._objective.evaluate(counts, ROUGH_EFFORT), threshold):
+            if choices.obeys(counts) and self._objective.reaches(
+                self._objective.evaluate(counts, ROUGH_EFFORT), threshold
+            ):
                 best = counts
             else:
                 low = middle

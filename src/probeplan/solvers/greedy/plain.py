@@ -10,7 +10,7 @@ import numpy as np
 from probeplan.arrays import Floats, Ints
 from probeplan.deadline import Deadline
 from probeplan.objectives import Evaluation, Objective
-from probeplan.solvers.choices import Choices
+from probeplan.solvers.choices import choices_of
 
 ROUGH_EFFORT = 1e7
 
@@ -20,7 +20,7 @@ class Greedy:
 
     def __init__(self, objective: Objective, deadline: Deadline) -> None:
         self.objective, self.deadline = objective, deadline
-        self.choices = Choices(objective.problem.measurements)
+        self.choices = choices_of(objective)
 
     def plan(self, budget: float) -> Ints:
         return self.extend(self.choices.base, budget, 1e10)
@@ -33,9 +33,10 @@ class Greedy:
             gain = self.promise(counts, self.objective.evaluate(counts, ROUGH_EFFORT))[fitting]
             order = fitting[np.argsort(-gain / price[fitting], kind="stable")]
             batch = price[order].cumsum() <= self.choices.left(budget, counts) / max(1, rounds)
-            counts[order[: max(1, batch.sum())]] += 1
+            take = self.choices.taker(budget, counts)
+            counts[list(filter(take, order[: max(1, batch.sum())].tolist()))] += 1
             rounds -= 1
-        return counts
+        return self.choices.mended(counts, budget)
 
     def with_extras(self, counts: Ints, budget: float) -> Ints:
         """The plan with what the leftover money buys, where that has a use beyond the objective."""

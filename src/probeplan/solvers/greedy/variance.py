@@ -61,16 +61,17 @@ class MeanGreedy(Greedy):
             allowance, rounds = left / max(1, rounds), rounds - 1
             picks = math.ceil(min(allowance / price[fitting].min(), len(fitting)))
             ranked, before = self.ranked(counts, budget, most=4 * picks + 4)[0], posterior.variance.copy()
+            take = self.choices.taker(budget, counts)
             for j in ranked.tolist():
-                if price[j] <= left and posterior.variance[node[j]] >= 0.9 * before[node[j]]:
+                if posterior.variance[node[j]] >= 0.9 * before[node[j]] and take(j):
                     posterior.add(j, rough=True)
                     counts[j] += 1
-                    left, allowance = left - price[j], allowance - price[j]
+                    allowance -= price[j]
                     if allowance < price[j]:
                         break
             if not len(ranked) or rounds < (-3 if self.deadline.expired() else -50):
                 break
-        return counts
+        return self.choices.mended(counts, budget)
 
     def ranked(
         self, counts: Ints, budget: float, weight: Floats | None = None, most: int | None = None
@@ -152,12 +153,14 @@ class WorstGreedy(MeanGreedy):
         posterior.reset(counts)
         left, cheapest = self.choices.left(budget, counts), min((price[j] for j in ranked), default=0.0)
         queue = [(-gain, j, -1) for gain, j in zip(hope.tolist(), ranked.tolist(), strict=True)]
-        picks = 0
+        picks, take = 0, self.choices.taker(budget, counts)
         while queue and left >= cheapest and not self.deadline.expired():
             _, j, as_of = heapq.heappop(queue)
             if price[j] > left or counts[j] == self.choices.most[j]:
                 continue
             if as_of == picks:
+                if not take(j):
+                    continue
                 posterior.add(j)
                 counts[j], left, picks = counts[j] + 1, left - price[j], picks + 1
             if (gain := posterior.gain(j, level * (1 - 1e-4))) > 0:

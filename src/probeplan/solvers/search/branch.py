@@ -74,13 +74,14 @@ def branch_and_bound(
             counts[added] += 1
         left = choices.left(money, counts)
         allowed = allowed[(counts[allowed] < choices.most[allowed]) & (choices.price[allowed] <= left)]
+        allowed = allowed[choices.tally(money, counts).allows(allowed)] if choices.book else allowed
         if not len(allowed):
             continue
         try:
             losses = scorer.extensions(counts, allowed, cutoff)
         except NotExactError:
             return Branched(best, False)
-        if (better := np.flatnonzero(losses < cutoff)).size:
+        if (better := np.flatnonzero((losses < cutoff) & choices.completes(counts, allowed))).size:
             at = better[(losses if allowed_loss is None else choices.price[allowed])[better].argmin()]
             best, loss = counts.copy(), float(losses[at])
             best[allowed[at]] += 1

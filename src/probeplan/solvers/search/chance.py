@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 from probeplan.arrays import Ints
 from probeplan.limits import ROUNDING
+from probeplan.models import Rules
 from probeplan.models.boolean.inference import SEARCH_SEED
 from probeplan.objectives import Evaluation
 from probeplan.objectives.chance import Chance
@@ -27,9 +29,14 @@ class ChanceSearch(Search):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         self._inference = self.objective.inference
-        self.scorer = self._scorer = ChanceScorer(self._inference, self.deadline)
+        self.scorer = self._scorer = ChanceScorer(self._inference, self.choices, self.deadline)
+        unruled = self._inference.problem.with_parts(rules=Rules())
         is_forest = (self._inference.problem.links.degree <= 1).all()
-        self._relaxed = BooleanTreeSolver(task) if is_forest and not self.exhaustive else None
+        self._relaxed = (
+            BooleanTreeSolver(task.on(unruled) if self.choices.book else task)
+            if is_forest and not self.exhaustive
+            else None
+        )
         self._relaxed_plans: dict[float, Solution] = {}
         self._ladder: list[tuple[float, Ints]] = [(self.choices.base_cost, self.choices.base)]
         self._branching = True
@@ -43,6 +50,8 @@ class ChanceSearch(Search):
 
         One more test often changes the chance by less than the luck of a search does.
         """
+        if self.choices.book:  # a rung's plan could block the best above it
+            return super().improved(counts, budget, gap, effort)
         costs = WholeCosts(self.choices)
         while self._ladder[-1][0] < budget and not self.deadline.expired():
             spent, below = self._ladder[-1]
@@ -96,5 +105,6 @@ class ChanceSearch(Search):
     def _relax(self, budget: float) -> Solution:
         assert self._relaxed is not None
         if budget not in self._relaxed_plans:
-            self._relaxed_plans[budget] = self._relaxed.solve(Goal(budget=budget, gap=1e-4))
+            found = self._relaxed.solve(Goal(budget=budget, gap=1e-4))
+            self._relaxed_plans[budget] = replace(found, counts=self.choices.mended(found.counts, budget))
         return self._relaxed_plans[budget]

@@ -19,9 +19,9 @@ _SCAN_EFFORT, _MOST_SCAN_WORK = 3e6, 4e7
 class ChanceScorer:
     sharpness: tuple[int, ...] = (1,)
 
-    def __init__(self, inference: BooleanInference, deadline: Deadline) -> None:
+    def __init__(self, inference: BooleanInference, choices: Choices, deadline: Deadline) -> None:
         self._inference, self._deadline = inference, deadline
-        self._choices = Choices(inference.problem.measurements)
+        self._choices = choices
         self._node = inference.problem.measurements.node
         self._known: dict[tuple[bytes, float], Miss] = {}
         self.work = 0.0

@@ -91,16 +91,17 @@ class Search(ABC):
 
     def _solve(self, goal: Goal) -> Solution:
         if goal.budget is not None and goal.plan_only:
+            self._earlier += [] if goal.start is None else [goal.start]
             return Solution(self._search(goal.budget, 0.25), None, "search")
         if goal.budget is not None:
             return self._best_within(goal.budget, goal.gap)
         assert goal.threshold is not None
-        return self._cheapest(goal.threshold, goal.gap)
+        return self._cheapest(goal.threshold, goal.gap, self.choices.most if goal.start is None else goal.start)
 
     def _best_within(self, budget: float, gap: float) -> Solution:
         # The later points of a curve start from the earlier ones, and so need less search.
         effort = 0.15 if self._earlier else 1.0
-        best = self.choices.base if self.exhaustive else self._search(budget, effort / 10)
+        best = self.choices.mended(self.choices.base, budget) if self.exhaustive else self._search(budget, effort / 10)
         floor = self.floor(budget, effort) if not self.exhaustive else 0.0
         value, bound = self.objective.value_of(self.loss(best)), self.objective.value_of(floor)
         self.deadline.report("searching", value, bound)
@@ -118,11 +119,11 @@ class Search(ABC):
         self._earlier.append(best)
         return Solution(self._trim(best), self.objective.value_of(floor), "exhaustive" if self.exhaustive else method)
 
-    def _cheapest(self, threshold: float, gap: float) -> Solution:
+    def _cheapest(self, threshold: float, gap: float, start: Ints) -> Solution:
         choices, allowed_loss = self.choices, self.objective.allowed_loss(threshold)
         method = "exhaustive" if self.exhaustive else "branch_and_bound"
         if np.log1p(choices.most - choices.base).sum() <= math.log(_FEW_PLANS):
-            start = self._trim(choices.most, threshold)
+            start = self._trim(start, threshold)
             if (least := self._branch(start, None, allowed_loss, gap, 1.0)) and least.complete:
                 best_for_it = self._branch(least.counts, choices.cost(least.counts), None, gap, 1.0) or least
                 return Solution(best_for_it.counts, choices.cost(best_for_it.counts), method)
@@ -131,9 +132,10 @@ class Search(ABC):
             lambda counts: self.reaches(counts, threshold),
             choices,
             self.deadline,
+            start,
         )
         best = self._trim(best, threshold)
-        if (cost := choices.cost(best)) == choices.base_cost:
+        if (cost := choices.cost(best)) <= choices.least_cost:
             return Solution(best, cost, method)
         branched = self._branch(best, None, allowed_loss, gap, 1.0)
         if branched and branched.complete:
@@ -148,7 +150,7 @@ class Search(ABC):
             low, high = (middle, high) if self.floor(middle, 0.1) > allowed_loss else (low, middle)
         if low > choices.base_cost and (prices == prices[0]).all():
             low = choices.base_cost + prices[0] * (math.floor((low - choices.base_cost) / prices[0] - 1e-9) + 1)
-        found = Solution(branched.counts if branched else best, float(low), "search")
+        found = Solution(branched.counts if branched else best, max(float(low), choices.least_cost), "search")
         return self.tightened(found, Goal(threshold=threshold, gap=gap), 1.0)
 
     def _search(self, budget: float, effort: float, fresh: bool = True) -> Ints:
@@ -160,7 +162,7 @@ class Search(ABC):
         picks = max(np.count_nonzero(start > self.choices.base) for start in starts)
         work = effort * min(10 * self.work, max(self.work, 150 * picks * self.scorer.scan_work))
         swaps.improve(starts, work, patience=0 if fresh and effort <= 0.1 else int(300 * effort) // 4 + 10)
-        return min([*starts, swaps.best], key=self.loss)
+        return min(filter(self.choices.obeys, [*starts, swaps.best]), key=self.loss)
 
     def _branch(
         self, start: Ints, budget: float | None, allowed_loss: float | None, gap: float, effort: float
@@ -200,5 +202,5 @@ class Search(ABC):
                 break
             counts[j] -= 1
             needless = self.loss(counts) <= loss * (1 + 1e-13) if threshold is None else self.reaches(counts, threshold)
-            counts[j] += not needless
+            counts[j] += not (needless and self.choices.obeys(counts))
         return counts

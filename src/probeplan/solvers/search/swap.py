@@ -17,10 +17,11 @@ class Swaps:
         self._scorer, self._choices, self._budget, self._deadline = scorer, choices, budget, deadline
         self._rng = np.random.default_rng(0)
         self._work_limit = np.inf
-        self.best, self.loss = choices.base, scorer.loss(choices.base)
+        self.best, self.loss = choices.base, np.inf
+        self.offer(choices.base)
 
     def offer(self, counts: Ints) -> float:
-        loss = self._scorer.loss(counts)
+        loss = self._scorer.loss(counts) if self._choices.obeys(counts) else np.inf
         if loss < self.loss:
             self.best, self.loss = counts.copy(), loss
         return loss
@@ -34,9 +35,11 @@ class Swaps:
                 break
             j = fitting[((now - scores) / self._choices.price[fitting]).argmax()]
             # Thousands of repeats are taken in ever larger steps.
-            fit = int(min(self._choices.left(self._budget, counts) / self._choices.price[j], 1e9))
-            counts[j] += max(1, min(counts[j] // 16, self._choices.most[j] - counts[j], fit - 1))
-        return counts
+            if (step := min(counts[j] // 16, self._choices.most[j] - counts[j])) > 1:
+                take = self._choices.taker(self._budget, counts)
+                step = sum(take(j) for _ in range(step + 1)) - 1
+            counts[j] += max(1, step)
+        return self._choices.mended(counts, self._budget)
 
     def improve(self, starts: list[Ints], work: float, patience: int) -> None:
         """Descend from each start, then kick the best plan until the work or the patience runs out."""
@@ -94,7 +97,7 @@ class Swaps:
             for at in sorted({int(scores.argmin()), int(((now - scores) / choices.price[fitting]).argmax())}):
                 trial, score = without.copy(), float(scores[at])
                 trial[fitting[at]] += 1
-                if len(choices.open(self._budget, trial)):
+                if len(choices.open(self._budget, trial)) or not choices.obeys(trial):
                     trial = self.fill(trial, sharpness)
                     score = self._score(trial, sharpness)
                 best = min(best, (trial, score), key=lambda option: option[1])

@@ -32,7 +32,7 @@ class MeanVarianceSearch(Search):
         super().__init__(task)
         self._task, self._inference = task, self.greedy.objective.inference
         self._prover: Prover | None = None
-        check_size(self._inference.problem)
+        check_size(self.greedy.objective)
 
     @cached_property
     def scorer(self) -> VarianceScorer:  # type: ignore[override]
@@ -76,8 +76,8 @@ class MeanVarianceSearch(Search):
 
     def _polished(self, counts: Ints, budget: float) -> Ints:
         swaps = Swaps(self.scorer, self.choices, budget, self.deadline)
-        swaps.improve([counts], _POLISH_WORK, patience=0)
-        return swaps.best
+        swaps.improve([counts := self.choices.mended(counts, budget)], _POLISH_WORK, patience=0)
+        return swaps.best if self.choices.obeys(swaps.best) else counts
 
     def _scorer(self) -> VarianceScorer:
         return VarianceScorer(

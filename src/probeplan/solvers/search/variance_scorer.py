@@ -11,17 +11,16 @@ from probeplan import limits
 from probeplan.arrays import Floats, Ints
 from probeplan.errors import InputError
 from probeplan.jit import kernel
-from probeplan.models import Problem
 from probeplan.models.gaussian.dense import REDUNDANT
 from probeplan.objectives.variance import VarianceObjective
-from probeplan.solvers.choices import Choices
+from probeplan.solvers.choices import choices_of
 
 # A larger model's square root waits until a proof needs it.
 _ROOTED_NODES = 1000
 
 
-def check_size(problem: Problem) -> None:
-    choices, targets = Choices(problem.measurements), int(problem.nodes.target.sum())
+def check_size(objective: VarianceObjective) -> None:
+    choices, targets = choices_of(objective), int(objective.problem.nodes.target.sum())
     if 32 * targets * (usable := int((choices.most > choices.base).sum())) > limits.SOLVER_BYTES:
         raise InputError(
             f"{targets:,} targets by {usable:,} measurements is past the memory limit of "
@@ -37,7 +36,7 @@ class VarianceScorer:
 
     def __init__(self, objective: VarianceObjective, pool: int, sharpness: tuple[int, ...]) -> None:
         inference, problem = objective.inference, objective.problem
-        self._objective, self._pool, self._choices = objective, pool, Choices(problem.measurements)
+        self._objective, self._pool, self._choices = objective, pool, choices_of(objective)
         self._usable = np.flatnonzero(self._choices.most > self._choices.base)
         self._column = np.full(len(problem.measurements), -1)
         self._column[self._usable] = np.arange(len(self._usable))

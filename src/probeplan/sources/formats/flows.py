@@ -67,7 +67,8 @@ _PAIRS = {
 }
 
 
-def _model(table: Table, options: SourceOptions) -> BareModel:
+def _model(given: Input) -> BareModel:
+    table, options = node_table(given), given.options
     if len(table) > MAX_NODES:
         raise InputError(f"{len(table):,} rows is past the limit of {MAX_NODES:,} nodes. Split the network.")
     link = table.require(
@@ -95,6 +96,7 @@ def _model(table: Table, options: SourceOptions) -> BareModel:
         )
     table.check()
     table.warn_of_sentinels(amount)
+    given.attributes.note(table, names)
 
     local = _local_amounts(table, column, names, amount, links, options.cumulative)
     variance, rule = _variance(local, options)
@@ -111,6 +113,7 @@ def _model(table: Table, options: SourceOptions) -> BareModel:
         measurable=prior > 0,
         mean=accumulate(links, local),
         position=table.coordinates(),
+        geographic=table.is_geographic,
     )
 
 
@@ -231,6 +234,6 @@ FORMAT = Format(
     what="a river or feeder",
     options=(*TABLE_OPTIONS, "sites", "noise", "id", "link", "amount", "cumulative", "spread", "variance_per_unit"),
     sniff=_sniff,
-    read=lambda given: given.finish(_model(node_table(given), given.options)),
+    read=lambda given: given.finish(_model(given)),
     is_table=True,
 )

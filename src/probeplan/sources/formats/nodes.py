@@ -30,7 +30,7 @@ def _read(given: Input) -> Problem:
     table = node_table(given)
     key = table.require("the nodes' names", NODE_HEADERS, "Add it.")
     link = table.require("each node's parent", ["parent"], "Add it, blank for a root.")
-    check_headers(table, (*MODEL_HEADERS, "mean", *SITE_COLUMNS), (key, link))
+    check_headers(table, (*MODEL_HEADERS, "mean", *SITE_COLUMNS), (key, link), given.attributes.wanted)
     table.fault_rows(
         (row for row, name in enumerate(table.columns[key]) if not name), key, "is blank, but every row needs a node"
     )

@@ -38,6 +38,7 @@ def _read(given: Input) -> Problem:
             names=names,
             build=boolean_tree(values),
             position=histories.positions(names, history, given),
+            geographic=history.geographic,
             dropped={*dropped, *history.left_out},
         )
     )

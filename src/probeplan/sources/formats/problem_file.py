@@ -7,12 +7,16 @@ import math
 from typing import Any
 from unicodedata import normalize
 
+import numpy as np
+
 from probeplan.checker import Checker
-from probeplan.errors import InputError, did_you_mean
+from probeplan.errors import InputError, did_you_mean, some
 from probeplan.limits import MAX_NODES, MAX_REPEATS
-from probeplan.models import FILE_FORMS, Measurements, Nodes, Problem, Status
+from probeplan.models import FILE_FORMS, Measurements, Nodes, Problem, Quota, Rules, Status
 from probeplan.models.file_form import FileForm, Find, Items
+from probeplan.sources.files import naming
 from probeplan.sources.format import Format, Input
+from probeplan.sources.sites import OF_MEASUREMENT, Sites
 
 VERSION = "probeplan/1"
 
@@ -30,7 +34,11 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
             f"'kind' is {shown}, but must be one of {', '.join(FILE_FORMS)}.{did_you_mean(shown, FILE_FORMS)}"
         )
     top, form = "the top level", FILE_FORMS[kind]
-    check.keys(document, top, ["format", "kind", "budget", "nodes", "measurements", *form.top_keys])
+    check.keys(
+        document,
+        top,
+        ["format", "kind", "budget", "geographic", "spacing", "quotas", "nodes", "measurements", *form.top_keys],
+    )
     if isinstance(listed := document.get("nodes"), list) and len(listed) > MAX_NODES:
         raise InputError(f"{len(listed):,} nodes is past the limit of {MAX_NODES:,}. Split the model.")
     items = check.objects(document, top, "nodes", "node")
@@ -38,7 +46,11 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
     known = dict.fromkeys(("name", *form.node_keys, *defaults))
     for place, item in items:
         check.keys(item, place, known)
-    nodes = Nodes([check.get(item, place, "name", str) for place, item in items], **_fields(check, items, defaults))
+    nodes = Nodes(
+        [check.get(item, place, "name", str) for place, item in items],
+        geographic=check.get(document, top, "geographic", bool, False),
+        **_fields(check, items, defaults),
+    )
 
     def find(place: str, role: str, name: str) -> int:
         if name not in nodes.index:  # an accent can be typed as one character or as two
@@ -53,12 +65,22 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
     build = form.read(check, document, items, find)
     measurements = _measurements(check, check.objects(document, top, "measurements", "measurement"), form, find)
     budget = check.get(document, top, "budget", float, None)
+    quotas = check.objects(document, top, "quotas", "quota") if "quotas" in document else []
+    rules = Rules(check.get(document, top, "spacing", float, 0.0), tuple(_quota(check, *item, find) for item in quotas))
     try:
-        problem = build(nodes=nodes, measurements=measurements, budget=budget, warnings=warnings)
+        problem = build(nodes=nodes, measurements=measurements, budget=budget, warnings=warnings, rules=rules)
     except InputError as error:
         check.faults += error.faults if nodes.names or not check.faults else ()
     check.check()
     return problem
+
+
+def _quota(check: Checker, place: str, item: dict[str, Any], find: Find) -> Quota:
+    check.keys(item, place, ("name", "nodes", "min", "max"))
+    names = [check.value(name, place, "a node", str) for name in check.get(item, place, "nodes", list)]
+    least, most = check.get(item, place, "min", int, 0), check.get(item, place, "max", int, None)
+    members = {find(place, "node", name) for name in names} - {-1}
+    return Quota(check.get(item, place, "name", str), tuple(sorted(members)), min(least, MAX_NODES + 1), most)
 
 
 def _fields(check: Checker, items: Items, defaults: dict[str, Any]) -> dict[str, Any]:
@@ -106,7 +128,17 @@ def problem_text(problem: Problem) -> str:
     _add_fields(measurements, offered, {**form.measurement_defaults, "cost": 1.0, "max_repeats": 1})
 
     lists = {"nodes": nodes, "measurements": measurements, **further}
+    for name, members, least, most in problem.rules.quotas:
+        ends = {"min": least} | ({} if most is None else {"max": most})
+        lists.setdefault("quotas", []).append(
+            {"name": name, **ends, "nodes": [problem.nodes.names[i] for i in members]}
+        )
     head = {"format": VERSION, "kind": problem.kind} | ({} if problem.budget is None else {"budget": problem.budget})
+    head |= {
+        key: value
+        for key, value in (("geographic", problem.nodes.geographic), ("spacing", problem.rules.spacing))
+        if value
+    }
     encode = json.JSONEncoder(ensure_ascii=False).encode
     parts = [f' "{key}": [\n  ' + ",\n  ".join(map(encode, items)) + "\n ]" for key, items in lists.items()]
     return ",\n".join([encode(head)[:-1], *parts]) + "\n}\n"
@@ -126,7 +158,25 @@ def _sniff(given: Input) -> bool:
 
 
 def _read(given: Input) -> Problem:
-    return given.data if isinstance(given.data, Problem) else problem_of(given.document, tuple(given.notes.warnings))
+    problem = given.data if isinstance(given.data, Problem) else problem_of(given.document, tuple(given.notes.warnings))
+    return problem if given.sites is None else _placed(problem, given, given.sites)
+
+
+def _placed(problem: Problem, given: Input, sites: Sites) -> Problem:
+    """Beside a problem file, a sites table only gives the columns and positions that rules need."""
+    table, nodes = sites.table, problem.nodes
+    if stated := [name for name in (*OF_MEASUREMENT, "target", "weight") if table.find(name) is not None]:
+        raise InputError(f"the problem file states its own {some(stated)}. Remove such columns here.", file=sites.file)
+    with naming(sites.file):
+        node = sites.rows(list(nodes.names), {})[1]
+        table.check()
+    given.note_columns(sites, list(nodes.names))
+    if (position := table.coordinates()) is None:
+        return problem
+    x, y, placed = nodes.x.copy(), nodes.y.copy(), np.isfinite(position[0] + position[1])
+    x[node[placed]], y[node[placed]] = position[0][placed], position[1][placed]
+    fields = {"target": nodes.target, "weight": nodes.weight, "mean": nodes.mean, "x": x, "y": y}
+    return problem.with_parts(nodes=Nodes(nodes.names, geographic=table.is_geographic, **fields))
 
 
 FORMAT = Format(name="problem", what="a problem file", options=(), sniff=_sniff, read=_read)

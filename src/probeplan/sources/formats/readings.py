@@ -57,6 +57,7 @@ def _read(given: Input) -> Problem:
             prior_variance=estimate.covariance.diagonal(),
             mean=estimate.mean,
             position=position,
+            geographic=history.geographic,
             dropped={*history.aligned.names, *history.left_out} - set(names),
         )
     )

@@ -30,6 +30,7 @@ class History(NamedTuple):
     aligned: Aligned
     series: list[Series]
     positions: dict[str, tuple[float, float]]
+    geographic: bool
     left_out: set[str]
 
 
@@ -64,14 +65,14 @@ def read_history(given: Input, yes_no: bool) -> History:
                 continue
             layouts.append((file, layout := layout_of(sheet, options, yes_no)))
             found.left_out |= set(before[layout.site[0]]) if here and len(layout.site) == 1 else set()
-    collect(layouts, options, yes_no, found)
+    collect(layouts, options, yes_no, found, given.attributes)
     series = _chosen(found, given, [rule for rule in rules if rule not in used], headers)
     if not yes_no:
         screening.take_out_marks(series, notes, keep="none" in map(str.casefold, options.missing))
     aligned = align(series, options, notes)
     screening.warn_of_twin_names(aligned.names, notes)
     notes.assumptions[:] = dict.fromkeys(notes.assumptions)
-    return History(aligned, series, found.positions, found.left_out - set(aligned.names))
+    return History(aligned, series, found.positions, found.geographic, found.left_out - set(aligned.names))
 
 
 def positions(names: list[str], history: History, given: Input) -> tuple[Floats, Floats]:

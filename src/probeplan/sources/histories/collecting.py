@@ -12,6 +12,7 @@ import numpy as np
 from probeplan import limits
 from probeplan.arrays import Floats, Ints, grouped
 from probeplan.errors import InputError, some
+from probeplan.sources.attributes import Attributes
 from probeplan.sources.files import naming
 from probeplan.sources.histories import roles, times, values
 from probeplan.sources.histories.layout import Layout, ask_for_value, matching
@@ -23,15 +24,24 @@ from probeplan.sources.tables.table import Table
 _HOUR_OF_DAY = re.compile(r"\d\d:\d\d")
 
 
-def collect(layouts: list[tuple[str | None, Layout]], options: SourceOptions, yes_no: bool, found: Collected) -> None:
+def collect(
+    layouts: list[tuple[str | None, Layout]],
+    options: SourceOptions,
+    yes_no: bool,
+    found: Collected,
+    attributes: Attributes,
+) -> None:
     wide = [layout for _, layout in layouts if not layout.site]
     a_file_a_site = len(layouts) > 1 and options.layout != "wide" and _files_are_sites(wide)
     for file, layout in layouts:
         with naming(file):
             table = layout.sheet.table
             found.positions |= layout.sheet.positions
+            found.geographic |= layout.sheet.geographic or any(
+                roles.is_latitude(table.header[k]) for k in layout.position or ()
+            )
             if layout.site:
-                _long(layout, file, yes_no, found)
+                _long(layout, file, yes_no, found, attributes)
             elif len(layout.values) > 11 and all(_HOUR_OF_DAY.fullmatch(table.header[k]) for k in layout.values):
                 _a_row_a_day(layout, file, found)
             else:
@@ -194,7 +204,7 @@ def _a_row_a_day(layout: Layout, file: str | None, found: Collected) -> None:
     found.series.append(Series([_site_of(file)], labels, grid.reshape(-1, 1), lambda row: place(row // width), file))
 
 
-def _long(layout: Layout, file: str | None, yes_no: bool, found: Collected) -> None:
+def _long(layout: Layout, file: str | None, yes_no: bool, found: Collected, attributes: Attributes) -> None:
     table, (column,) = layout.sheet.table, layout.values
     for k, name in enumerate(table.header):
         if cells.key(name) in roles.QUANTITIES and k not in (*layout.site, column):
@@ -209,6 +219,7 @@ def _long(layout: Layout, file: str | None, yes_no: bool, found: Collected) -> N
     table.fault_rows(
         (row for row, text in enumerate(sites) if not text), layout.site[0], "is blank, but must name a site"
     )
+    attributes.note(table, sites)
     number = {name: k for k, name in enumerate(dict.fromkeys(sites))}
     if len(number) > limits.MAX_DENSE_NODES:
         raise InputError(

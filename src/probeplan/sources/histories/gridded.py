@@ -93,6 +93,7 @@ def _collect(data: Any, file: str | None, options: SourceOptions, notes: Notes, 
         for axis in "xy"
     )
     if x and y:
+        found.geographic = roles.is_latitude(y)
         found.positions |= dict(
             zip(names, zip(by_site(fixed[x]).tolist(), by_site(fixed[y]).tolist(), strict=True), strict=True)
         )

@@ -40,6 +40,7 @@ class Sheet:
     """Where two rows name a column, as a site and a quantity do: the two names."""
     units: dict[str, str] = field(default_factory=dict)
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
+    geographic: bool = False
 
 
 def sheet_of(raw: Rows, options: SourceOptions, notes: Notes, yes_no: bool) -> Sheet:
@@ -49,13 +50,19 @@ def sheet_of(raw: Rows, options: SourceOptions, notes: Notes, yes_no: bool) -> S
         return _dated(raw, body[0], body[1], above, options, notes)
     has_header = _has_header(raw, yes_no) if stated is None else stated
     top, positions = first_row(raw), {}
+    raw_above = raw.rows[: top + 4]
     if has_header:
         header, below = raw.rows[top], raw.rows[top + 1 : top + 4]
         positions = _positions(header, below)
         about = {row for row in below if positions and roles.describes_a_site(row[0])}
         kept = [k for k, row in enumerate(raw.rows) if k <= top or (row != header and row not in about)]
         raw = replace(raw, rows=[raw.rows[k] for k in kept], lines=[raw.lines[k] for k in kept])
-    return Sheet(Table(raw, options, notes, has_header=has_header), has_header, positions=positions)
+    return Sheet(
+        Table(raw, options, notes, has_header=has_header),
+        has_header,
+        positions=positions,
+        geographic=_in_degrees(raw_above),
+    )
 
 
 def _is_dated(cell: str) -> bool:
@@ -148,7 +155,14 @@ def _dated(raw: Rows, body: int, column: int, above: list[int], options: SourceO
     table = Table(
         Rows([tuple(header), *rows], [raw.lines[above[0]], *lines], raw.delimiter, True, raw.unit), options, notes
     )
-    return Sheet(table, True, levels, {k: unit for k, unit in zip(header, units, strict=False) if unit}, positions)
+    return Sheet(
+        table,
+        True,
+        levels,
+        {k: unit for k, unit in zip(header, units, strict=False) if unit},
+        positions,
+        _in_degrees(raw.rows[:body]),
+    )
 
 
 def _levels(header: list[str], further: list[tuple[bool, _Row]], column: int) -> dict[str, tuple[str, str]]:
@@ -208,6 +222,10 @@ def _positions(header: list[str] | _Row, rows: list[_Row]) -> dict[str, tuple[fl
         if x is not None and y is not None:
             found[name] = x, y
     return found
+
+
+def _in_degrees(rows: list[_Row]) -> bool:
+    return any(roles.is_latitude(row[0]) or _KNMI_STATION.match(" ".join(row)) for row in rows)
 
 
 def _transposed(raw: Rows) -> Rows:

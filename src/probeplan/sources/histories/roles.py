@@ -93,6 +93,10 @@ def axis(header: str) -> str | None:
     return "x" if name in (*X_HEADERS, "laenge") else "y" if name in (*Y_HEADERS, "breite") else None
 
 
+def is_latitude(header: str) -> bool:
+    return axis(header) == "y" and ("lat" in key(header) or "breite" in key(header))
+
+
 def describes_a_site(header: str) -> bool:
     return bool(axis(header) or _ABOUT_A_SITE.fullmatch(key(header)))
 

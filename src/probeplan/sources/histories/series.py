@@ -27,5 +27,7 @@ class Series:
 class Collected:
     series: list[Series] = field(default_factory=list)
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
+    geographic: bool = False
+    """Whether those are named as longitudes and latitudes."""
     left_out: set[str] = field(default_factory=set)
     """Sites that the user's own options removed."""

@@ -25,6 +25,10 @@ class Rule(NamedTuple):
     column: str
     sign: str
     value: str
+    flag: str = "--where"
+
+    def __str__(self) -> str:
+        return f"{self.column}{self.sign}{self.value}"
 
     def holds(self, texts: Sequence[str]) -> Bools:
         """Cells are compared as times or numbers where the value is one, and else as text, whatever its case."""
@@ -33,7 +37,7 @@ class Rule(NamedTuple):
         if np.isnan(wanted):
             if self.sign[0] in "<>":
                 raise InputError(
-                    f"--where {''.join(self)!r}: {self.sign} needs a number, or a date such as 2024-01-31."
+                    f"{self.flag} {str(self)!r}: {self.sign} needs a number, or a date such as 2024-01-31."
                 )
             verdicts = [compare(text.casefold(), self.value.casefold()) for text in distinct]
         else:
@@ -54,20 +58,25 @@ class Rule(NamedTuple):
             and len({np.isnan(r.seconds).sum() for r in readings}) == 1
         ):
             raise InputError(
-                f"--where {''.join(self)!r}: the dates may have the day or the month first. Write them as 2024-01-31."
+                f"{self.flag} {str(self)!r}: the dates may have the day or the month first. Write them as 2024-01-31."
             )
         local = seconds + np.nan_to_num(ahead) * np.isnan(ahead[-1])
         whole_days = ":" not in self.value  # a date stands for all of its day
         return (local[:-1] // instants.DAY, local[-1] // instants.DAY) if whole_days else (local[:-1], local[-1])
 
 
-def parse_rule(text: str) -> Rule:
+def is_rule(text: str) -> bool:
+    return bool(_RULE.fullmatch(text.strip()))
+
+
+def parse_rule(text: str, flag: str = "--where") -> Rule:
     if not (found := _RULE.fullmatch(text.strip())):
         raise InputError(
-            f"--where {text!r} must be a column, one of = != < <= > >=, and a value, as in 'parameter=no2'."
+            f"{flag} {text!r} must be a column, one of = != < <= > >=, and a value, as in 'parameter=no2'."
         )
     column, sign, value = (part.strip() for part in found.groups())
-    return Rule(column.strip("'\""), sign, value[1:-1] if len(value) > 1 and value[0] == value[-1] in "'\"" else value)
+    value = value[1:-1] if len(value) > 1 and value[0] == value[-1] in "'\"" else value
+    return Rule(column.strip("'\""), sign, value, flag)
 
 
 def keep_rows(table: Table, rules: list[Rule], may_be_empty: bool = False) -> list[tuple[str, ...]] | None:
@@ -80,9 +89,9 @@ def keep_rows(table: Table, rules: list[Rule], may_be_empty: bool = False) -> li
                 return None
             present = list(dict.fromkeys(table.columns[column]))
             raise InputError(
-                f"no row is left with {''.join(rule)!r}.{did_you_mean(rule.value, present)} "
+                f"no row is left with {str(rule)!r}.{did_you_mean(rule.value, present)} "
                 f"The column holds {some(present)}."
             )
         table.keep(np.flatnonzero(kept).tolist())
-        table.notes.assumptions.append(f"Only the rows with {' '.join(rule)} were read.")
+        table.notes.assumptions.append(f"Only the rows with {' '.join(rule[:3])} were read.")
     return before

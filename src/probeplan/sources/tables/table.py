@@ -166,6 +166,12 @@ class Table:
         )
         return np.array([known[text] for text in texts], dtype=float)
 
+    @property
+    def is_geographic(self) -> bool:
+        """Whether the positions are headed as longitudes and latitudes."""
+        column = self.find(*Y_HEADERS)
+        return column is not None and cells.key(self.header[column]).startswith("lat")
+
     def coordinates(self) -> tuple[Floats, Floats] | None:
         """Positions only decorate a plan, so columns that cannot be read are left out with a warning."""
         x, y = self.find(*X_HEADERS), self.find(*Y_HEADERS)

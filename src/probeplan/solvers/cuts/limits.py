@@ -1,0 +1,67 @@
+"""Spacing and quotas as rows of the linear program, and as what they leave open in a branch."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from probeplan.arrays import Bools, Floats, Ints
+from probeplan.solvers.choices import Choices
+from probeplan.solvers.cuts.rows import Region
+
+_MOST_CLIQUES = 300
+
+
+class Limits:
+    """Every plan x that obeys the rules has `matrix @ x <= top`, if it takes each measurement's first column first."""
+
+    def __init__(self, choices: Choices, measurement: Ints) -> None:
+        self._choices, self._measurement, self._book = choices, measurement, choices.book
+        rows, top = list[Floats](), list[float]()
+        if book := choices.book:
+            sites = book.sites(choices.base)
+            self._node = node = book.node[measurement]
+            first = np.append(True, np.diff(measurement) != 0) & ~sites[node]
+            # A site with several measurements counts once: one stands for it under a top, and all under a floor.
+            alone = np.zeros(len(node), dtype=bool)
+            alone[np.flatnonzero(first)[np.unique(node[first], return_index=True)[1]]] = True
+            for quota, filled in zip(book.rules.quotas, book.filled(sites).tolist(), strict=False):
+                inside = np.isin(node, quota.nodes)
+                if quota.least > filled:
+                    rows, top = [*rows, -1.0 * (first & inside)], [*top, filled - quota.least]
+                if quota.most is not None and (alone & inside).sum() > quota.most - filled:
+                    rows, top = [*rows, 1.0 * (alone & inside)], [*top, quota.most - filled]
+            for clique in self._cliques(node[alone]):
+                rows, top = [*rows, 1.0 * (alone & np.isin(node, clique))], [*top, 1.0]
+        self.matrix, self.top = np.array(rows).reshape(len(top), len(measurement)), np.array(top, dtype=np.float64)
+
+    def counts(self, plan: Floats) -> Ints:
+        base = self._choices.base
+        return base + np.rint(np.bincount(self._measurement, plan, len(base))).astype(np.int64)
+
+    def obeyed(self, plan: Floats) -> bool:
+        return self._book is None or self._book.obeyed(self.counts(plan))
+
+    def narrowed(self, region: Region) -> Region | None:
+        """Without the columns that the rules now bar; None if no plan in it obeys."""
+        if self._book is None:
+            return region
+        counts, usable = self.counts(region.taken), self.counts(region.room) > self._choices.base
+        tally = self._choices.tally(np.inf, counts, usable)
+        if tally.reserve == np.inf or self._book.breaches(counts, short_too=False):
+            return None
+        return Region(region.taken, region.room * tally.allows(self._measurement))
+
+    def _cliques(self, nodes: Ints) -> list[tuple[int, ...]]:
+        """Around each site, a set of sites that are all too near each other, grown nearest first."""
+        book, found = self._book, set[tuple[int, ...]]()
+        if book is None or not book.reach:
+            return []
+        near: Bools = np.array([np.isin(nodes, book.near(node)) for node in nodes.tolist()])
+        for at in range(0, len(nodes), 1 + len(nodes) // _MOST_CLIQUES):
+            apart, able, members = ((book.points[nodes] - book.points[nodes[at]]) ** 2).sum(axis=1), near[at].copy(), []
+            while able.any():
+                members.append(k := int(np.where(able, apart, np.inf).argmin()))
+                able &= near[k]
+                able[k] = False
+            found.add(tuple(sorted(nodes[members].tolist())))
+        return sorted(clique for clique in found if len(clique) > 1)

@@ -1,0 +1,137 @@
+"""`--candidate`, `--target`, `--spacing` and `--quota`, on a problem from any source."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from probeplan.arrays import Bools
+from probeplan.errors import InputError, did_you_mean, some
+from probeplan.models import Problem, Quota, Status
+from probeplan.sources.attributes import Attributes
+from probeplan.sources.options import SourceOptions
+from probeplan.sources.tables import cells
+from probeplan.sources.tables.rules import is_rule, parse_rule
+from probeplan.sources.tables.table import X_HEADERS, Y_HEADERS
+
+_QUOTA = re.compile(r"(.+?)=\s*(\d{0,9})\s*:\s*(\d{0,9})\s*", re.DOTALL)
+_NUMBERS = {"weight": "weight", "mean": "mean", **dict.fromkeys(X_HEADERS, "x"), **dict.fromkeys(Y_HEADERS, "y")}
+
+
+def restricted(problem: Problem, options: SourceOptions, attributes: Attributes, aliases: Mapping[str, str]) -> Problem:
+    columns, said = _Columns(problem, attributes, aliases), list[str]()
+    nodes, offered, rules = problem.nodes, problem.measurements, problem.rules
+    if options.target:
+        named, holding = columns.nodes(options.target, "--target")
+        nodes = nodes.changed(target=named | (holding & nodes.target))
+        said.append(f"{_count(nodes.target, 'node')} the target{'s' * int(nodes.target.sum() != 1)}, by --target.")
+    if options.candidate:
+        kept, optional = columns.measurements(options.candidate), offered.status == Status.OPTIONAL
+        offered = offered.changed(status=np.where(optional & ~kept, Status.FORBIDDEN, offered.status))
+        rules = replace(rules, passed_over=(*rules.passed_over, *np.flatnonzero(optional & ~kept).tolist()))
+        said.append(f"{_count(optional & kept, 'measurement')} on offer, by --candidate.")
+    if options.spacing is not None:
+        if isinstance(options.spacing, str):
+            raise InputError(f"--spacing is the text {options.spacing!r}, but must be a number.")
+        rules = replace(rules, spacing=float(options.spacing))
+        unit = " km" if nodes.geographic else ", in the positions' own units,"
+        said.append(f"No new site is nearer than {rules.spacing:g}{unit} to another measured one.")
+    for text in options.quota:
+        quotas = columns.quotas(text)
+        rules, (_, _, least, most) = replace(rules, quotas=(*rules.quotas, *quotas)), quotas[0]
+        size = f"at least {least}" if most is None else f"{least} to {most}"
+        said.append(
+            f"Each of the {len(quotas):,} values of {parse_rule(text).column!r} has {size} measured sites, "
+            "installed ones included."
+        )
+    if faults := [*nodes.faults(), *rules.faults(nodes, offered)]:
+        raise InputError(*faults)
+    earlier = [
+        line.replace(" Every node is a target.", "").replace(" Every site is a target.", "")
+        for line in problem.assumptions
+    ]
+    assumptions = (*(earlier if options.target else problem.assumptions), *said)
+    return problem.with_parts(nodes=nodes, measurements=offered, rules=rules, assumptions=assumptions)
+
+
+def _count(chosen: Bools, noun: str) -> str:
+    return f"{chosen.sum():,} of the {len(chosen):,} {noun}s {'is' if chosen.sum() == 1 else 'are'}"
+
+
+class _Columns:
+    def __init__(self, problem: Problem, attributes: Attributes, aliases: Mapping[str, str]) -> None:
+        self._nodes, self._offered, self._attributes = problem.nodes, problem.measurements, attributes
+        self._finder = cells.Finder(problem.nodes.names, aliases)
+
+    def nodes(self, texts: Sequence[str], flag: str) -> tuple[Bools, Bools]:
+        """Those that are named, and those that meet every rule; none, if there is no rule."""
+        named, holding = np.zeros(len(self._nodes), dtype=bool), list[Bools]()
+        for text in texts:
+            if (node := self._finder.find(text)) is not None:
+                named[node] = True
+            elif is_rule(text):
+                rule = parse_rule(text, flag)
+                column = self._column(rule.column, flag)
+                holding.append(rule.holds(column) & (np.array(column) != "" if rule.value else True))
+                if not holding[-1].any():
+                    present = list(dict.fromkeys(filter(None, column)))
+                    raise InputError(
+                        f"{flag} {text!r} holds for no site.{did_you_mean(rule.value, present)} "
+                        f"The column holds {some(present)}."
+                    )
+            else:
+                hint = did_you_mean(text, self._nodes.names) or " Give a name, or a rule such as 'region=north'."
+                raise InputError(f"{flag} names {text!r}, which is not in the model.{hint}")
+        if holding and not np.all(holding, axis=0).any():
+            raise InputError(f"no site meets all the rules of {flag}. They must all hold, so ease one.")
+        return named, np.all(holding, axis=0) if holding else np.zeros_like(named)
+
+    def measurements(self, texts: Sequence[str]) -> Bools:
+        """A name may also be a measurement's, and a rule may be on what each costs."""
+        offered, kept = self._offered, np.zeros(len(self._offered), dtype=bool)
+        own = [text for text in texts if text in offered.index and text not in self._nodes.index]
+        costs = [text for text in texts if is_rule(text) and cells.key(parse_rule(text).column) == "cost"]
+        rest = [text for text in texts if text not in (*own, *costs)]
+        named, holding = self.nodes(rest, "--candidate")
+        if len(barren := np.setdiff1d(np.flatnonzero(named), offered.node)):
+            raise InputError(
+                f"--candidate names {some(self._nodes.names[i] for i in barren)}, where nothing can be measured. "
+                "Give it a cost in a sites table, or leave it out."
+            )
+        kept[[offered.index[text] for text in own]] = True
+        meeting = holding[offered.node] if holding.any() or not costs else np.ones_like(kept)
+        for text in costs:
+            meeting &= parse_rule(text, "--candidate").holds(list(map(repr, offered.cost.tolist())))
+        return np.array(kept | named[offered.node] | meeting)
+
+    def quotas(self, text: str) -> list[Quota]:
+        if not (found := _QUOTA.fullmatch(text.strip())) or not (found[2] or found[3]):
+            raise InputError(f"--quota {text!r} must be COLUMN=MIN:MAX, such as region=1:3. Either end may be blank.")
+        name, least, most = parse_rule(text).column, int(found[2] or 0), int(found[3]) if found[3] else None
+        if most is not None and most < least:
+            raise InputError(f"--quota {text!r} has its MIN above its MAX. Swap them.")
+        groups: dict[str, tuple[str, list[int]]] = {}
+        for node, value in enumerate(self._column(name, "--quota")):
+            if value:  # as in a rule, case and a number's spelling do not matter
+                groups.setdefault(cells.plain_id(value).casefold(), (value, []))[1].append(node)
+        if not groups:
+            raise InputError(f"--quota names {name!r}, which is blank for every site. Fill it in.")
+        return [Quota(f"{name}={value}", tuple(members), least, most) for value, members in groups.values()]
+
+    def _column(self, name: str, flag: str) -> Sequence[str]:
+        """By node, with blanks where it is not known. Failing the tables, the model's own fields serve."""
+        if (known := self._attributes.cells.get(name)) is not None:
+            return [known.get(site, "") for site in self._nodes.names]
+        if (key := cells.key(name)) in ("name", "site", "node", "id"):
+            return self._nodes.names
+        if key in _NUMBERS:
+            return [repr(value).replace("nan", "") for value in getattr(self._nodes, _NUMBERS[key]).tolist()]
+        headers = list(dict.fromkeys(filter(None, self._attributes.headers)))
+        listed = f" The columns are {some(headers, 12)}." if headers else ""
+        raise InputError(
+            f"{flag} names the column {name!r}, which no table has.{did_you_mean(name, headers)}{listed} "
+            "A table given with --sites can add it."
+        )
