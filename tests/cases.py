@@ -126,7 +126,7 @@ def boolean(seed, shape=None, false_positives=False, hidden_tests=False, most_no
 
 
 def ruled(document, seed):
-    """With positions on a small grid, so that some are exactly a spacing apart or together, and quotas that may cross."""
+    """With positions on a small grid, so that some coincide or are just a spacing apart, and quotas that cross."""
     rng, quotas = random.Random(seed), []
     nodes = [node | {"x": rng.randrange(4), "y": rng.randrange(3)} for node in document["nodes"]]
     for column in range(rng.choice((0, 1, 1, 2))):

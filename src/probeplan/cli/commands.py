@@ -25,7 +25,7 @@ app = App(
 @dataclass(frozen=True, kw_only=True)
 class _Source(SourceOptions):
     source: Annotated[str | None, Parameter(name="--from")] = None
-    """What FILE is: problem, flows, newick, nodes, readings, outcomes, covariance or network. Guessed where safe."""
+    """problem, flows, newick, nodes, readings, outcomes, points, covariance or network. Guessed where safe."""
     sites: str | None = None
     """A table that sets cost, noise_sd, status, target, weight and more by site."""
     header: Annotated[bool | None, Parameter(negative="--no-header")] = None

@@ -17,11 +17,15 @@ def availability(values: Floats) -> Floats:
 
     Those rows are a quarter of all, and a station that opened among them is judged from its first reading.
     """
-    seen = ~np.isnan(values[~np.isnan(values).all(axis=1)])
+    if not np.isnan(values.sum()):
+        return np.ones(values.shape[1])
+    seen = ~np.isnan(values)
+    seen = seen[seen.any(axis=1)]
     recent = seen[-max(20, len(seen) // 4) :]
     since = np.clip(len(seen) - seen.argmax(axis=0), min(len(recent), 10), len(recent))
     share = recent.sum(axis=0) / since
-    return np.array((share / max(float(np.quantile(share, 0.9)), 1e-9)).clip(0.01, 1.0))
+    share /= max(float(np.quantile(share[seen.any(axis=0)], 0.9)), 1e-9)
+    return np.where(seen.any(axis=0), share.clip(0.01, 1.0), 1.0)  # a station that is yet to be built is taken on trust
 
 
 def effective_noise(noise: Floats, variance: Floats, available: Floats) -> Floats:

@@ -11,7 +11,7 @@ from probeplan.deadline import current
 from probeplan.estimation import gaps
 from probeplan.estimation.held_out import FEWEST_ROWS
 from probeplan.estimation.shrinkage import Fold, Shares, best_shares, shrunk
-from probeplan.estimation.spatial import distances
+from probeplan.estimation.spatial import distances, spatial_correlation
 
 _FOLDS, _SCORED_ROWS, _TRIED_SITES = 5, 40, 160
 _CHOOSING_WORK = 3e8
@@ -20,9 +20,13 @@ _CHOOSING_WORK = 3e8
 class Estimate(NamedTuple):
     mean: Floats
     covariance: Floats
-    shares: Shares | None
-    """None if the rows or the time were too few to choose them."""
+    choice: Shares | None
+    """None if the rows or the time were too few to choose."""
     description: str
+
+    @property
+    def variance(self) -> Floats:
+        return self.covariance.diagonal()
 
 
 def estimate_covariance(values: Floats, points: Floats | None = None, shares: Shares | None = None) -> Estimate:
@@ -63,6 +67,27 @@ def estimate_covariance(values: Floats, points: Floats | None = None, shares: Sh
     return Estimate(mean, covariance, shares, _described(shares, distance is not None, drift))
 
 
+def extended(estimate: Estimate, points: Floats) -> Estimate | None:
+    """With further places, which `points` has after the sites. None if the sites' own positions are too few.
+
+    A place is kriged from the sites under the spatial model, and keeps what that leaves as its own variation.
+    """
+    n, sd = len(estimate.mean), np.sqrt(estimate.variance)
+    correlation = estimate.covariance / sd / sd[:, None]
+    if (distance := _distances(points, correlation)) is None:
+        return None
+    model = spatial_correlation(correlation, distance)
+    weights = np.linalg.solve(model[:n, :n], model[:n, n:]).T
+    cross = weights @ correlation
+    whole = np.block([[correlation, cross.T], [cross, model[n:, n:] + (cross - model[n:, :n]) @ weights.T]])
+    nearness = 1 / (distance[n:, :n] + 1e-6 * distance.mean()) ** 2
+    nearness /= nearness.sum(axis=1, keepdims=True)
+    sd = np.append(sd, np.exp(nearness @ np.log(sd))) / np.sqrt(whole.diagonal())
+    return estimate._replace(
+        mean=np.append(estimate.mean, nearness @ estimate.mean), covariance=whole * sd * sd[:, None]
+    )
+
+
 def estimation_work(values: Floats) -> float:
     """The rough nanoseconds of the part of an estimate that cannot be cut short."""
     rows, sites = map(float, values.shape)
@@ -82,11 +107,11 @@ def _moments(scores: Floats, doubt: Floats | float) -> tuple[Floats, Floats, Flo
 
 def _distances(points: Floats | None, correlation: Floats) -> Floats | None:
     """None unless nearly all sites have places. The rest stand with the site that is most like them."""
-    if points is None or (placed := np.isfinite(points).all(axis=1)).mean() < 0.8:
+    if points is None or (placed := np.isfinite(points[: len(correlation)]).all(axis=1)).mean() < 0.8:
         return None
-    points = points.copy()
-    points[~placed] = points[placed][correlation[np.ix_(~placed, placed)].argmax(axis=1)]
-    return distances(points) if len(np.unique(points, axis=0)) > max(3, len(points) // 4) else None
+    sites = (points := points.copy())[: len(correlation)]
+    sites[~placed] = sites[placed][correlation[np.ix_(~placed, placed)].argmax(axis=1)]
+    return distances(points) if len(np.unique(sites, axis=0)) > max(3, len(sites) // 4) else None
 
 
 def _drift(scores: Floats) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,21 +11,55 @@ import numpy as np
 from probeplan.arrays import Floats
 from probeplan.estimation.availability import availability, effective_noise
 from probeplan.estimation.covariance import Estimate, estimate_covariance, estimation_work
+from probeplan.estimation.factors import Factors, estimate_factors, factors_work
 from probeplan.estimation.trees import gaussian_tree
-from probeplan.models import CovarianceProblem, History, Measurements, Problem
+from probeplan.models import CovarianceProblem, FactorProblem, History, Measurements, Problem
+from probeplan.models.sampling import Part, even, even_sites, part_of
+
+# A factor model with more nodes than twice this is tried on a sample of this many sites and targets.
+_TRIED = 1250
 
 
-def fitted_problem(values: Floats, estimate: Estimate, tree: bool, measurements: Measurements, **parts: Any) -> Problem:
-    site, own = measurements.node, measurements.noise_variance
-    noise = effective_noise(own, estimate.covariance.diagonal()[site], availability(values)[site])
-    model = gaussian_tree(estimate.covariance) if tree else partial(CovarianceProblem, covariance=estimate.covariance)
-    history = History(values, partial(_refit, estimate, tree), estimation_work(values), own)
+def fitted_problem(
+    values: Floats, estimate: Estimate | Factors, tree: bool, measurements: Measurements, **parts: Any
+) -> Problem:
+    """The nodes may outnumber the history's columns. The last ones then have no readings."""
+    site, own, variance = measurements.node, measurements.noise_variance, estimate.variance
+    available = np.pad(availability(values), (0, len(variance) - values.shape[1]), constant_values=1.0)
+    model: Callable[..., Problem]
+    if isinstance(estimate, Factors):
+        model = partial(FactorProblem, factors=estimate.factors, residual=estimate.residual)
+        work = factors_work(values[:, : 2 * _TRIED])
+    else:
+        model = (
+            gaussian_tree(estimate.covariance) if tree else partial(CovarianceProblem, covariance=estimate.covariance)
+        )
+        work = estimation_work(values)
+    history = History(values, partial(_refit, estimate, tree) if len(variance) == values.shape[1] else None, work, own)
+    noise = effective_noise(own, variance[site], available[site])
     return model(measurements=measurements.changed(noise_variance=noise), history=history, **parts)
 
 
-def _refit(whole: Estimate, tree: bool, like: Problem, values: Floats, choose_again: bool = True) -> Problem:
-    nodes = like.nodes
-    estimate = estimate_covariance(values, np.column_stack((nodes.x, nodes.y)), None if choose_again else whole.shares)
+def tried_part(problem: Problem) -> tuple[Part, Floats]:
+    """What held-out rows are tried on, and its columns of the history."""
+    assert problem.history is not None
+    offered, nodes, values = problem.as_read(), np.arange(len(problem.nodes)), problem.history.values
+    if not isinstance(problem, FactorProblem) or len(nodes) <= 2 * _TRIED:
+        return Part(problem.nodes, offered, problem.rules, np.arange(len(offered))), values
+    fixed, targets = offered.node[offered.fewest > 0], even(problem.nodes, nodes[problem.nodes.target], _TRIED)
+    nodes = np.unique(np.concatenate((fixed, targets, even_sites(problem, offered.most > 0, _TRIED))))
+    part = part_of(problem, nodes, offered, np.zeros(len(problem.nodes), dtype=bool))
+    return part, values[:, nodes]
+
+
+def _refit(whole: Estimate | Factors, tree: bool, part: Part, values: Floats, choose_again: bool = True) -> Problem:
+    nodes, estimate = part.nodes, whole
+    if isinstance(whole, Factors):
+        estimate = estimate_factors(values, None if choose_again else whole.choice)
+    else:
+        estimate = estimate_covariance(
+            values, np.column_stack((nodes.x, nodes.y)), None if choose_again else whole.choice
+        )
     return fitted_problem(
-        values, estimate, tree, like.as_read(), nodes=nodes.changed(mean=estimate.mean), rules=like.rules
+        values, estimate, tree, part.measurements, nodes=nodes.changed(mean=estimate.mean), rules=part.rules
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints
-from probeplan.models import CovarianceProblem, GaussianProblem, Problem
+from probeplan.models import AnyGaussian, Problem
 from probeplan.models.gaussian.inference import GaussianInference
 
 FEWEST_ROWS = 12
@@ -49,7 +49,7 @@ class Rebuilder:
 
     def __init__(self, problem: Problem, rows: Floats, judged: Bools | None = None) -> None:
         """Errors are those of the targets, or of the `judged` ones."""
-        assert isinstance(problem, GaussianProblem | CovarianceProblem)
+        assert isinstance(problem, AnyGaussian)
         self._inference, self._nodes = GaussianInference(problem), problem.nodes
         self._as_read = problem.as_read()  # here the gaps are the real ones
         self._judged = problem.nodes.target if judged is None else problem.nodes.target & judged
@@ -59,7 +59,7 @@ class Rebuilder:
         """What the model expects on these rows, gaps and all, and what happens."""
         noise, prior = self._inference.noise(counts, self._as_read), self._inference.prior
         sites = np.flatnonzero(np.isfinite(noise))
-        covariance, noise = self._inference.dense.covariance[sites], noise[sites]
+        covariance, noise = self._inference.rows(sites), noise[sites]
         among = covariance[:, sites] + np.diag(noise + 1e-10 * prior[sites])
         claimed, observed = np.zeros(len(prior)), np.zeros(len(prior))
         patterns, which = np.unique(self._seen[:, sites], axis=0, return_inverse=True)

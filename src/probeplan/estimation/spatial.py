@@ -5,32 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from probeplan.arrays import Floats
+from probeplan.models import places
+from probeplan.models.gaussian.variogram import SHAPES
 
-_EARTH_KM = 6371.0
 _ROUNDS, _MOST_FITTED = 12, 400
 
 
 def distances(points: Floats) -> Floats:
     """Between rows (x, y). Points that could be longitudes and latitudes are taken as that, with chords in km."""
-    if np.abs(points[:, 1]).max() <= 90 and -180 <= points[:, 0].min() <= points[:, 0].max() <= 360:
-        east, north = np.radians(points).T
-        points = _EARTH_KM * np.column_stack(
-            (np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north))
-        )
-    points = points - points.mean(axis=0)
-    square = (points**2).sum(axis=1)
-    apart = np.sqrt((square + square[:, None] - 2 * points @ points.T).clip(0))
-    np.fill_diagonal(apart, 0.0)
-    return np.array(apart)
+    points = places.points_of(points[:, 0], points[:, 1], places.could_be_degrees(points[:, 0], points[:, 1]))
+    return places.lines(points, points)
 
 
 def spatial_correlation(sample: Floats, distance: Floats) -> Floats:
     """The likeliest mix of a constant and kernels of distance, with a loading and a nugget for each site.
 
-    Of many sites, an even sample is fitted, and the others take its typical loading and nugget.
+    Of many sites, an even sample is fitted. The others take its typical loading and nugget, as do any places that
+    `distance` has after those of the sample.
     """
-    n = len(sample)
-    fitted = np.linspace(0, n - 1, min(n, _MOST_FITTED)).round().astype(np.int64)
+    n = len(distance)
+    fitted = np.linspace(0, len(sample) - 1, min(len(sample), _MOST_FITTED)).round().astype(np.int64)
     among = distance[np.ix_(fitted, fitted)]
     near = float(np.median(np.where(among > 0, among, np.inf).min(axis=1)))
     ranges = np.geomspace(1.5 * near, max(2 * float(np.quantile(among, 0.9)), 2 * near), 4)
@@ -50,7 +44,7 @@ def _kernel(distance: Floats, ranges: Floats, k: int) -> Floats:
     """Four smooth ones (Matern 3/2), two rough ones (exponential), and a constant."""
     if k < 4:
         return np.array((1 + 2 * distance / ranges[k]) * np.exp(-2 * distance / ranges[k]))
-    return np.exp(-distance / ranges[2 * (k - 4)]) if k < 6 else np.ones_like(distance)
+    return SHAPES["exp"](distance / ranges[2 * (k - 4)]) if k < 6 else np.ones_like(distance)
 
 
 def _fit(sample: Floats, kernels: Floats) -> tuple[Floats, Floats, Floats]:

@@ -2,26 +2,31 @@
 
 from probeplan.models.boolean import network as boolean_network
 from probeplan.models.boolean.network import BooleanProblem
-from probeplan.models.gaussian import covariance
+from probeplan.models.gaussian import covariance_file
 from probeplan.models.gaussian import network as gaussian_network
 from probeplan.models.gaussian.covariance import CovarianceProblem
+from probeplan.models.gaussian.implicit import FactorProblem, FieldProblem, ImplicitProblem
 from probeplan.models.gaussian.network import GaussianProblem
 from probeplan.models.links import Links
 from probeplan.models.parts import Measurements, Nodes, Status
 from probeplan.models.problem import History, Problem
 from probeplan.models.rules import Quota, Rules
 
+AnyGaussian = GaussianProblem | CovarianceProblem | ImplicitProblem
 FILE_FORMS = {
     "gaussian": gaussian_network.FILE_FORM,
-    "covariance": covariance.FILE_FORM,
+    "covariance": covariance_file.FILE_FORM,
     "boolean": boolean_network.FILE_FORM,
 }
 
 __all__ = [
     "BooleanProblem",
     "CovarianceProblem",
+    "FactorProblem",
+    "FieldProblem",
     "GaussianProblem",
     "History",
+    "ImplicitProblem",
     "Links",
     "Measurements",
     "Nodes",

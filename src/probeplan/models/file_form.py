@@ -23,5 +23,5 @@ class FileForm:
     measurement_defaults: Mapping[str, Any]
     read: Callable[[Checker, dict[str, Any], Items, Find], Callable[..., Problem]]
     """From the document and its nodes, the problem's class with the model's own fields bound."""
-    write: Callable[[Any, list[dict[str, Any]]], dict[str, list[Any]]]
-    """Adds the model's fields to the nodes, and returns any further lists of the top level."""
+    write: Callable[[Any, list[dict[str, Any]]], dict[str, Any]]
+    """Adds the model's fields to the nodes, and returns any further fields of the top level."""

@@ -14,7 +14,9 @@ def points_of(x: Floats, y: Floats, geographic: bool) -> Floats:
     if not geographic:
         return np.column_stack((x, y))
     east, north = np.radians(x), np.radians(y)
-    return EARTH_KM * np.column_stack((np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)))
+    return np.asarray(
+        EARTH_KM * np.column_stack((np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)))
+    )
 
 
 def lines(one: Floats, other: Floats) -> Floats:

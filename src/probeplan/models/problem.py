@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from probeplan.arrays import Floats, Ints
 from probeplan.errors import InputError
 from probeplan.limits import MAX_NODES
 from probeplan.models import checks
+from probeplan.models.gaussian.variogram import Survey
 from probeplan.models.parts import Measurements, Nodes
 from probeplan.models.rules import Rules
 
@@ -27,6 +29,8 @@ class Skeleton(NamedTuple):
     """By node: the length of the line to it, where that means something."""
     note: str = ""
     """What the lines are, if they are not the model's own links."""
+    points: Floats | None = None
+    """A row (x, y) a node, where the model has a diagram of its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +38,8 @@ class History:
     """The readings behind an estimated model: a row a time, a column a node, NaN in the gaps."""
 
     values: Floats
-    refit: Callable[..., Problem]
-    """From a problem and other rows: its nodes, measurements and rules, with the model estimated from those."""
+    refit: Callable[..., Problem] | None
+    """From a `Part` and other rows, the model estimated again. None if some nodes have no readings to try it on."""
     refit_work: float = 0.0
     """About how many nanoseconds that takes at least."""
     noise_variance: Floats | None = None
@@ -60,7 +64,9 @@ class Problem:
     warnings: tuple[str, ...] = ()
     """What looked wrong in the source, a sentence each."""
     history: History | None = None
-    rules: Rules = Rules()
+    rules: Rules = dataclasses.field(default_factory=Rules)
+    survey: Survey | None = None
+    """The variogram and the values behind a model of points."""
 
     def __post_init__(self) -> None:
         if len(self.nodes) > MAX_NODES:
@@ -73,6 +79,11 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<{self.kind} problem: {len(self.nodes):,} nodes, {len(self.measurements):,} measurements>"
+
+    @property
+    def starts_unknown(self) -> bool:
+        """Whether the prior is only a stand-in for knowing nothing, as a field's level is until it is measured."""
+        return self.survey is not None and not self.measurements.installed.any()
 
     def with_parts(self, **parts: object) -> Self:
         """The same model with other targets, statuses, rules or notes. Nothing is checked again, as that is slow."""

@@ -35,6 +35,8 @@ class Evaluation(NamedTuple):
     """What searches lower: never negative, never raised by a measurement, and with digits of its own."""
     standard_error: float | None = None
     by_node: Floats | None = None
+    overstated: bool = False
+    """Whether an approximation has left the loss too high, if anything."""
 
 
 @dataclass(frozen=True, kw_only=True)

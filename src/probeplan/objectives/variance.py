@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from typing import ClassVar
+from typing import ClassVar, get_args
 
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
 from probeplan.limits import ROUNDING
-from probeplan.models import CovarianceProblem, GaussianProblem, Problem
+from probeplan.models import AnyGaussian, Problem
 from probeplan.models.conditioning import Conditioned, Taken
 from probeplan.models.gaussian.conditioning import condition
 from probeplan.models.gaussian.inference import GaussianInference
@@ -41,11 +41,11 @@ class VarianceObjective(Objective):
     """Some summary of the targets' weighted variances."""
 
     threshold_flag = "--max-variance"
-    models: ClassVar[tuple[type[Problem], ...]] = (GaussianProblem, CovarianceProblem)
+    models: ClassVar[tuple[type[Problem], ...]] = get_args(AnyGaussian)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        assert isinstance(problem, GaussianProblem | CovarianceProblem)
+        assert isinstance(problem, AnyGaussian)
         self.inference = GaussianInference(problem)
 
     @abstractmethod
@@ -62,9 +62,11 @@ class VarianceObjective(Objective):
     def evaluate(self, counts: Ints, effort: float | None = None) -> Evaluation:
         variance = self.inference.variance(counts)
         value = self.summary(variance)
-        return Evaluation(value, value, by_node=variance)
+        return Evaluation(value, value, by_node=variance, overstated=not self.inference.is_exact(counts))
 
     def work(self, counts: Ints, effort: float) -> float:
+        if self.inference.large:
+            return self.inference.large.work(1 + int(np.count_nonzero(counts)))
         n, picks = len(self.problem.nodes), np.count_nonzero(counts - self.problem.measurements.installed)
         return 4e4 + (80.0 * n if self.inference.is_polytree else 1e5 + n * n * (4 + 0.1 * int(picks)))
 
@@ -81,6 +83,8 @@ class VarianceObjective(Objective):
         return condition(self.inference, taken, notes, planning)
 
     def rules_out(self, counts: Ints, threshold: float) -> bool:
+        if not self.inference.is_exact(counts):
+            return False
         value = self.value(counts)
         doubt = self.inference.doubt(value)
         return value * (1 - doubt if doubt > HARMLESS else 1) > self.allowed_loss(threshold)
@@ -98,6 +102,11 @@ class VarianceObjective(Objective):
         return tuple(Target(nodes.names[i], float(variance[i]), float(nodes.weight[i])) for i in found.tolist())
 
     def cautions(self, evaluation: Evaluation) -> list[str]:
+        if evaluation.overstated:
+            return [
+                "With so many readings, each place was kriged from a few hundred near it. "
+                "That can only overstate the variances."
+            ]
         if (doubt := self.inference.doubt(evaluation.value)) <= 1e-4:
             return []
         size = f"by up to {doubt:.2%}" if doubt < 0.1 else "altogether"

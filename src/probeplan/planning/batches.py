@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -32,7 +32,8 @@ def batch(
     The options are those of `load` and `plan`, and a `time_limit` is each file's own. `scheduler` is the address
     of a Dask cluster, to use in place of local processes.
     """
-    paths, planning = [os.fspath(file) for file in files], inspect.signature(plan).parameters
+    paths, planning = [os.fspath(file) for file in files], set(inspect.signature(plan).parameters)
+    planning -= set() if isinstance(options.get("grid"), Mapping) else {"grid"}  # a number is the step between points
     source = SourceOptions.of(**{name: value for name, value in options.items() if name not in planning})
     options = {name: value for name, value in options.items() if name in planning} | {"budget": budget}
     current().report("planning")

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from probeplan.arrays import Ints
+from probeplan.estimation.fitted import tried_part
 from probeplan.estimation.held_out import FEWEST_ROWS, Errors, HeldOut, Rebuilder, split
 from probeplan.objectives import Objective
 from probeplan.planning.planner import Planner
@@ -29,9 +30,10 @@ def checked(task: Task, answer: Answer) -> Answer:
 
 def _check(task: Task, answer: Answer) -> tuple[HeldOut | None, list[str]]:
     problem, deadline, history = answer.problem, task.deadline, answer.problem.history
-    assert history is not None
-    training, later = split(history.values)
-    if len(training) + len(later) < FEWEST_ROWS or np.isnan(later[:, problem.nodes.target]).all():
+    assert history is not None and history.refit is not None
+    part, values = tried_part(problem)
+    training, later = split(values)
+    if len(training) + len(later) < FEWEST_ROWS or np.isnan(later[:, part.nodes.target]).all():
         return None, [
             f"The plan was not checked on held-out rows, which takes at least {FEWEST_ROWS} rows of readings."
         ]
@@ -39,26 +41,26 @@ def _check(task: Task, answer: Answer) -> tuple[HeldOut | None, list[str]]:
         return None, [_NO_TIME]
     deadline.report("checking")
     with deadline.share(0.4):
-        earlier = history.refit(problem, training)
+        earlier = history.refit(part, training)
     if deadline.expired():
         return None, [_NO_TIME]
     method = "auto" if task.method in ("grid", "exhaustive") else task.method
     with deadline.share(0.6):
-        planner = Planner(Task(type(task.objective)(earlier), deadline, method))
-        counts = planner.plan(Goal(budget=answer.cost, plan_only=True)).counts
+        again = Task(type(task.objective)(earlier), deadline, method)
+        counts = Planner(again).plan(Goal(budget=answer.cost, plan_only=True)).counts
 
     rebuild, rng, tried = Rebuilder(earlier, later), np.random.default_rng(0), []
     for plan in range(1 + _RANDOM_PLANS):
         if deadline.expired() and plan != 1:
             break
-        tried.append(rebuild.errors(_random_plan(task.choices, task.choices.cost(counts), rng) if plan else counts))
+        tried.append(rebuild.errors(_random_plan(again.choices, again.choices.cost(counts), rng) if plan else counts))
     if len(tried) < 2:
         return None, [_NO_TIME]
-    sites, random = np.unique(problem.measurements.node[counts > 0]), [observed for _, observed in tried[1:]]
+    sites, random = np.unique(part.measurements.node[counts > 0]), [observed for _, observed in tried[1:]]
     check = HeldOut(
         training_rows=len(training),
         test_rows=len(later),
-        sites=tuple(problem.nodes.names[i] for i in sites),
+        sites=tuple(part.nodes.names[i] for i in sites),
         available=float(1 - np.isnan(later[:, sites]).mean()) if len(sites) else 1.0,
         claimed=tried[0][0],
         observed=tried[0][1],
@@ -71,7 +73,7 @@ def _random_plan(choices: Choices, budget: float, rng: np.random.Generator) -> I
     counts = choices.base.copy()
     while len(fitting := choices.open(budget, counts)):
         take = choices.taker(budget, counts)
-        for j in rng.permutation(fitting).tolist():
+        for j in rng.permutation(fitting)[: 1 + int(min(budget / choices.price[fitting].min(), len(fitting)))].tolist():
             counts[j] += take(j)
     return choices.mended(counts, budget)
 

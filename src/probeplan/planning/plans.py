@@ -54,7 +54,10 @@ def plan(
         deadline.catching_interrupts().report("planning")
         task = Task(objective_for(problem, objective), deadline, method, epsilon, grid or {})
         goal = goal_of(task.objective, budget, gap, max_variance=max_variance, min_chance=min_chance)
-        planner, check = Planner(task, thrifty), check and problem.history is not None
+        planner, check = (
+            Planner(task, thrifty),
+            check and problem.history is not None and problem.history.refit is not None,
+        )
         ruled = problem.rules.bind or bool(problem.rules.passed_over)
         fraction = _BEFORE_A_CHECK if check or ruled else _BEFORE_EXPLAINING if explain else 1.0
         with deadline.share(fraction, keep=planner.finishing_seconds()):

@@ -35,6 +35,9 @@ def update(
     with Deadline(options.pop("time_limit", None), options.pop("progress", None)):
         objective, notes, offered = objective_for(problem), Notes(), problem.measurements
         taken = read_measured_values(problem, results, notes, SourceOptions(encoding=encoding, decimal=decimal))
+        for j in np.flatnonzero(offered.installed).tolist() if problem.survey else ():
+            if problem.survey and (value := problem.survey.values.get(int(offered.node[j]))) is not None:
+                taken.setdefault(j, [value])
         if silent := [offered.names[j] for j in np.flatnonzero(offered.installed) if j not in taken]:
             notes.warnings.append(
                 f"The installed {some(silent)} gave no result, so the posterior and any next plan do without."

@@ -6,6 +6,7 @@ import io
 import re
 import threading
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from probeplan.errors import import_extra
@@ -16,6 +17,7 @@ from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures.curve import draw_curve
 from probeplan.presentation.figures.layout import lay_out
 from probeplan.presentation.figures.network import NUMBERED_UP_TO, draw_plan
+from probeplan.presentation.figures.variogram import draw_variogram
 from probeplan.presentation.html import escape
 
 _STYLE = """
@@ -53,7 +55,9 @@ def network_figure(result: Answer) -> str:
     where = ("on its own coordinates" if layout.is_map else "in a diagram, not a map") + f"; {layout.note}" * bool(
         layout.note
     )
-    caption = _p(f"Each dot is a site, {where}. Darker dots are {darker}. Rings mark the sites to measure.", "note")
+    caption = _p(
+        f"Each dot or cell is a site, {where}. Darker ones are {darker}. Rings mark the sites to measure.", "note"
+    )
     return caption + _figure(
         (11, 5.8), 2, lambda ax: draw_plan(result, ax, layout), "The sites before and after the plan"
     )
@@ -84,6 +88,10 @@ def report_page(
             _figure((11, 4.2), 1, lambda ax: draw_curve(best, greedy, result, ax), "The result at each budget")
         )
     parts.append(_p(note, "note"))
+    if survey := result.problem.survey:
+        caption = f"Places further apart differ more. The plan rests on this curve. {survey.check}"
+        draw = partial(draw_variogram, survey, result.problem.nodes.geographic)
+        parts += ["<h2>How the field varies</h2>", _p(caption, "note"), _figure((11, 4.2), 1, draw, "The variogram")]
     if result.held_out:
         note = " If what happened is close to the claim, the figures above can be trusted. Smaller is better."
         parts += ["<h2>Does it hold on real readings?</h2>", _p(wording.held_out_note(result.held_out) + note)]

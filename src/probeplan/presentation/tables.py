@@ -33,6 +33,8 @@ def plan_table(result: Answer) -> Table:
         why = {item.name: item for item in result.explanations}
         found = [why.get(chosen.name) for chosen in rows]
         columns["Without it"] = [figure(result.measure, item.value_without) if item else "" for item in found]
+        if result.problem.starts_unknown and result.counts.sum() == 1:
+            columns["Without it"] = ["unknown"]
         columns["Best substitute"] = [
             "" if not item else "none" if item.value_with_substitute is None
             else f"{item.substitute} ({figure(result.measure, item.value_with_substitute)})"

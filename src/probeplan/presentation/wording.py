@@ -53,6 +53,8 @@ def _within(error: float, likely: tuple[float, float]) -> str:
 
 def _change(result: Answer) -> str:
     before, after = figure(result.measure, result.before), figure(result.measure, result.achieved)
+    if result.problem.starts_unknown:
+        return f"the {quantity(result)} is then {after}" if result.measurements else "the field stays unknown"
     if not result.measurements:
         return f"the {quantity(result)} stays at {after}"
     about = "about " * (result.standard_error is not None)
@@ -91,10 +93,13 @@ def findings(result: Answer) -> list[str]:
                 "Ease the goal, or offer better measurements there."
             )
         return lines
+    known = not result.problem.starts_unknown
     if result.worst_before and result.limiting:
         after = ", ".join(map(_target, result.limiting[:3])) + " and others" * (len(result.limiting) > 3)
-        lines.append(f"Least certain before: {_target(result.worst_before)}. Least certain after: {after}.")
-    if change := objective_named(result.measure).words.change:
+        lines.append(
+            f"Least certain before: {_target(result.worst_before)}. " * known + f"Least certain after: {after}."
+        )
+    if (change := objective_named(result.measure).words.change) and known:
         lines.append(change.format(before=f"{result.before:.6g}", after=f"{result.achieved:.6g}"))
     if result.pick_if_negative is not None and result.measurements:
         lines.append(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from probeplan.errors import InputError, did_you_mean
 from probeplan.objectives import Objective
 from probeplan.objectives.chance import Chance
-from probeplan.objectives.variance import MeanVariance, WorstVariance
+from probeplan.objectives.variance import MeanVariance, VarianceObjective, WorstVariance
 from probeplan.solvers.goal import Solver
 from probeplan.solvers.rules.branching import RuleBranching
 from probeplan.solvers.task import Task
@@ -35,6 +35,7 @@ SOLVERS = [
     Entry(("auto",), WorstVariance, "gaussian_tree.GaussianTreeSolver", lambda o: o.inference.is_polytree, False),
     Entry(("auto",), MeanVariance, "mean_tree.MeanTreeSolver", lambda o: o.inference.is_polytree, False),
     Entry(("auto",), Chance, "boolean_tree.BooleanTreeSolver", lambda o: o.inference.is_conclusive_forest, False),
+    Entry(("auto",), VarianceObjective, "large.search.LargeSearch", lambda o: o.inference.large is not None),
     Entry(_SEARCHES, WorstVariance, "search.variance.WorstVarianceSearch"),
     Entry(_SEARCHES, MeanVariance, "search.variance.MeanVarianceSearch"),
     Entry(_SEARCHES, Chance, "search.chance.ChanceSearch"),
@@ -51,6 +52,7 @@ DESCRIPTIONS = {
     "search": "swap search, bounded by a relaxation",
     "branch_and_bound": "swap search, then branch and bound",
     "branch_and_cut": "swap search, then branch and cut",
+    "working_sets": "greedy choice, then swap search on samples of the sites",
     "exhaustive": "trying every plan",
     "grid": "the paper's grid scheme",
     "greedy": "greedy choice",

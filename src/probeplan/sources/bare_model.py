@@ -20,6 +20,9 @@ class BareModel:
     prior_variance: Floats | None = None
     """None for a Boolean model."""
     measurable: ArrayLike = True
+    installed: ArrayLike = False
+    noise: str = "10%"
+    """Unless `--noise` is given."""
     target: ArrayLike = True
     weight: ArrayLike = 1.0
     mean: ArrayLike = 0.0

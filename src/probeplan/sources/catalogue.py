@@ -1,11 +1,22 @@
 """Every format that gives a problem. Without `--from`, the first whose sniff agrees is used."""
 
-from probeplan.sources.formats import covariance, flows, networks, nodes, outcomes, phylogeny, problem_file, readings
+from probeplan.sources.formats import (
+    covariance,
+    flows,
+    networks,
+    nodes,
+    outcomes,
+    phylogeny,
+    points,
+    problem_file,
+    readings,
+)
 
 FORMATS = [
     problem_file.FORMAT,
     phylogeny.FORMAT,
     networks.FORMAT,
+    points.FORMAT,
     nodes.FORMAT,
     flows.FORMAT,
     readings.FORMAT,

@@ -113,7 +113,12 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
 
 
 def _sniffed(given: Input) -> Format:
-    able = [known for known in FORMATS if known.takes_bundles or not is_plainly_one(given)]
+    is_one_table = not is_plainly_one(Input(given.data, SourceOptions()))
+    able = [
+        known
+        for known in FORMATS
+        if known.takes_bundles or not is_plainly_one(given) or (is_one_table and "value" in known.options)
+    ]
     if found := next((known for known in able if known.sniff(given)), None):
         return found
     *others, last = (f"--from {known.name} ({known.what})" for known in FORMATS if known.is_table)

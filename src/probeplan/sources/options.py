@@ -10,13 +10,14 @@ from typing import Any
 from probeplan.errors import InputError, did_you_mean
 
 RULE_OPTIONS = ("candidate", "target", "spacing", "quota")
+_NUMBERS = ("spacing", "range", "sill", "nugget", "grid")
 _OPPOSITES = {"unrooted": "rooted", "month_first": "day_first"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class SourceOptions:
     source: str | None = None
-    """What FILE is: problem, flows, newick, nodes, readings, outcomes, covariance or network. Guessed where safe."""
+    """problem, flows, newick, nodes, readings, outcomes, points, covariance or network. Guessed where safe."""
     sites: Any = None
     """A table that sets cost, noise_sd, status, target, weight and more by site."""
     noise: str | None = None
@@ -45,6 +46,16 @@ class SourceOptions:
     """flows: a local amount's standard deviation, as a share of it (default 30%)."""
     variance_per_unit: float | None = None
     """flows: make a local amount's variance this multiple of it, in place of a spread."""
+    variogram: str | None = None
+    """points: the variogram's shape, exp, sph or gau. With --value, what is not given is fitted."""
+    range: float | None = None
+    """points: the variogram's range, as in gstat; in km where positions are lon and lat."""
+    sill: float | None = None
+    """points: the partial sill."""
+    nugget: float | None = None
+    """points: the variance of the field from one spot to the next."""
+    grid: float | None = None
+    """points: add candidate targets this far apart, over the points' hull."""
     tree: int | None = None
     """newick: which of several trees to use, counting from 1."""
     missing_length: float | None = None
@@ -56,13 +67,13 @@ class SourceOptions:
     rooted: bool | None = None
     """newick: whether the tree's top is a true root, with a known value. Told from the file by default."""
     model: str | None = None
-    """readings: covariance (the default), or tree for a Chow-Liu tree."""
+    """readings: covariance, factors (the default where sites far outnumber rows), or tree for a Chow-Liu tree."""
     layout: str | None = None
     """Histories: wide (a column a site) or long (time, site, value). Guessed by default."""
     time: str | None = None
     """Histories: the column that labels the rows, or none. Guessed by default."""
     value: str | None = None
-    """Histories: the column of readings, where a row or a file has several."""
+    """Histories: the column of readings, where there are several. points: the values read so far."""
     every: str | None = None
     """readings: average within each period, such as 15min, 1h, 1d or 1mo."""
     day_first: bool | None = None
@@ -109,6 +120,8 @@ class SourceOptions:
                 and value is not None
             ):
                 options[name] = str(value)
+            elif name in _NUMBERS and isinstance(value, str):
+                raise InputError(f"{flag(name)} is the text {value!r}, but must be a number.")
             elif isinstance(value, os.PathLike):
                 options[name] = os.fspath(value)
         return cls(**options)

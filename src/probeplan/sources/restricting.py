@@ -34,8 +34,6 @@ def restricted(problem: Problem, options: SourceOptions, attributes: Attributes,
         rules = replace(rules, passed_over=(*rules.passed_over, *np.flatnonzero(optional & ~kept).tolist()))
         said.append(f"{_count(optional & kept, 'measurement')} on offer, by --candidate.")
     if options.spacing is not None:
-        if isinstance(options.spacing, str):
-            raise InputError(f"--spacing is the text {options.spacing!r}, but must be a number.")
         rules = replace(rules, spacing=float(options.spacing))
         unit = " km" if nodes.geographic else ", in the positions' own units,"
         said.append(f"No new site is nearer than {rules.spacing:g}{unit} to another measured one.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import re
 from collections import Counter
@@ -86,6 +87,22 @@ class Sites:
         found = ([finder.find(text) for text in self.table.columns[key]] for key in self.keys)
         return np.array([-1 if node is None else node for node in min(found, key=lambda nodes: nodes.count(None))])
 
+    def new_places(self, names: list[str], dropped: Collection[str]) -> list[str]:
+        """The rows that have a position and are none of these sites, nor a likely slip for one that has no row."""
+        if (position := self.table.coordinates()) is None:
+            return []
+        finder = cells.Finder([*names, *dropped])
+        found = {key: [finder.find(text) for text in self.table.columns[key]] for key in self.keys}
+        key = min(self.keys, key=lambda key: found[key].count(None))
+        listed, placed = set(found[key]), np.isfinite(position[0] + position[1])
+        absent = {cells.key(name) for i, name in enumerate(names) if i not in listed}
+        rows = zip(self.table.columns[key], found[key], placed.tolist(), strict=True)
+        return list(
+            dict.fromkeys(
+                text for text, node, at in rows if text and node is None and at and cells.key(text) not in absent
+            )
+        )
+
     def rows(self, names: list[str], aliases: Mapping[str, str], dropped: Collection[str] = ()) -> tuple[int, Ints]:
         """The column that names the sites, and the node of each row; -1 where the site was dropped."""
         finder = cells.Finder([*names, *dropped], aliases)
@@ -99,6 +116,43 @@ class Sites:
         if len(unknown) > 8:
             self.table.faults.append(f"{len(unknown) - 8:,} more sites are not in the model.")
         return key, np.array([-1 if node is None or node >= len(names) else node for node in found[key]])
+
+
+def own_sites(table: Table, names: list[str], rows: list[int] | None = None) -> list[Sites]:
+    """The columns of a source's own table that a sites table could have, if they plainly mean the same.
+
+    `names` are the sites of the table's rows, or of these `rows` of it.
+    """
+    kept, statuses = [], {status.name.lower() for status in Status}
+    for name in ("cost", "noise_sd", "max_repeats", "status", "target", "weight"):
+        if (column := table.find(name)) is None or not (
+            texts := {t for t in set(table.columns[column]) if not table.is_missing(t)}
+        ):
+            continue
+        if name == "status":  # if all are installed, that is said of the pipes or wells themselves
+            words = {text.casefold() for text in texts}
+            ours = words <= statuses and (words != {"installed"} or len(table.sample(column, len(table))) < len(table))
+        else:
+            ours = all(cells.truth(text) is not None if name == "target" else cells.is_number(text) for text in texts)
+        if ours:
+            kept.append(column)
+        else:
+            table.notes.warnings.append(
+                f"Column {table.header[column]!r} ({some(sorted(texts), 3)}) was left out, as it is not a "
+                f"measurement's {name}. It can still serve in a rule, as with --where or --candidate."
+            )
+    if not kept:
+        return []
+    table.notes.assumptions.append(
+        f"The table's own {some((table.header[k] for k in kept), 9)} apply to measuring there."
+    )
+    own = copy.copy(table)
+    vars(own).pop("_keys", None)
+    own.header, own.columns = [table.header[k] for k in kept], [table.columns[k] for k in kept]
+    if rows is not None:
+        own.keep(rows)
+    own.header, own.columns = ["site", *own.header], [tuple(names), *own.columns]
+    return [Sites(own, "", (0,))]
 
 
 def check_headers(table: Table, known: tuple[str, ...], keys: tuple[int, ...], in_use: Collection[str] = ()) -> None:
@@ -149,7 +203,12 @@ class _Layout:
         self.by_node: dict[str, Any] = {
             "target": np.full(n, bare.target), "weight": np.full(n, bare.weight), "x": x.copy(), "y": y.copy(),
         }  # fmt: skip
-        self._default = {"cost": np.ones(n), "max_repeats": np.ones(n), "status": np.zeros(n), **self._errors(options)}
+        self._default = {
+            "cost": np.ones(n),
+            "max_repeats": np.ones(n),
+            "status": np.full(n, bare.installed) * float(Status.INSTALLED),
+            **self._errors(options),
+        }
         self._node = np.flatnonzero(np.full(n, bare.measurable))
         self._names = [bare.names[i] for i in self._node.tolist()]
         self._fields = {field: values[self._node] for field, values in self._default.items()}
@@ -178,9 +237,10 @@ class _Layout:
                 f"{100 * rates['false_positive']:g}% of false ones."
             )
             return {name: np.full(n, float(rate)) for name, rate in rates.items()}
-        size, relative = standard_deviation(options.noise or "10%", "--noise")
+        size, relative = standard_deviation(options.noise or self._bare.noise, "--noise")
         noise = f"{100 * size:g}% of its site's prior one" if relative else f"{size:g}"
-        self._notes.assumptions.append(f"{one} measurement costs 1, and its noise has a standard deviation of {noise}.")
+        noise = f"its noise has a standard deviation of {noise}" if size or options.noise else "is exact"
+        self._notes.assumptions.append(f"{one} measurement costs 1, and {noise}.")
         return {"noise_sd": size * np.sqrt(prior.clip(0)) if relative else np.full(n, size)}
 
     def override(self, sites: Sites) -> None:

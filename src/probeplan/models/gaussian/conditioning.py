@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from probeplan.errors import InputError, some
@@ -51,7 +49,7 @@ def condition(inference: GaussianInference, taken: Taken, notes: Notes, planning
     columns = zip(nodes.names, (nodes.mean + moved).tolist(), variance.tolist(), strict=True)
     rest = inference.problem
     if planning:  # a Gaussian plan does not depend on the values read, so the readings are as good as installed
-        rest = replace(
-            rest, measurements=remaining(rest.measurements, taken, list(taken), offered), budget=None, history=None
+        rest = rest.with_parts(
+            measurements=remaining(rest.measurements, taken, list(taken), offered), budget=None, history=None
         )
     return Conditioned({name: {"mean": mean, "variance": spread} for name, mean, spread in columns}, None, rest)

@@ -1,22 +1,17 @@
-"""A Gaussian model given by its covariance, and its form in the problem file."""
+"""A Gaussian model given by its covariance."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from probeplan.arrays import Floats
-from probeplan.checker import Checker
 from probeplan.errors import InputError, some
 from probeplan.limits import MAX_DENSE_NODES
 from probeplan.models import checks
-from probeplan.models.file_form import FileForm, Find, Items
-from probeplan.models.gaussian.network import MEASUREMENT_DEFAULTS, NODE_DEFAULTS
 from probeplan.models.links import Links, strongest_tree
 from probeplan.models.problem import Problem, Skeleton
 
@@ -97,22 +92,3 @@ def checked_covariance(values: ArrayLike, names: Sequence[str]) -> Floats:
         matrix = root @ root.T
     matrix.setflags(write=False)
     return matrix
-
-
-def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) -> Callable[..., Problem]:
-    rows = check.get(document, "the top level", "covariance", list)
-    for number, row in enumerate(rows, 1):
-        if not isinstance(row, list) or not set(map(type, row)) <= {float, int}:
-            for value in check.value(row, "covariance", f"row {number}", list):
-                check.value(value, f"covariance, row {number}", "an entry", float)
-    check.check()
-    return partial(CovarianceProblem, covariance=rows)
-
-
-FILE_FORM = FileForm(
-    top_keys=("covariance",),
-    node_defaults=NODE_DEFAULTS,
-    measurement_defaults=MEASUREMENT_DEFAULTS,
-    read=_read,
-    write=lambda problem, nodes: {"covariance": problem.covariance.tolist()},
-)

@@ -14,7 +14,7 @@ import scipy.linalg
 from probeplan.arrays import Floats
 from probeplan.errors import InputError
 from probeplan.limits import MAX_DENSE_NODES
-from probeplan.models import CovarianceProblem, GaussianProblem
+from probeplan.models import AnyGaussian, GaussianProblem
 
 # An exact reading whose standard deviation given the others is below this share of its own is redundant.
 REDUNDANT = 1e-11
@@ -25,10 +25,10 @@ _SMALL_NODES = 1000
 
 
 class Dense:
-    def __init__(self, problem: GaussianProblem | CovarianceProblem) -> None:
+    def __init__(self, problem: AnyGaussian) -> None:
         self._problem = problem
         large = len(problem.nodes) > _SMALL_NODES
-        self._given = problem.covariance if isinstance(problem, CovarianceProblem) and large else None
+        self._given = problem.covariance if not isinstance(problem, GaussianProblem) and large else None
         self._prior = self._given.diagonal() if self._given is not None else np.einsum("ij,ij->i", self.root, self.root)
 
     @cached_property

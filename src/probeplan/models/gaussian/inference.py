@@ -10,22 +10,27 @@ import numpy as np
 
 from probeplan.arrays import Floats, Ints
 from probeplan.errors import InputError
-from probeplan.models import CovarianceProblem, GaussianProblem, Measurements
+from probeplan.models import AnyGaussian, FactorProblem, FieldProblem, GaussianProblem, ImplicitProblem, Measurements
 from probeplan.models.gaussian import rounding
 from probeplan.models.gaussian.polytree import Polytree
 
 if TYPE_CHECKING:
     from probeplan.models.gaussian.dense import Dense
+    from probeplan.models.gaussian.kriging import Kriging
+    from probeplan.models.gaussian.low_rank import LowRank
 
 
 class GaussianInference:
-    """Linear in time on polytrees, dense on anything else."""
+    """Linear in time on polytrees, by factors or kriging on large implicit models, and dense on anything else."""
 
-    def __init__(self, problem: GaussianProblem | CovarianceProblem) -> None:
+    def __init__(self, problem: AnyGaussian) -> None:
         self.problem = problem
         tree = Polytree(problem) if isinstance(problem, GaussianProblem) else None
         self.is_polytree = tree is not None and tree.valid
-        self.engine: Polytree | Dense | rounding.Precise = tree if tree is not None and tree.valid else self.dense
+        self.large = _large_engine(problem)
+        self.engine: Polytree | Dense | LowRank | Kriging | rounding.Precise = (
+            tree if tree is not None and tree.valid else self.large or self.dense
+        )
         self.prior = self.variance(np.zeros(len(problem.measurements), dtype=np.int64))
         if not (self.prior < 1e150).all():
             raise InputError(
@@ -68,6 +73,14 @@ class GaussianInference:
 
         return Dense(self.problem)
 
+    def rows(self, nodes: Ints) -> Floats:
+        """Of the prior covariance."""
+        return self.problem.rows(nodes) if isinstance(self.problem, ImplicitProblem) else self.dense.covariance[nodes]
+
+    def is_exact(self, counts: Ints) -> bool:
+        """Otherwise the variances err on the high side."""
+        return self.large is None or self.large.is_exact(int(np.isfinite(self.noise(counts)).sum()))
+
     def noise(self, counts: Ints | Floats, measurements: Measurements | None = None) -> Floats:
         """The noise variance of all the readings on each node taken together; infinite with none."""
         measurements = self.problem.measurements if measurements is None else measurements
@@ -79,3 +92,12 @@ class GaussianInference:
     def variance(self, counts: Ints) -> Floats:
         noise = self.noise(counts)
         return self.engine.posterior(noise, np.zeros_like(noise))[0]
+
+
+def _large_engine(problem: AnyGaussian) -> LowRank | Kriging | None:
+    if not isinstance(problem, FactorProblem | FieldProblem) or len(problem.nodes) <= problem.dense_up_to:
+        return None
+    from probeplan.models.gaussian.kriging import Kriging  # SciPy is slow to import
+    from probeplan.models.gaussian.low_rank import LowRank
+
+    return LowRank(problem) if isinstance(problem, FactorProblem) else Kriging(problem)

@@ -16,7 +16,11 @@ def draw_curve(points: Sequence[Answer], beside: Sequence[Answer], chosen: Answe
     words = objective_named(points[0].measure).words
 
     def series(answers: Sequence[Answer], name: str) -> list[tuple[float, float]]:
-        known = [(answer.budget, getattr(answer, name)) for answer in answers]
+        known = [
+            (answer.budget, getattr(answer, name))
+            for answer in answers
+            if answer.measurements or not answer.problem.starts_unknown or len(answers) == 1
+        ]
         return [(budget, words.shown(value)) for budget, value in known if budget is not None and value is not None]
 
     values, bounds, other = series(points, "value"), series(points, "bound"), series(beside, "value")

@@ -33,15 +33,42 @@ def has_map(problem: Problem) -> bool:
 
 def lay_out(problem: Problem) -> Layout:
     """The nodes' own positions if the targets have them, or else a tree with its root on the left."""
-    edges, length, note = problem.skeleton(is_map := has_map(problem))
+    edges, length, note, own = problem.skeleton(is_map := has_map(problem))
     if is_map:
         return Layout(np.column_stack((problem.nodes.x, problem.nodes.y)), edges, True)
+    if own is not None:
+        return Layout(own, edges, False, note=note)
     points = _tree(len(problem.nodes), edges, np.ones(len(problem.nodes)) if length is None else length)
     leaves = 1 - points[:, 1].min()
     if leaves <= _UPRIGHT_LEAVES:
         return Layout(points, edges, False, note=note)
     radius, angle = points[:, 0] + 0.02 * (points[:, 0].max() or 1.0), 2 * np.pi * points[:, 1] / leaves
     return Layout(radius[:, None] * np.column_stack((np.cos(angle), np.sin(angle))), edges, False, True, note)
+
+
+def lattice(layout: Layout, shown: Ints) -> tuple[Floats, Floats, Ints] | None:
+    """If most of a map's nodes are cells of a grid: its x and y, and the node in each cell, or -1."""
+    if not layout.is_map or len(layout.edges) or len(shown) < 200:
+        return None
+    axes, places = [], []
+    for along in layout.points[shown].T:
+        values, counts = np.unique(along[np.isfinite(along)], return_counts=True)
+        if len(values := values[counts > 3]) < 5:
+            return None
+        step = float(np.median(np.diff(values)))
+        offsets = (values - values[len(values) // 2]) / step
+        if (np.abs(offsets - offsets.round()) < 0.02).all() and np.ptp(along[np.isfinite(along)]) < 5000 * step:
+            first, last = np.ceil((np.nanmin(along) - values[0]) / step - 0.02), (np.nanmax(along) - values[0]) / step
+            values = values[0] + step * np.arange(first, last + 0.02)  # with any lines that are masked or short
+        at = np.searchsorted((values[1:] + values[:-1]) / 2, along)
+        axes.append(values)
+        places.append(np.where(np.abs(values[at] - along) < 0.02 * step, at, -1))
+    on = (places[0] >= 0) & (places[1] >= 0)
+    if on.mean() < 0.5 or len(axes[0]) * len(axes[1]) > 10 * on.sum():
+        return None
+    cells = np.full((len(axes[1]), len(axes[0])), -1)
+    cells[places[1][on], places[0][on]] = shown[on]
+    return axes[0], axes[1], cells
 
 
 def edge_paths(layout: Layout) -> Floats:

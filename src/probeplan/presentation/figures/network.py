@@ -15,7 +15,7 @@ from probeplan.objectives import objective_for
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures import VERMILION
-from probeplan.presentation.figures.layout import Layout, edge_paths, lay_out
+from probeplan.presentation.figures.layout import Layout, edge_paths, lattice, lay_out
 
 NUMBERED_UP_TO = 30
 _NAMED_UP_TO, _OFF_THE_SCALE = 40, 50
@@ -88,11 +88,16 @@ def _draw_network(ax: Any, problem: Problem, layout: Layout, values: Floats, nor
     if n <= 100:
         ax.scatter(*points[~target].T, s=8, color="#999999", linewidths=0, zorder=2)
     shown = np.flatnonzero(target)[np.argsort(values[target], kind="stable")]
+    named, dotted = len(shown) <= _NAMED_UP_TO, shown
+    if grid := lattice(layout, shown):
+        image = np.ma.masked_array(values[grid[2]], grid[2] < 0)
+        ax.pcolormesh(*grid[:2], image, cmap=_COLOURS, norm=norm, shading="nearest", rasterized=True, zorder=2)
+        dotted = np.setdiff1d(shown, grid[2])
     dots = ax.scatter(
-        *points[shown].T, c=values[shown], s=size, cmap=_COLOURS, norm=norm, zorder=3, rasterized=pixels,
+        *points[dotted].T, c=values[dotted], s=size, cmap=_COLOURS, norm=norm, zorder=3, rasterized=pixels,
         edgecolors="#555555", linewidths=0.4 if size > 30 else 0,
     )  # fmt: skip
-    if len(shown) <= _NAMED_UP_TO:
+    if named:
         inner = np.isin(np.arange(n), layout.edges[:, 0]) | layout.is_map
         for i in range(n) if n <= _NAMED_UP_TO // 2 else shown.tolist():
             name = printable(problem.nodes.names[i])
@@ -104,7 +109,7 @@ def _draw_network(ax: Any, problem: Problem, layout: Layout, values: Floats, nor
             )  # fmt: skip
     if layout.is_map:
         x, y = np.nanmax(np.abs(points), axis=0)
-        in_degrees = x <= 180 and y <= 80 and np.nanmin(np.abs(points[:, 1])) > 20
+        in_degrees = y <= 80 and (problem.nodes.geographic or (x <= 180 and np.nanmin(np.abs(points[:, 1])) > 20))
         ax.set_aspect(1 / math.cos(math.radians(np.nanmean(points[:, 1]))) if in_degrees else 1, adjustable="datalim")
     elif layout.is_round:
         ax.set_aspect(1, adjustable="datalim")
@@ -116,11 +121,15 @@ def _draw_network(ax: Any, problem: Problem, layout: Layout, values: Floats, nor
 def _mark_sites(ax: Any, problem: Problem, layout: Layout, listed: Sequence[int]) -> None:
     offered = problem.measurements
     sites, installed = offered.node[list(listed)], offered.node[offered.installed > 0]
-    size = 190 if len(sites) <= NUMBERED_UP_TO else float(np.clip(6000 / len(sites), 6, 60))
     for nodes, marker, colour, label in (
         (installed, "s", "black", "Already installed"),
         (sites, "o", VERMILION, "Measure here"),
     ):
+        size = (
+            190
+            if len(nodes) <= NUMBERED_UP_TO
+            else float(np.clip(6000 / len(nodes) / (1 + 2 * (marker == "s")), 6, 60))
+        )
         if len(nodes):
             ax.scatter(
                 *layout.points[nodes].T, s=size, marker=marker, facecolors="none", edgecolors=colour, label=label,
@@ -129,14 +138,9 @@ def _mark_sites(ax: Any, problem: Problem, layout: Layout, listed: Sequence[int]
     if len(sites) <= NUMBERED_UP_TO and problem.nodes.target.sum() > _NAMED_UP_TO:
         _number(ax, layout.points[sites])
     if len(sites) or len(installed):
-        ax.legend(
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            frameon=False,
-            ncols=2,
-            borderaxespad=0,
-            markerscale=math.sqrt(90 / size),
-        )
+        legend = ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, ncols=2, borderaxespad=0)
+        for handle in legend.legend_handles:
+            handle.set(sizes=[80], linewidth=1.5)
 
 
 def _number(ax: Any, points: Floats) -> None:

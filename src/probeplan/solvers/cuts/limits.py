@@ -27,11 +27,11 @@ class Limits:
             for quota, filled in zip(book.rules.quotas, book.filled(sites).tolist(), strict=False):
                 inside = np.isin(node, quota.nodes)
                 if quota.least > filled:
-                    rows, top = [*rows, -1.0 * (first & inside)], [*top, filled - quota.least]
+                    rows, top = [*rows, np.where(first & inside, -1.0, 0.0)], [*top, filled - quota.least]
                 if quota.most is not None and (alone & inside).sum() > quota.most - filled:
-                    rows, top = [*rows, 1.0 * (alone & inside)], [*top, quota.most - filled]
+                    rows, top = [*rows, np.where(alone & inside, 1.0, 0.0)], [*top, quota.most - filled]
             for clique in self._cliques(node[alone]):
-                rows, top = [*rows, 1.0 * (alone & np.isin(node, clique))], [*top, 1.0]
+                rows, top = [*rows, np.where(alone & np.isin(node, clique), 1.0, 0.0)], [*top, 1.0]
         self.matrix, self.top = np.array(rows).reshape(len(top), len(measurement)), np.array(top, dtype=np.float64)
 
     def counts(self, plan: Floats) -> Ints:

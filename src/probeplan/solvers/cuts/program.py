@@ -65,14 +65,14 @@ class Program:
         whole = np.zeros((rows, columns + 1))
         whole[0, :-1], whole[1:fixed, :-1] = self._price / money * (room > 0), limits * (room > 0)
         whole[fixed:, :-1], whole[fixed:, -1] = matrix, -1.0 * live
-        entries = np.flatnonzero(np.abs(whole := whole.T.ravel()) > _NEGLIGIBLE)
+        entries = np.flatnonzero(np.abs(flat := whole.T.ravel()) > _NEGLIGIBLE)
         highs, objective = self._highs, np.append(np.zeros(columns), -1.0)
         lower = np.append(np.full(fixed, -np.inf), np.zeros(len(matrix)))
         upper = np.concatenate(([1.0], top, np.full(len(matrix), np.inf)))
         starts = entries.searchsorted(np.arange(columns + 1) * rows).astype(np.int32)
         highs.passModel(
             columns + 1, rows, len(entries), 1, 1, 0.0, objective, np.zeros(columns + 1), np.append(room, 100.0),
-            lower, upper, starts, (entries % rows).astype(np.int32), whole[entries],
+            lower, upper, starts, (entries % rows).astype(np.int32), flat[entries],
             np.zeros(columns + 1, np.int32),
         )  # fmt: skip
         if basis:

@@ -24,7 +24,7 @@ class MeanGreedy(Greedy):
 
     def __init__(self, objective: VarianceObjective, deadline: Deadline) -> None:
         super().__init__(objective, deadline)
-        self.posterior = posterior_of(objective.inference)
+        self.posterior = posterior_of(objective.inference, self.choices.most > self.choices.base)
         self._measurements = objective.problem.measurements
         self._weight = objective.problem.nodes.target_weight
 
@@ -52,7 +52,7 @@ class MeanGreedy(Greedy):
         If ranking anew for each pick would take more than `work`, picks that do not overlap go in batches.
         """
         posterior, price, node = self.posterior, self.choices.price, self._measurements.node
-        counts, rounds = counts.copy(), max(fewest_rounds, int(work / posterior.step_work))
+        counts, rounds = counts.copy(), max(fewest_rounds, posterior.single_picks, int(work / posterior.step_work))
         posterior.reset(counts)
         while len(fitting := self.choices.open(budget, counts)):
             if self.deadline.expired():  # a plan is still owed, so hurry rather than stop

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from probeplan.arrays import Floats, Ints
-from probeplan.models import GaussianProblem
+from probeplan.arrays import Bools, Floats, Ints
+from probeplan.models import FactorProblem, GaussianProblem
 from probeplan.models.gaussian.inference import GaussianInference
 
 
@@ -15,6 +15,8 @@ class Posterior(Protocol):
     step_work: float
     """About how many nanoseconds `influence` takes."""
     reset_work: float
+    single_picks: int
+    """How many picks must be ranked for one at a time, as the best few measurements are all but the same."""
 
     def reset(self, counts: Ints | Floats) -> None:
         """Start from a plan. A fraction of a repeat has that fraction of its precision."""
@@ -29,12 +31,20 @@ class Posterior(Protocol):
         """For each node, its squared covariances with all nodes, summed with these weights."""
 
 
-def posterior_of(inference: GaussianInference) -> Posterior:
+def posterior_of(inference: GaussianInference, usable: Bools) -> Posterior:
     if inference.is_polytree:
         from probeplan.solvers.posteriors.tree import TreePosterior
 
         assert isinstance(inference.problem, GaussianProblem)
         return TreePosterior(inference.problem)
+    if isinstance(inference.problem, FactorProblem) and inference.large:
+        from probeplan.solvers.posteriors.factors import FactorPosterior
+
+        return FactorPosterior(inference)
+    if inference.large:
+        from probeplan.solvers.posteriors.sampled import SampledPosterior
+
+        return SampledPosterior(inference, usable)
     from probeplan.solvers.posteriors.dense import DensePosterior
 
     return DensePosterior(inference)

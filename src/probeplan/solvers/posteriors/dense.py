@@ -12,6 +12,8 @@ _BLOCK, _LARGE = 128, 1000
 
 
 class DensePosterior:
+    single_picks = 0
+
     def __init__(self, inference: GaussianInference) -> None:
         self._inference, self._engine = inference, inference.dense
         self._measurements = inference.problem.measurements

@@ -20,6 +20,8 @@ _FADED, _ROUGHLY_FADED = 1e-5, 1e-2
 
 
 class TreePosterior:
+    single_picks = 0
+
     def __init__(self, problem: GaussianProblem) -> None:
         self._composition = composition = composition_of(problem)
         steps = len(composition.kind)

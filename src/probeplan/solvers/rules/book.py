@@ -30,7 +30,7 @@ class RuleBook:
         """A row a set of quotas that share no node, with each node's quota. The last quota is that of no limits."""
         self.points, spacing = self.nodes.points, self.rules.spacing
         self.reach = (places.chord(spacing) if self.nodes.geographic else spacing) * (1 - 1e-9)
-        self._placed, self._near = np.isfinite(self.points).all(axis=1), dict[int, Ints]()
+        self._placed, self._near = np.array(np.isfinite(self.points).all(axis=1)), dict[int, Ints]()
 
     def sites(self, counts: Ints) -> Bools:
         sites = self.old.copy()
@@ -59,7 +59,7 @@ class RuleBook:
         new = at[~self.old[at]]
         apart, found = _tree(self.points[at]).query(self.points[new], 2)
         other = np.where(at[found[:, 1]] == new, at[found[:, 0]], at[found[:, 1]])  # two may share a position
-        return np.column_stack((new, other))[apart[:, 1] <= self.reach]
+        return np.array(np.column_stack((new, other))[apart[:, 1] <= self.reach])
 
     def at_fault(self, counts: Ints) -> tuple[Bools, Bools]:
         """By node: a site of which there are too many, near it or in a quota; and no site, in a quota that is short."""
@@ -114,7 +114,7 @@ class Tally:
     @property
     def short(self) -> Ints:
         """By quota, how many more sites it needs."""
-        return (self._book.least - self._filled).clip(0)
+        return np.array((self._book.least - self._filled).clip(0))
 
     @property
     def reserve(self) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 
 import numpy as np
@@ -84,9 +84,12 @@ class Search(ABC):
         """Any further proof of a gap that is still open. Under a budget, the bound here is a loss."""
         return found
 
+    def threads(self) -> AbstractContextManager[None]:
+        """NumPy and SciPy each bring a pool of threads, and on small matrices the two only get in each other's way."""
+        return _ONE_THREAD if len(self.choices.base) < 1000 else nullcontext()
+
     def solve(self, goal: Goal) -> Solution:
-        # NumPy and SciPy each bring a pool of threads, and on small matrices the two only get in each other's way.
-        with _ONE_THREAD if len(self.choices.base) < 1000 else nullcontext():
+        with self.threads():
             return self._solve(goal)
 
     def _solve(self, goal: Goal) -> Solution:

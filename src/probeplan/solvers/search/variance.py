@@ -63,7 +63,7 @@ class MeanVarianceSearch(Search):
         from probeplan.solvers.cuts.prover import prover_for  # HiGHS is slow to import
 
         budget, setting_up = value if goal.budget is None else goal.budget, max(CUT_WORK / 2, 5e7 * (seconds or 0))
-        self._prover = self._prover or prover_for(self._task, budget, setting_up, self._polished)
+        self._prover = self._prover or prover_for(self._task, budget, setting_up, self.polished)
         if self._prover is None:
             return found
         work = math.inf if seconds is not None else CUT_WORK * (effort**1.5 if goal.gap else 10 * effort)
@@ -74,9 +74,11 @@ class MeanVarianceSearch(Search):
             counts, bound = self._prover.cheapest(found.counts, floor, allowed, goal.gap, work)
         return Solution(counts, bound, "branch_and_cut")
 
-    def _polished(self, counts: Ints, budget: float) -> Ints:
+    def polished(self, counts: Ints, budget: float, work: float = _POLISH_WORK) -> Ints:
+        """A plan after swaps alone."""
         swaps = Swaps(self.scorer, self.choices, budget, self.deadline)
-        swaps.improve([counts := self.choices.mended(counts, budget)], _POLISH_WORK, patience=0)
+        with self.threads():
+            swaps.improve([counts := self.choices.mended(counts, budget)], work, patience=0)
         return swaps.best if self.choices.obeys(swaps.best) else counts
 
     def _scorer(self) -> VarianceScorer:

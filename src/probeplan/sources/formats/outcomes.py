@@ -15,6 +15,7 @@ from probeplan.sources.format import RATE_OPTIONS, TABLE_OPTIONS, Format, Input
 def _read(given: Input) -> Problem:
     notes, history = given.notes, histories.read_history(given, yes_no=True)
     names, values, _ = history.aligned
+    histories.check_dense(len(names), "a history of outcomes")
     empty = np.isnan(values).all(axis=0)
     if empty.all():
         raise InputError("no site has any result. Fill in the table with 1 and 0.")

@@ -127,7 +127,9 @@ def problem_text(problem: Problem) -> str:
     ]
     _add_fields(measurements, offered, {**form.measurement_defaults, "cost": 1.0, "max_repeats": 1})
 
-    lists = {"nodes": nodes, "measurements": measurements, **further}
+    lists = {"nodes": nodes, "measurements": measurements} | {
+        key: item for key, item in further.items() if isinstance(item, list)
+    }
     for name, members, least, most in problem.rules.quotas:
         ends = {"min": least} | ({} if most is None else {"max": most})
         lists.setdefault("quotas", []).append(
@@ -139,6 +141,7 @@ def problem_text(problem: Problem) -> str:
         for key, value in (("geographic", problem.nodes.geographic), ("spacing", problem.rules.spacing))
         if value
     }
+    head |= {key: item for key, item in further.items() if key not in lists}
     encode = json.JSONEncoder(ensure_ascii=False).encode
     parts = [f' "{key}": [\n  ' + ",\n  ".join(map(encode, items)) + "\n ]" for key, items in lists.items()]
     return ",\n".join([encode(head)[:-1], *parts]) + "\n}\n"

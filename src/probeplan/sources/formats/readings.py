@@ -6,11 +6,15 @@ from functools import partial
 
 import numpy as np
 
+from probeplan.arrays import Floats
 from probeplan.deadline import current
 from probeplan.errors import InputError, some
 from probeplan.estimation.availability import RELIABLE, availability
-from probeplan.estimation.covariance import estimate_covariance
+from probeplan.estimation.columns import Columns, columns_of
+from probeplan.estimation.covariance import Estimate, estimate_covariance, extended
+from probeplan.estimation.factors import Factors, estimate_factors, wants_factors
 from probeplan.estimation.fitted import fitted_problem
+from probeplan.limits import MAX_DENSE_NODES
 from probeplan.models import Problem
 from probeplan.notes import Notes
 from probeplan.sources import histories
@@ -20,79 +24,111 @@ from probeplan.sources.histories import screening
 from probeplan.sources.histories.aligning import Aligned
 
 _FEWEST_READINGS = 3
+_MODELS = ("covariance", "factors", "tree")
 
 
 def _read(given: Input) -> Problem:
     options, notes = given.options, given.notes
-    if options.model not in (None, "covariance", "tree"):
-        raise InputError(f"--model {options.model!r} must be covariance or tree.")
+    if options.model not in (None, *_MODELS):
+        raise InputError(f"--model {options.model!r} must be one of {', '.join(_MODELS)}.")
     history = histories.read_history(given, yes_no=False)
-    names, values, _ = usable = _usable(history.aligned, notes)
+    usable, columns = _usable(history.aligned, notes)
+    names, values, _ = usable
     screening.refuse_strangers(usable)
-    screening.warn_of_wild_readings(names, values, history.series, notes)
-    position, tree = histories.positions(names, history, given), options.model == "tree"
+    screening.warn_of_wild_readings(names, columns, history.series, notes)
+    dropped = {*history.aligned.names, *history.left_out} - set(names)
+    new = given.sites.new_places(names, dropped) if given.sites else []
+    every, tree = [*names, *new], options.model == "tree"
+    position = histories.positions(every, history, given)
     with (deadline := current()).share(0.4):
-        estimate = estimate_covariance(values, np.column_stack(position))
+        estimate: Estimate | Factors
+        if options.model == "factors" or (options.model is None and not new and wants_factors(*values.shape)):
+            estimate = estimate_factors(values, columns=columns)
+        else:
+            histories.check_dense(len(every), "places with no history" if new else f"--model {options.model}")
+            estimate = estimate_covariance(values, np.column_stack(position)[: len(names)])
         if deadline.stopped_by:
             notes.warnings.append("The time limit cut the estimate short, so it is a rougher one.")
-    gaps, sites = np.isnan(values).mean(), f"{len(names):,} site{'s' * (len(names) > 1)}"
+    gaps, sites = 1 - columns.readings.sum() / values.size, f"{len(names):,} site{'s' * (len(names) > 1)}"
     notes.assumptions.append(
         f"The {sites} are jointly Gaussian, with {'a Chow-Liu tree of ' * tree}a covariance estimated from "
         f"{len(values):,} rows{f' ({gaps:.0%} gaps)' if gaps else ''}, {estimate.description}. "
         "Any proof speaks of this model, not of future readings."
     )
-    available = availability(values)
-    if failing := [k for k in np.argsort(available, kind="stable").tolist() if available[k] < RELIABLE]:
-        listed = some(f"{names[k]} ({available[k].round(2) * (available[k] > 0.01):.0%})" for k in failing).replace(
-            "'", ""
-        )
-        notes.assumptions.append(
-            f"Stations that have lately missed many readings count for less, as noisier ones: {listed}."
-        )
+    if new:
+        estimate = _with_new_places(estimate, np.column_stack(position), new, notes)
+    _note_failing_stations(names, values, notes)
     values.setflags(write=False)
     return given.finish(
         BareModel(
-            names=names,
+            names=every,
             build=partial(fitted_problem, values, estimate, tree),
-            prior_variance=estimate.covariance.diagonal(),
+            prior_variance=estimate.variance,
             mean=estimate.mean,
             position=position,
             geographic=history.geographic,
-            dropped={*history.aligned.names, *history.left_out} - set(names),
+            dropped=dropped,
         )
     )
 
 
-def _usable(history: Aligned, notes: Notes) -> Aligned:
+def _with_new_places(estimate: Estimate | Factors, points: Floats, new: list[str], notes: Notes) -> Estimate:
+    if isinstance(estimate, Factors) or (wider := extended(estimate, points)) is None:
+        raise InputError(
+            f"the sites table adds {some(new)}, with no history. That takes a spatial model, and so the positions of "
+            "at least four in five of the other sites, and a covariance. Give those, or remove the rows."
+        )
+    notes.warnings.append(
+        f"The sites table adds places with no history: {some(new)}. They are targets and can be measured, by a "
+        "spatial model of the other sites. No held-out rows can test that, so there is no forecast."
+    )
+    return wider
+
+
+def _note_failing_stations(names: list[str], values: Floats, notes: Notes) -> None:
+    available = availability(values)
+    failing = np.argsort(available, kind="stable")[: int((available < RELIABLE).sum())].tolist()
+    if failing:
+        listed = some(f"{names[k]} ({available[k].round(2) * (available[k] > 0.01):.0%})" for k in failing)
+        notes.assumptions.append(
+            "Stations that have lately missed many readings count for less, as noisier ones: "
+            + listed.replace("'", "")
+            + "."
+        )
+
+
+def _usable(history: Aligned, notes: Notes) -> tuple[Aligned, Columns]:
     names, values, seconds = history
-    if not len(values) or np.isnan(values).all():
+    columns = columns_of(values)
+    if not columns.readings.any():
         raise InputError("there are no readings. Check the columns, and any --where.")
-    if np.fmax.reduce(np.abs(values), axis=None) > 1e49:
+    if np.fmax.reduce(np.fmax(columns.high, -columns.low)) > 1e49:
         raise InputError("some readings are past the limit of 1e49. Change units, or name them as gaps with --missing.")
-    sparse = (~np.isnan(values)).sum(axis=0) < _FEWEST_READINGS
-    constant = ~sparse & (np.fmin.reduce(values) == np.fmax.reduce(values))
+    sparse = columns.readings < _FEWEST_READINGS
+    constant = ~sparse & (columns.low == columns.high)
     for dropped, cause in ((sparse, f"fewer than {_FEWEST_READINGS} readings"), (constant, "a constant value")):
         if dropped.any():
             notes.warnings.append(
                 f"Dropped the sites with {cause}: {some((names[k] for k in np.flatnonzero(dropped)), 20)}."
             )
-    keep = ~(sparse | constant)
-    if not keep.any():
+    if not len(keep := np.flatnonzero(~(sparse | constant))):
         raise InputError(f"no site has {_FEWEST_READINGS} or more readings that vary. Add rows, or check --transpose.")
-    names, values = [names[k] for k in np.flatnonzero(keep)], np.ascontiguousarray(values[:, keep])
+    if len(keep) < len(names):
+        names, values, columns = [names[k] for k in keep.tolist()], values.take(keep, axis=1), columns.only(keep)
     if len(names) == 1:
         notes.warnings.append(
             f"There is only one site, {names[0]!r}. To plan among several, give all their files at once."
         )
+    _, which, alike = np.unique(columns.low + np.pi * columns.high, return_inverse=True, return_counts=True)
     first: dict[bytes, str] = {}
     twins = [
-        f"{name} = {first[key]}"
-        for k, name in enumerate(names)
-        if first.setdefault(key := values[:, k].tobytes(), name) != name
+        f"{names[k]} = {first[key]}"
+        for k in np.flatnonzero(alike[which] > 1)[:MAX_DENSE_NODES].tolist()
+        if first.setdefault(key := values[:, k].tobytes(), names[k]) != names[k]
     ]
     if twins:
         notes.warnings.append(f"Duplicate columns were kept, as sites that move together: {some(twins, 10)}.")
-    return Aligned(names, values, seconds)
+    return Aligned(names, np.ascontiguousarray(values), seconds), columns
 
 
 FORMAT = Format(

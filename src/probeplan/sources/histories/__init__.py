@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from probeplan import limits
 from probeplan.arrays import Floats
 from probeplan.errors import InputError, did_you_mean
 from probeplan.notes import Notes
 from probeplan.sources.files import File, naming
 from probeplan.sources.format import Input
-from probeplan.sources.histories import gridded, screening
+from probeplan.sources.histories import arrays, gridded, screening
 from probeplan.sources.histories.aligning import Aligned, align
 from probeplan.sources.histories.bundles import is_bundle, parts_of
 from probeplan.sources.histories.collecting import collect
@@ -38,7 +39,9 @@ def is_plainly_one(given: Input) -> bool:
     """Whether the input's form, or an option, is one that only a history has."""
     data, options = given.data, given.options
     is_zip = isinstance(data, File) and data.is_archive
-    return bool(is_zip or is_bundle(data) or gridded.is_gridded(data) or options.value or options.every)
+    return bool(
+        is_zip or is_bundle(data) or gridded.is_gridded(data) or arrays.is_cube(data) or options.value or options.every
+    )
 
 
 def read_history(given: Input, yes_no: bool) -> History:
@@ -53,6 +56,9 @@ def read_history(given: Input, yes_no: bool) -> History:
             if gridded.is_gridded(part):
                 gridded.collect_gridded(part, options, notes, found)
                 used |= set(rules)
+                continue
+            if arrays.is_numeric(part, options) and not yes_no:
+                arrays.collect_numeric(part, options, notes, found)
                 continue
             sheet = sheet_of(rows_of(part, options, own), options, own, yes_no)
             table, sheet.table.notes = sheet.table, notes
@@ -70,7 +76,7 @@ def read_history(given: Input, yes_no: bool) -> History:
     if not yes_no:
         screening.take_out_marks(series, notes, keep="none" in map(str.casefold, options.missing))
     aligned = align(series, options, notes)
-    screening.warn_of_twin_names(aligned.names, notes)
+    screening.warn_of_twin_names(aligned.names[: limits.MAX_DENSE_NODES], notes)
     notes.assumptions[:] = dict.fromkeys(notes.assumptions)
     return History(aligned, series, found.positions, found.geographic, found.left_out - set(aligned.names))
 
@@ -118,3 +124,11 @@ def _chosen(found: Collected, given: Input, rules: list[Rule], headers: set[str]
     if not series:
         raise InputError("no readings are left. Check --where and --ignore.")
     return series
+
+
+def check_dense(sites: int, what: str) -> None:
+    if sites > limits.MAX_DENSE_NODES:
+        raise InputError(
+            f"{sites:,} sites is past the limit of {limits.MAX_DENSE_NODES:,} for {what}. Choose fewer with --where, "
+            "or if the rows are the sites, give --transpose."
+        )

@@ -63,9 +63,9 @@ def align(series: list[Series], options: SourceOptions, notes: Notes) -> Aligned
         when = _with_repeated_hours(snapped, site, value, notes)
 
     moments, slot = np.unique(when, return_inverse=True)
-    if len(number) > limits.MAX_DENSE_NODES or len(moments) * len(number) > limits.MAX_CELLS:
+    if len(moments) * len(number) > limits.MAX_CELLS:
         raise InputError(
-            f"{len(moments):,} times by {len(number):,} sites is past the limit of {limits.MAX_DENSE_NODES:,} sites or "
+            f"{len(moments):,} times by {len(number):,} sites is past the limit of "
             f"{limits.MAX_CELLS:,} cells. Choose fewer with --where, or average over periods with --every."
         )
     cell, values = slot * len(number) + site, np.full(len(moments) * len(number), np.nan)

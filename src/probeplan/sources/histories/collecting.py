@@ -9,7 +9,6 @@ from pathlib import PurePath
 
 import numpy as np
 
-from probeplan import limits
 from probeplan.arrays import Floats, Ints, grouped
 from probeplan.errors import InputError, some
 from probeplan.sources.attributes import Attributes
@@ -120,11 +119,6 @@ def _wide(
             "no column holds a site's values. "
             "A history has a row a time and a column a site, or the columns time, site and value."
         )
-    if len(columns) > limits.MAX_DENSE_NODES:
-        raise InputError(
-            f"{len(columns):,} sites is past the limit of {limits.MAX_DENSE_NODES:,}. "
-            "If the rows are the sites, give --transpose."
-        )
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         table.faults.append(f"the header has the duplicate site name {some(repeated)}. Give each column its own name.")
     read = [_column(table, k, yes_no) for k in columns]
@@ -221,10 +215,6 @@ def _long(layout: Layout, file: str | None, yes_no: bool, found: Collected, attr
     )
     attributes.note(table, sites)
     number = {name: k for k, name in enumerate(dict.fromkeys(sites))}
-    if len(number) > limits.MAX_DENSE_NODES:
-        raise InputError(
-            f"{len(number):,} sites is past the limit of {limits.MAX_DENSE_NODES:,}. Choose fewer, with --where."
-        )
     start, order = grouped(np.array([number[name] for name in sites]), len(number))
     given, others = (
         _column(table, column, yes_no)[0],

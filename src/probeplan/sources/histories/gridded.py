@@ -12,6 +12,7 @@ from probeplan.errors import InputError, did_you_mean, import_extra, some
 from probeplan.notes import Notes
 from probeplan.sources.files import File
 from probeplan.sources.histories import roles
+from probeplan.sources.histories.arrays import cleaned, unmasked
 from probeplan.sources.histories.series import Collected, Series
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables.rules import parse_rule
@@ -52,10 +53,8 @@ def _collect(data: Any, file: str | None, options: SourceOptions, notes: Notes, 
     time = _time_axis(data, options.time)
     array = _variable(data, time, options.value) if hasattr(data, "data_vars") else data
     beside = {str(name): other for name, other in {**array.coords, **getattr(data, "data_vars", {})}.items()}
-    if array.size > limits.MAX_CELLS:
-        raise InputError(
-            f"{array.name!r} is past the limit of {limits.MAX_CELLS:,} cells. Cut it down with xarray first."
-        )
+    if array.size > (most := limits.MAX_CELLS if file else limits.MAX_ARRAY_CELLS):
+        raise InputError(f"{array.name!r} is past the limit of {most:,} cells. Cut it down with xarray first.")
     for rule in map(parse_rule, options.where):
         if (name := next((name for name in beside if name.casefold() == rule.column.casefold()), "")) == "" or beside[
             name
@@ -65,16 +64,7 @@ def _collect(data: Any, file: str | None, options: SourceOptions, notes: Notes, 
         array = array.isel({axis: kept})
         beside = {key: other.isel({axis: kept}, missing_dims="ignore") for key, other in beside.items()}
     space = [axis for axis in array.dims if axis != time]
-    values = np.array(array.transpose(time, *space).values, dtype=np.float64).reshape(array.sizes[time], -1)
-    values[
-        np.isinf(values) | np.isin(values, [float(mark) for mark in options.missing if mark.lstrip("-")[:1].isdigit()])
-    ] = np.nan
-    used = np.flatnonzero(~np.isnan(values).all(axis=0))  # masked cells are no sites
-    if not 0 < len(used) <= limits.MAX_DENSE_NODES:
-        raise InputError(
-            f"{len(used):,} places have readings, and the limit is 1 to {limits.MAX_DENSE_NODES:,}. "
-            "Check any --where, or choose a region with it."
-        )
+    values, used = unmasked(cleaned(array.transpose(time, *space).values.reshape(array.sizes[time], -1), options))
 
     def by_site(other: Any) -> Any:
         return (
@@ -92,13 +82,16 @@ def _collect(data: Any, file: str | None, options: SourceOptions, notes: Notes, 
         min((name for name in fixed if roles.axis(name) == axis), key=lambda name: len(name) == 1, default=None)
         for axis in "xy"
     )
+    if not (x and y) and len(space) == 2:  # a bare grid still has rows and columns
+        row, column = (axis.tolist() for axis in np.divmod(used, array.sizes[space[1]]))
+        found.positions |= dict(zip(names, zip(column, row, strict=True), strict=True))
     if x and y:
         found.geographic = roles.is_latitude(y)
         found.positions |= dict(
             zip(names, zip(by_site(fixed[x]).tolist(), by_site(fixed[y]).tolist(), strict=True), strict=True)
         )
     labels = _texts(array[time].values)
-    found.series.append(Series(names, labels, values[:, used], lambda row: f"step {row + 1} of {time!r}", file))
+    found.series.append(Series(names, labels, values, lambda row: f"step {row + 1} of {time!r}", file))
     notes.assumptions.append(
         f"The readings are {array.name or 'the array'!r} along {time!r}, "
         f"with a site for each {some(ids or map(str, space)) or 'file'}."

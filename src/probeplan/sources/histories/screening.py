@@ -7,19 +7,23 @@ from collections import defaultdict
 
 import numpy as np
 
-from probeplan.arrays import Floats
 from probeplan.errors import InputError, some
+from probeplan.estimation.columns import Columns
 from probeplan.notes import Notes
 from probeplan.sources.histories.aligning import Aligned, usual_step
 from probeplan.sources.histories.series import Series
 from probeplan.sources.tables import cells, instants
 
 _MARK = re.compile(r"-?9{2,}(\.9+)?|-(9998|8888|7777|7999|6999|3276[78])|6999|32767|65535|-?[\d.]+e\+[23]\d")
-_WILD_WARNINGS = 3
+_WILD_WARNINGS, _MANY_CELLS, _MANY_SITES = 3, 5_000_000, 2000
 
 
 def take_out_marks(series: list[Series], notes: Notes, keep: bool) -> None:
     """Numbers such as -9999 become gaps where they lie far from all else, and get a warning where merely odd."""
+    if sum(one.values.size for one in series) > _MANY_CELLS:  # a mark that matters is the least or the most of all
+        ends = (way.reduce(one.values, axis=None, initial=np.nan) for one in series for way in (np.fmin, np.fmax))
+        if not any(_MARK.fullmatch(f"{value:.10g}") for value in ends):
+            return
     every = np.concatenate([one.values.ravel() for one in series])
     odd = np.unique(every[np.abs(every) >= 99])
     odd = odd[(np.abs(odd) >= 1e20) | (np.abs(odd) % 1 > 0.89) | np.isin(np.abs(odd) % 10, (5, 7, 8, 9))]
@@ -45,15 +49,15 @@ def take_out_marks(series: list[Series], notes: Notes, keep: bool) -> None:
             )
 
 
-def warn_of_wild_readings(names: list[str], values: Floats, series: list[Series], notes: Notes) -> None:
+def warn_of_wild_readings(names: list[str], columns: Columns, series: list[Series], notes: Notes) -> None:
     """One that makes up most of its site's variance. In a short or spiky series that takes more to show."""
-    count, spread = (~np.isnan(values)).sum(axis=0), np.abs(values - np.nanmean(values, axis=0))
-    row = np.nanargmax(spread, axis=0)
-    own = spread[row, np.arange(len(names))] ** 2 * count / (count - 1)
-    others = np.nansum(spread**2, axis=0) - own
+    count, mean, squares, low, high = columns
+    furthest = np.where(high - mean > mean - low, high, low)
+    own = (furthest - mean) ** 2 * count / (count - 1)
+    others = squares - own
     wild = np.flatnonzero((count > 5) & (own > others) & (own * (count - 2) > 100 * others))
     for k in wild[np.argsort(others[wild] / own[wild])][:_WILD_WARNINGS].tolist():
-        share, value = own[k] / (own[k] + others[k]), values[row[k], k]
+        share, value = own[k] / (own[k] + others[k]), furthest[k]
         notes.warnings.append(
             f"One reading of {names[k]!r}, {value:g}{_place(series, names[k], value)}, "
             f"makes up {min(share, 0.99):.0%} of "
@@ -87,7 +91,10 @@ def warn_of_twin_names(names: list[str], notes: Notes) -> None:
 
 def refuse_strangers(history: Aligned) -> None:
     """How two groups of sites vary together cannot be told if they were never read at one time."""
-    seen = ~np.isnan(history.values)
+    if not np.isnan(history.values[0]).any():
+        return
+    step_over = 1 + len(history.names) // _MANY_SITES
+    seen = ~np.isnan(history.values[:, ::step_over])
     if seen.all(axis=1).any():
         return
     group, size = np.arange(seen.shape[1]) == seen.sum(axis=0).argmax(), 0
@@ -99,7 +106,8 @@ def refuse_strangers(history: Aligned) -> None:
     if group.all():
         return
     names = [
-        [name for name, inside in zip(history.names, group, strict=True) if inside == side] for side in (False, True)
+        [name for name, inside in zip(history.names[::step_over], group, strict=True) if inside == side]
+        for side in (False, True)
     ]
     cause = f"the readings of {some(names[0], 3)} share no rows, or next to none, with those of {some(names[1], 3)}"
     leaving = [[flag for name in names[0] for flag in ("--ignore", name)]] * (len(names[0]) <= 5 and len(names[1]) > 1)
