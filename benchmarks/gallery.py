@@ -14,6 +14,7 @@ PICTURES = {
         {"source": "readings", "sites": DATA / "readings/ozone2_stations.csv"},
         10,
     ),
+    "meuse": (DATA / "points/meuse.csv", {"value": "zinc", "grid": 100}, 10),
     "search": (ROOT / "examples/wells.csv", {}, 6),
 }
 

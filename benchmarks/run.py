@@ -10,6 +10,7 @@ import against_peers
 import at_scale
 import deadlines
 import family
+import fields
 import grid_scheme
 import histories
 import proofs
@@ -79,6 +80,9 @@ def main():
         "boolean_trees": against_peers.boolean_trees(),
         "histories": histories.tables() if DATA.is_dir() else absent,
         "many_sites": against_peers.many_sites(),
+        "pacific": fields.pacific() if DATA.is_dir() else absent,
+        "rank_20": fields.rank_20(),
+        "large_fields": fields.at_scale(),
         "mean_trees": proofs.mean_on_real_trees() if DATA.is_dir() else absent,
         "mean_at_scale": proofs.mean_at_scale(),
         "worst_gaps": proofs.default_gaps("worst") if DATA.is_dir() else absent,

@@ -41,7 +41,7 @@ def test_fields_agree_with_dense_algebra(make):
     for seed in range(80):
         document = make(seed)
         problem, twin, plan = probeplan.load(document), twins.Gaussian(document), some_plan(document, seed)
-        field, weight = posterior_of(GaussianInference(problem)), problem.nodes.target_weight
+        field, weight = posterior_of(GaussianInference(problem), None), problem.nodes.target_weight
         field.reset(counts_of(problem, plan))
         before = np.array(twin.variances(plan))
         influence = field.influence(weight)

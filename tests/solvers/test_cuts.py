@@ -98,7 +98,7 @@ def cuts_alone(monkeypatch):
     monkeypatch.setattr(solver, "_PRUNING", 0)
     monkeypatch.setattr(variance, "CUT_WORK", 2e9)
     monkeypatch.setattr(variance.MeanVarianceSearch, "floor", lambda *_: 0.0)
-    monkeypatch.setattr(variance.MeanVarianceSearch, "_polished", lambda _, counts, budget: counts)
+    monkeypatch.setattr(variance.MeanVarianceSearch, "polished", lambda _, counts, budget: counts)
     monkeypatch.setattr(variance.MeanVarianceSearch, "improved", lambda self, *_: self.choices.base)
     monkeypatch.setattr(solver.Search, "work", 1e5)
 
@@ -135,7 +135,7 @@ def test_a_solver_that_errs_weakens_the_proof_but_never_falsifies_it(cuts_alone,
 
     monkeypatch.setattr(program.Program, "solve", careless)
     monkeypatch.setattr(variance, "CUT_WORK", 1e7)
-    monkeypatch.setattr(variance.MeanVarianceSearch, "_polished", lambda self, *_: self.choices.base)
+    monkeypatch.setattr(variance.MeanVarianceSearch, "polished", lambda self, *_: self.choices.base)
     open_gaps(badly_scaled, range(10), objective)
     assert len(spoilt) > 50
 

@@ -8,8 +8,9 @@ from probeplan.arrays import Floats
 
 # A station that reports less often than this is marked down.
 RELIABLE = 0.8
-# The share of a site's variance that a plan's other sites typically leave.
-_LEFT_BY_OTHERS = 0.3
+# A station that has stopped may start again. Given no chance, it would stay the worst site whatever was measured,
+# and so draw every pick towards itself.
+_LEAST_CHANCE = 0.4
 
 
 def availability(values: Floats) -> Floats:
@@ -28,10 +29,11 @@ def availability(values: Floats) -> Floats:
     return np.where(seen.any(axis=0), share.clip(0.01, 1.0), 1.0)  # a station that is yet to be built is taken on trust
 
 
-def effective_noise(noise: Floats, variance: Floats, available: Floats) -> Floats:
+def effective_noise(noise: Floats, unknown: Floats, available: Floats) -> Floats:
     """The noise of a reliable sensor that would explain as much on average.
 
-    A reading explains in proportion to 1 / (what is unknown at its site + its noise), when there is one.
+    A reading explains in proportion to 1 / (what is `unknown` at its site + its noise), when there is one.
     """
-    marked_down = (noise + (1 - available) * _LEFT_BY_OTHERS * variance) / available
+    chance = _LEAST_CHANCE + (1 - _LEAST_CHANCE) * available**2
+    marked_down = (noise + (1 - chance) * unknown) / chance
     return np.where(available < RELIABLE, marked_down, noise)

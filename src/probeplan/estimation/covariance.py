@@ -11,10 +11,11 @@ from probeplan.deadline import current
 from probeplan.estimation import gaps
 from probeplan.estimation.held_out import FEWEST_ROWS
 from probeplan.estimation.shrinkage import Fold, Shares, best_shares, shrunk
-from probeplan.estimation.spatial import distances, spatial_correlation
+from probeplan.estimation.spatial import spatial_correlation, stretched
 
 _FOLDS, _SCORED_ROWS, _TRIED_SITES = 5, 40, 160
 _CHOOSING_WORK = 3e8
+_DOUBT = 1.5  # neighbouring runs are alike, so they show less luck than there is
 
 
 class Estimate(NamedTuple):
@@ -63,6 +64,8 @@ def estimate_covariance(values: Floats, points: Floats | None = None, shares: Sh
             folds.append(Fold(others, (scores[scored] - centre) / spread, seen[scored] * (spread * sd[tried]) ** 2))
         shares = best_shares(folds, None if distance is None else distance[among])
     mean, sd, drift = mean + shift * sd, sd * scale, _drift(scores / scale)
+    if shares.sample < 1:
+        sd = _steadied(sd, np.where(seen, (scores - shift) / scale, np.nan))
     covariance = shrunk(correlation, distance, shares) * sd * sd[:, None] + drift * np.median(sd) ** 2
     return Estimate(mean, covariance, shares, _described(shares, distance is not None, drift))
 
@@ -111,7 +114,23 @@ def _distances(points: Floats | None, correlation: Floats) -> Floats | None:
         return None
     sites = (points := points.copy())[: len(correlation)]
     sites[~placed] = sites[placed][correlation[np.ix_(~placed, placed)].argmax(axis=1)]
-    return distances(points) if len(np.unique(sites, axis=0)) > max(3, len(sites) // 4) else None
+    return stretched(points, correlation) if len(np.unique(sites, axis=0)) > max(3, len(sites) // 4) else None
+
+
+def _steadied(sd: Floats, scores: Floats) -> Floats:
+    """Standard deviations drawn towards the typical one, each as far as the runs show it to be luck."""
+    runs = np.array_split(scores, _FOLDS)
+    counts = np.array([(~np.isnan(run)).sum(axis=0) for run in runs])
+    squares = np.array([np.nansum(run**2, axis=0) for run in runs]) / counts.clip(1)
+    logs = np.ma.masked_array(np.log(squares.clip(1e-4)) / 2, counts == 0)
+    logs -= logs.mean(axis=1, keepdims=True)  # all sites may be lively together
+    own = logs.var(axis=0, ddof=1) / logs.count(axis=0)
+    if not own.count():
+        return sd
+    typical, level = float(np.median(own.compressed())), np.log(sd)
+    luck = _DOUBT * ((own + typical) / 2).filled(5 * typical)
+    real = max(level.var() - luck.mean(), 0.2 * level.var(), 1e-12)
+    return np.array(sd * np.exp(luck / (luck + real) * (level.mean() - level)))
 
 
 def _drift(scores: Floats) -> float:

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probeplan.arrays import Floats
+from probeplan.arrays import Floats, Ints
 from probeplan.deadline import current
 from probeplan.estimation.columns import Columns, blocks, columns_of
 from probeplan.limits import MAX_DENSE_NODES
 
 _FOLDS, _MOST_ROWS, _MOST_RANK, _TRIED_SITES, _SCORED_ROWS = 5, 1500, 150, 600, 60
 _PLAN_SIZES, _PLANS_A_SIZE = (10, 30, 90), 2
+_LOCAL_SHARES, _LANDMARKS, _LOCAL_NUGGET = (0.5, 0.9), 450, 0.02
 _FILLING_ROUNDS, _FILLING_WORK = (2, 10), 4e9
 # A lower rank is taken if its held-out error is within this share of the best.
 _AS_GOOD = 0.005
@@ -22,6 +23,8 @@ class Rank(NamedTuple):
     factors: int
     inflation: float
     """How much more of a held-out row than of a fitted one the factors leave unexplained."""
+    local: float = 0.0
+    """The share by which links between unlike sites are faded out."""
 
 
 class Factors(NamedTuple):
@@ -36,8 +39,11 @@ class Factors(NamedTuple):
 
     @property
     def description(self) -> str:
-        count = self.choice.factors
-        return f"as {count} factor{'s' * (count > 1)} and a residual at each site, which did best on held-out rows"
+        count, _, local = self.choice
+        faded = f", shrunk {local:.0%} towards weaker links between unlike sites" * (local > 0)
+        return (
+            f"as {count} factor{'s' * (count > 1)} and a residual at each site{faded}, which did best on held-out rows"
+        )
 
 
 def wants_factors(rows: int, sites: int) -> bool:
@@ -73,8 +79,34 @@ def estimate_factors(values: Floats, choice: Rank | None = None, columns: Column
     residual = (choice.inflation * residual * scores.scale**2 / (count * rows / len(values) - 1).clip(1)).clip(
         1e-14 * variance
     )
+    if choice.local:
+        factors, residual = _localised(factors, np.maximum(variance, (factors**2).sum(axis=1)), choice.local)
     factors.setflags(write=False)
     return Factors(mean, factors, np.where(known, residual, variance), choice)
+
+
+def _faded(rows: Floats, others: Floats, local: float, unlike: float) -> Floats:
+    """Correlations from rows of factors in standard units. All but the first factor fades as sites grow unlike."""
+    correlation, first = rows @ others.T, np.outer(rows[:, 0], others[:, 0])
+    return np.array(first + (correlation - first) * (1 - local + local * np.exp(-1.5 * (1 - correlation) / unlike)))
+
+
+def _unlikeness(rows: Floats) -> float:
+    return max(1e-9, 1 - float(np.median(rows[::3] @ rows[1::3].T)))
+
+
+def _localised(factors: Floats, variance: Floats, local: float) -> tuple[Floats, Floats]:
+    """Fading raises the rank, so Nystrom's rule on some landmarks brings it down again."""
+    sd = np.sqrt(variance)[:, None]
+    landmarks = (rows := factors / sd)[np.random.default_rng(0).permutation(len(rows))[:_LANDMARKS]]
+    unlike = _unlikeness(landmarks)
+    sizes, patterns = _eigen(_faded(landmarks, landmarks, local, unlike))
+    basis = (patterns / np.sqrt(sizes.clip(1e-9 * sizes[0])))[:, :_MOST_RANK]
+    factors = np.vstack(
+        [_faded(rows[at : at + 512], landmarks, local, unlike) @ basis for at in range(0, len(rows), 512)]
+    )
+    common = np.einsum("ij,ij->i", factors, factors)
+    return factors * sd * np.sqrt(1 - _LOCAL_NUGGET), variance * (1 - (1 - _LOCAL_NUGGET) * common).clip(_LOCAL_NUGGET)
 
 
 class _Scores:
@@ -109,7 +141,7 @@ def _eigen(gram: Floats) -> tuple[Floats, Floats]:
 
 
 def _best_rank(scores: _Scores, gram: Floats) -> Rank:
-    """The rank that best rebuilds held-out runs of rows from random sets of sites."""
+    """The rank, and any fading, that best rebuild held-out runs of rows from random sets of sites."""
     rows, n = scores.values.shape
     if rows < 2 * _FOLDS:
         return Rank(max(1, rows // 3), 2.0)
@@ -117,14 +149,17 @@ def _best_rank(scores: _Scores, gram: Floats) -> Rank:
     tried, rng = slice(0, n, -(-n // _TRIED_SITES)), np.random.default_rng(0)
     sample, weight = scores.block(tried), scores.scale[tried] ** 2 * ~np.isnan(scores.values[:, tried])
     most = min(_MOST_RANK, n // 2 + 1, int(0.7 * rows))
-    sizes = _eigen(gram)[0][: most + 1]
+    sizes = _eigen(gram)[0]
     ranks = sorted(
-        {*np.geomspace(1, most, 12).round().astype(int).tolist(), int((sizes[:-1] / sizes[1:])[1:].argmax()) + 2}
+        {
+            *np.geomspace(1, most, 12).round().astype(int).tolist(),
+            int((sizes[1:most] / sizes[2 : most + 1]).argmax()) + 2,
+        }
     )
     plans = [
         rng.permutation(sample.shape[1])[: min(size, sample.shape[1] // 2 + 1)] for size in _PLAN_SIZES * _PLANS_A_SIZE
     ]
-    errors, unexplained = np.zeros((len(ranks), len(plans))), np.zeros(len(ranks))
+    errors, unexplained = np.zeros((len(ranks) + len(_LOCAL_SHARES), len(plans))), np.zeros(len(ranks))
     for run in np.array_split(np.arange(rows), _FOLDS):
         others = np.delete(np.arange(rows), run)
         centring = np.eye(rows) - np.isin(np.arange(rows), others) / len(others)
@@ -138,12 +173,25 @@ def _best_rank(scores: _Scores, gram: Floats) -> Rank:
             inflation = left / len(run) / (own[rank:].sum() / (len(others) - 1))
             factors, unexplained[k] = loadings[:, :rank], unexplained[k] + left
             residual = (inflation * (variance - (factors**2).sum(axis=1))).clip(1e-12 * variance + 1e-300)
-            for at, sites in enumerate(plans):
-                among = factors[sites] @ factors[sites].T + np.diag(residual[sites] + 1e-3 * variance[sites])
-                guess = np.linalg.solve(among, about[np.ix_(scored, sites)].T).T @ factors[sites] @ factors.T
-                guess[:, sites] = about[np.ix_(scored, sites)]
-                errors[k, at] += ((guess - about[scored]) ** 2 * weight[scored]).sum()
+            covariances = [factors[sites] @ factors.T for sites in plans]
+            errors[k] += _errors(covariances, residual + 1e-3 * variance, plans, about[scored], weight[scored])
+        units = loadings / (sd := np.sqrt(variance).clip(1e-150))[:, None]
+        for k, local in enumerate(_LOCAL_SHARES, len(ranks)):
+            covariances = [_faded(units[at], units, local, _unlikeness(units)) * sd * sd[at, None] for at in plans]
+            residual = variance * (1 + _LOCAL_NUGGET - (units**2).sum(axis=1)) + 1e-300
+            errors[k] += _errors(covariances, residual, plans, about[scored], weight[scored])
     loss = np.log(errors + 1e-300).mean(axis=1) / 2
-    best = int((loss <= loss.min() + _AS_GOOD).argmax())
-    fitted = _eigen(gram)[0][ranks[best] :].sum() / (rows - 1)
+    if (best := int((loss <= loss.min() + _AS_GOOD).argmax())) >= len(ranks):
+        return Rank(most, 1.0, _LOCAL_SHARES[int(loss[len(ranks) :].argmin())])
+    fitted = sizes[ranks[best] :].sum() / (rows - 1)
     return Rank(ranks[best], float(np.clip(unexplained[best] / rows / fitted, 1.0, 100.0)))
+
+
+def _errors(covariances: list[Floats], noise: Floats, plans: list[Ints], rows: Floats, weight: Floats) -> Floats:
+    """For each plan, given its sites' covariances with all, the weighted squared error in rebuilding the rows."""
+    errors = np.zeros(len(plans))
+    for k, (sites, covariance) in enumerate(zip(plans, covariances, strict=True)):
+        guess = np.linalg.solve(covariance[:, sites] + np.diag(noise[sites]), rows[:, sites].T).T @ covariance
+        guess[:, sites] = rows[:, sites]
+        errors[k] = ((guess - rows) ** 2 * weight).sum()
+    return errors

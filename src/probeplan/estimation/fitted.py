@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from probeplan.arrays import Floats
-from probeplan.estimation.availability import availability, effective_noise
+from probeplan.estimation.availability import RELIABLE, availability, effective_noise
 from probeplan.estimation.covariance import Estimate, estimate_covariance, estimation_work
 from probeplan.estimation.factors import Factors, estimate_factors, factors_work
 from probeplan.estimation.trees import gaussian_tree
@@ -36,8 +36,17 @@ def fitted_problem(
         )
         work = estimation_work(values)
     history = History(values, partial(_refit, estimate, tree) if len(variance) == values.shape[1] else None, work, own)
-    noise = effective_noise(own, variance[site], available[site])
+    noise = (
+        effective_noise(own, _left_by_others(estimate)[site], available[site]) if available.min() < RELIABLE else own
+    )
     return model(measurements=measurements.changed(noise_variance=noise), history=history, **parts)
+
+
+def _left_by_others(estimate: Estimate | Factors) -> Floats:
+    """Of each site's variance, roughly what a plan leaves: half as much again as all the other sites would."""
+    if isinstance(estimate, Factors):
+        return np.array(1.5 * estimate.residual + 0.05 * estimate.variance)
+    return np.array(1.5 / np.linalg.inv(estimate.covariance + np.diag(1e-3 * estimate.variance)).diagonal())
 
 
 def tried_part(problem: Problem) -> tuple[Part, Floats]:

@@ -9,11 +9,37 @@ from probeplan.models import places
 from probeplan.models.gaussian.variogram import SHAPES
 
 _ROUNDS, _MOST_FITTED = 12, 400
+_FEWEST_PAIRS, _MOST_STRETCH = 200, 0.8
 
 
 def distances(points: Floats) -> Floats:
     """Between rows (x, y). Points that could be longitudes and latitudes are taken as that, with chords in km."""
     points = places.points_of(points[:, 0], points[:, 1], places.could_be_degrees(points[:, 0], points[:, 1]))
+    return places.lines(points, points)
+
+
+def stretched(points: Floats, correlation: Floats) -> Floats:
+    """Distances that count for more in the direction in which the sites' correlations fall fastest.
+
+    `points` may go on past the sites. Sites that are few, or all over the globe, keep their plain distances.
+    """
+    distance, n = distances(points), len(correlation)
+    if places.could_be_degrees(x := points[:, 0], y := points[:, 1]):
+        if np.ptp(x) > 180:
+            return distance
+        points = np.column_stack((x * np.cos(np.radians(y[:n].mean())), y))
+    one, other = (1 + n // _MOST_FITTED) * np.array(np.triu_indices(len(range(0, n, 1 + n // _MOST_FITTED)), 1))
+    step = points[one] - points[other]
+    if len(apart := np.flatnonzero(length := np.hypot(*step.T))) < _FEWEST_PAIRS:
+        return distance
+    near = apart[np.argsort(length[apart], kind="stable")[: max(_FEWEST_PAIRS, len(apart) // 5)]]
+    angle = 2 * np.arctan2(step[near, 1], step[near, 0])
+    design = np.column_stack((np.ones(len(near)), np.log(length[near]), np.cos(angle), np.sin(angle)))
+    _, power, across, up = np.linalg.lstsq(design, np.log((1 - correlation[one[near], other[near]]).clip(1e-4)))[0]
+    stretch, turn = min(_MOST_STRETCH, np.hypot(across, up) / max(power, 0.2)), np.arctan2(up, across) / 2
+    points = (
+        points @ np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]]) * np.exp([stretch, -stretch])
+    )
     return places.lines(points, points)
 
 

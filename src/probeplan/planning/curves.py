@@ -30,11 +30,13 @@ def curve_points(
     objective: str | None,
     epsilon: float | None = None,
     thrifty: bool = False,
+    through: Answer | None = None,
 ) -> tuple[Answer, ...]:
+    """A curve `through` a known answer is a sketch around it: its other points need no proof."""
     with Deadline() as deadline:
         deadline.catching_interrupts().report("planning")
         task = Task(objective_for(problem, objective), deadline, method, epsilon)
-        goal = goal_of(task.objective, budget, gap)
+        goal = replace(goal_of(task.objective, budget, gap), plan_only=through is not None)
         budgets = _budgets(task.choices, goal.budget or 0.0, points)
         planner, answers = Planner(task, thrifty, budgets), list[Answer]()
         keep = planner.finishing_seconds()
@@ -45,7 +47,9 @@ def curve_points(
                 answers.append(planner.plan(replace(goal, budget=budgets[left - 1]), search))
                 # What this point took past its share, those to come will too.
                 keep = left * max(0.0, -deadline.remaining())
-    return _monotone(answers[::-1], gap, task.objective.maximised)
+    if through is not None and through.budget is not None and method == "auto":
+        answers = [*(answer for answer in answers if answer.budget != through.budget), through]
+    return _monotone(sorted(answers, key=lambda answer: answer.budget or 0.0), gap, task.objective.maximised)
 
 
 def _budgets(choices: Choices, top: float, points: int | None) -> list[float]:

@@ -49,7 +49,7 @@ def report(answer: Answer, title: str, command: str | None, gap: float) -> str:
 def _curves(answer: Answer, top: float, gap: float, deadline: Deadline) -> list[tuple[Answer, ...]] | None:
     """The best curve and greedy's, to half as much again as the plan's budget."""
     top = float(round(1.5 * top + 0.01)) if top == round(top) else 1.5 * top
-    options: dict[str, Any] = {"points": _POINTS, "gap": max(gap, 1e-3), "objective": answer.measure}
+    options: dict[str, Any] = {"points": _POINTS, "gap": max(gap, 1e-3), "objective": answer.measure, "through": answer}
     if len(answer.problem.nodes) > 20_000:  # the eye cannot tell 1% of a variance, and the wait is long
         options |= {"points": 6, "gap": 0.01}
     curves = []

@@ -29,7 +29,9 @@ def draw_curve(points: Sequence[Answer], beside: Sequence[Answer], chosen: Answe
         ax = import_extra("matplotlib.pyplot", "plot", "Drawing").subplots(figsize=(8, 4), layout="constrained")[1]
     ax.plot(*zip(*values, strict=True), "o-", color=BLUE, markersize=4, linewidth=2, label="Best plan found", zorder=3)
     # A limit that the plans all but meet would only hide under their line.
-    if any(abs(dict(values)[budget] - bound) > 0.005 * bound for budget, bound in bounds):
+    if len(bounds) == len(values) and any(
+        abs(dict(values)[budget] - bound) > 0.005 * bound for budget, bound in bounds
+    ):
         ax.plot(*zip(*bounds, strict=True), ":", color=BLUE, label="Proven limit: no plan does better")
     if other:
         ax.plot(

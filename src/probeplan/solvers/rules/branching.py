@@ -18,8 +18,8 @@ from probeplan.solvers.goal import Goal, Solution, Solver
 from probeplan.solvers.task import Task
 
 # In rough nanoseconds.
-_WORK, _EXACT_WORK, _GREEDY_WORK = 2e9, 6e10, 2e8
-_DIVES, _SWAPPED_NODES = 8, 1500
+_WORK, _EXACT_WORK, _GREEDY_WORK = 1e9, 6e10, 2e8
+_DIVES, _GENERAL_NODES = 8, 1500
 
 
 class _Branch(NamedTuple):
@@ -28,17 +28,18 @@ class _Branch(NamedTuple):
 
 
 class RuleBranching:
-    def __init__(self, task: Task, relaxation: Callable[[Task], Solver], swaps: Callable[[Task], Solver]) -> None:
-        """`swaps` obeys the rules itself, and improves a plan on a small model."""
-        self._task, self._relaxation, self._swaps = task, relaxation, swaps
+    def __init__(self, task: Task, relaxation: Callable[[Task], Solver], general: Callable[[Task], Solver]) -> None:
+        """The `general` solver obeys the rules itself. On a small model it has a try at what is left open."""
+        self._task, self._relaxation, self._general = task, relaxation, general
 
     def solve(self, goal: Goal) -> Solution:
         task, search = self._task, _Search(self._task, self._relaxation, goal)
-        if goal.budget is not None and not search.closed() and len(task.objective.problem.nodes) <= _SWAPPED_NODES:
-            with task.deadline.share(0.3):
-                search.offer(self._swaps(task).solve(replace(goal, plan_only=True, start=search.best)).counts)
-        work = _EXACT_WORK if not goal.gap else _WORK
-        search.branch(0.0 if goal.plan_only else work if task.deadline.seconds is None else math.inf)
+        search.branch(0.0 if goal.plan_only else _WORK if goal.gap else 5 * _WORK)
+        if not search.closed() and len(task.objective.problem.nodes) <= _GENERAL_NODES and not task.deadline.expired():
+            with task.deadline.share(0.6):
+                search.adopt(self._general(task).solve(replace(goal, start=search.best)))
+        if not goal.plan_only:
+            search.branch(math.inf if task.deadline.seconds is not None else 0.0 if goal.gap else _EXACT_WORK)
         return search.solution()
 
 
@@ -53,7 +54,7 @@ class _Search:
         self._money = self._choices.cost(self._choices.most) if goal.budget is None else goal.budget
         self._each = 4e6 + 3e4 * len(task.objective.problem.nodes)
         self._pending, self._order = list[tuple[float, int, _Branch, Ints]](), itertools.count()
-        self._settled, self._method = math.inf, "search"
+        self._settled, self._floor, self._method = math.inf, -math.inf, "search"
         self.best, self._score = self._choices.base, math.inf
         counts = self._visit(_Branch(), -math.inf)
         if not self.closed() or self._score == math.inf:
@@ -61,11 +62,17 @@ class _Search:
             self._dive(counts)
 
     def closed(self) -> bool:
-        return not self._pending or self._pending[0][0] >= self._score - max(self._goal.gap, 1e-12) * abs(self._score)
+        return not self._pending or max(self._pending[0][0], self._floor) >= self._score - max(
+            self._goal.gap, 1e-12
+        ) * abs(self._score)
 
     def solution(self) -> Solution:
-        bound = min(self._score, self._settled, *(entry[0] for entry in self._pending[:1]))
+        bound = min(self._score, max(self._floor, min([self._settled, *(entry[0] for entry in self._pending[:1])])))
         return Solution(self.best, self._sign * bound if bound > -math.inf else None, self._method)
+
+    def adopt(self, found: Solution) -> None:
+        self.offer(found.counts)
+        self._floor = -math.inf if found.bound is None else self._sign * found.bound
 
     def offer(self, counts: Ints) -> bool:
         """Whether a plan obeys the rules. The best that meets the goal is kept."""

@@ -93,9 +93,10 @@ class Search(ABC):
             return self._solve(goal)
 
     def _solve(self, goal: Goal) -> Solution:
+        self._earlier += [goal.start] if goal.start is not None and goal.budget is not None else []
         if goal.budget is not None and goal.plan_only:
-            self._earlier += [] if goal.start is None else [goal.start]
-            return Solution(self._search(goal.budget, 0.25), None, "search")
+            self._earlier.append(self._search(goal.budget, 0.03 if self._earlier else 0.25))
+            return Solution(self._earlier[-1], None, "search")
         if goal.budget is not None:
             return self._best_within(goal.budget, goal.gap)
         assert goal.threshold is not None
