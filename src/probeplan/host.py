@@ -34,9 +34,9 @@ class Shared:
 
 
 @contextmanager
-def ignoring_warnings(message: str = "", module: str = "") -> Iterator[None]:
+def ignoring_warnings(message: str = "", module: str = "", category: type[Warning] = UserWarning) -> Iterator[None]:
     """Adds one narrow filter and takes only that away, so the host's own changes meanwhile are kept."""
-    entry = ("ignore", re.compile(message), UserWarning, re.compile(module), 0)
+    entry = ("ignore", re.compile(message), category, re.compile(module), 0)
     filters: Any = warnings.filters
     filters.insert(0, entry)
     try:

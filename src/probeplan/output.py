@@ -9,7 +9,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 from probeplan.errors import InputError
@@ -17,67 +17,17 @@ from probeplan.errors import InputError
 # Control characters drive terminals, the direction marks reorder what is shown, and a lone
 # surrogate cannot be encoded.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_OTHER_FORMATS = frozenset(
-    [
-        ".xlsx",
-        ".xlsm",
-        ".xlsb",
-        ".xls",
-        ".ods",
-        ".docx",
-        ".pdf",
-        ".png",
-        ".jpg",
-        ".jpeg",
-        ".svg",
-        ".tif",
-        ".tiff",
-        ".gz",
-        ".bz2",
-        ".xz",
-        ".zst",
-        ".zip",
-        ".tar",
-        ".7z",
-        ".gpkg",
-        ".geojson",
-        ".shp",
-        ".shx",
-        ".dbf",
-        ".kml",
-        ".kmz",
-        ".gml",
-        ".qgz",
-        ".qgs",
-        ".sqlite",
-        ".db",
-        ".nc",
-        ".h5",
-        ".hdf5",
-        ".parquet",
-        ".feather",
-        ".npy",
-        ".npz",
-        ".pkl",
-        ".mat",
-        ".rds",
-        ".rdata",
-        ".inp",
-        ".dss",
-        ".bif",
-        ".bifxml",
-        ".xdsl",
-        ".net",
-        ".dne",
-        ".xml",
-        ".nwk",
-        ".newick",
-        ".nex",
-        ".nexus",
-        ".tre",
-        ".tree",
-    ]
-)
+_OTHER_FORMATS = {
+    "." + ending
+    for endings in (
+        "xlsx xlsm xlsb xls ods docx pdf png jpg jpeg svg tif tiff gz bz2 xz zst zip tar 7z",
+        "gpkg geojson shp shx dbf kml kmz gml qgz qgs sqlite db inp dss",
+        "nc h5 hdf5 parquet feather npy npz pkl mat rds rdata",
+        "bif bifxml xdsl net dne xml nwk newick nex nexus tre tree",
+    )
+    for ending in endings.split()
+}
+LAYER_ENDINGS, LAYER_NAME = (".gpkg", ".geojson"), "plan"
 _PLAIN_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
@@ -86,18 +36,36 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
-def check_output(path: str | os.PathLike[str]) -> None:
-    """Only text is written, and never under the name of another format or over a file that is in one."""
-    name, remedy = os.fspath(path), "End the name in .csv, .json or .html."
-    if (ending := Path(name).suffix.casefold()) in _OTHER_FORMATS:
-        raise InputError(f"{ending} files are not written. {remedy}", file=name)
+def check_output(path: str | os.PathLike[str], may_be_layer: bool = False) -> None:
+    """Nothing is written under the name of another format, or over a file that is in one."""
+    name, remedy = os.fspath(path), "End the name in .csv, .json or .html, or for -o in .gpkg or .geojson."
+    is_layer = (ending := Path(name).suffix.casefold()) in LAYER_ENDINGS and may_be_layer
+    if ending in _OTHER_FORMATS and not is_layer:
+        raise InputError(f"{ending} files are not written here. {remedy}", file=name)
     if os.path.isdir(name) or not os.path.isdir(os.path.dirname(name) or "."):
         cause = "it is a folder" if os.path.isdir(name) else "its folder does not exist"
         raise InputError(f"cannot be written: {cause}. Choose a file in an existing folder.", file=name)
-    if os.path.isfile(name) and _open_descriptor(name) is None:
+    if is_layer and os.path.isfile(name) and os.path.getsize(name) and not _is_only_a_plan(Path(name)):
+        raise InputError(
+            "this file holds more than a plan, and writing would destroy it. Choose another name.", file=name
+        )
+    if not is_layer and os.path.isfile(name) and _open_descriptor(name) is None:
         with suppress(OSError), open(name, "rb") as file:
             if b"\x00" in (head := file.read(4096)) and not head.startswith((b"\xff\xfe", b"\xfe\xff")):
                 raise InputError("this file is not text, and writing would destroy it. Choose another name.", file=name)
+
+
+def _is_only_a_plan(path: Path) -> bool:
+    import sqlite3
+
+    with suppress(OSError, sqlite3.Error):
+        if path.suffix.casefold() == ".geojson":
+            with path.open("rb") as file:
+                return b'"measure"' in file.read(1 << 16)
+        with closing(sqlite3.connect(path.resolve().as_uri() + "?immutable=1", uri=True)) as package:
+            tables = package.execute("select table_name from gpkg_contents").fetchall()
+            return tables == [(LAYER_NAME,)] and bool(package.execute(f"select measure from {LAYER_NAME}"))
+    return False
 
 
 def _open_descriptor(path: str | os.PathLike[str]) -> int | None:
@@ -111,10 +79,10 @@ def _open_descriptor(path: str | os.PathLike[str]) -> int | None:
     return None
 
 
-def write_atomically(path: str | os.PathLike[str], text: str) -> None:
-    """Replace a file in one step, so that a failure leaves the earlier file whole."""
-    data = text.encode("utf-8", "backslashreplace")
-    check_output(path)
+def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """Replace a file in one step, so that a failure leaves the earlier file whole. Bytes are a layer."""
+    data = content if isinstance(content, bytes) else content.encode("utf-8", "backslashreplace")
+    check_output(path, may_be_layer=isinstance(content, bytes))
     try:
         if (descriptor := _open_descriptor(path)) is not None:
             with open(descriptor, "wb", closefd=False) as stream:  # to open it anew would empty a log

@@ -1,9 +1,12 @@
 """The HTML page and the figures."""
 
+import json
 import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
+from html import unescape
 
 import cases
 import family
@@ -12,6 +15,7 @@ import pytest
 from sources.test_fuzz import READINGS
 
 import probeplan
+from probeplan.presentation.figures.layout import lay_out
 from probeplan.presentation.report import network_figure, report_page
 
 matplotlib.use("agg")
@@ -48,7 +52,8 @@ def test_the_page_has_every_part(run, tmp_path, write):
 
 def test_names_are_escaped(run, tmp_path, hostile):
     html = page(run, tmp_path, hostile, "--budget", 5)
-    assert not re.search("<script|<img|<b>", html) and "&amp;lt;" in html and "河川" in html
+    assert html.count("<script") == html.count("</script") == 2  # the explorer, and its data
+    assert not re.search("<img|<b>", html) and "&amp;lt;" in html and "河川" in html
 
 
 def test_boolean_infeasible_and_empty_plans_have_pages(run, tmp_path, write, examples):
@@ -59,7 +64,9 @@ def test_boolean_infeasible_and_empty_plans_have_pages(run, tmp_path, write, exa
 
 def test_a_large_network_makes_a_small_page():
     result = probeplan.plan(family.gaussian("random", 100_000, False), gap=0.01)
-    assert len(report_page(result, network_figure(result), None, "", "large", "probeplan").encode()) < 4_000_000
+    curve, layout = [replace(result, budget=budget) for budget in range(7)], lay_out(result.problem)
+    html = report_page(result, network_figure(result, layout), [curve], "", "large", "probeplan", layout)
+    assert "<canvas" in html and len(html.encode()) < 4_000_000
 
 
 def test_plot_marks_the_chosen_sites(examples):
@@ -72,13 +79,15 @@ def test_plot_marks_the_chosen_sites(examples):
     assert curve.plot().lines[0].get_ydata().tolist() == [point.value**0.5 for point in curve]
 
 
-def test_the_page_opens_in_a_browser_with_no_errors_and_no_network(run, tmp_path, hostile):
+@pytest.fixture
+def opened(tmp_path):
+    """Opens a page in Chromium, and gives its final markup and its console's messages."""
     browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if browser is None:
         assert not os.environ.get("CI"), "CI must install Chromium"
         pytest.skip("Chromium is not on the PATH")
 
-    def messages(path):
+    def open_page(path):
         quiet = (
             "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
             "--disable-component-update --disable-sync"
@@ -96,10 +105,45 @@ def test_the_page_opens_in_a_browser_with_no_errors_and_no_network(run, tmp_path
         ]
         done = subprocess.run([browser, *flags, path.as_uri()], capture_output=True, text=True, timeout=120, check=True)
         assert done.stdout.count("<svg") == 2
-        return [line for line in done.stderr.splitlines() if "CONSOLE" in line]
+        return done.stdout, [line for line in done.stderr.splitlines() if "CONSOLE" in line]
 
+    return open_page
+
+
+def test_the_page_opens_in_a_browser_with_no_errors_and_no_network(run, tmp_path, hostile, opened):
     html = page(run, tmp_path, hostile, "--budget", 3)
-    assert messages(tmp_path / "out.html") == []
+    markup, messages = opened(tmp_path / "out.html")
+    assert messages == [] and "Measure at &lt;script&gt;" in markup
     # The page's own policy turns any request into a console error, so silence means that it made none.
     (tmp_path / "bad.html").write_text(html.replace("</body>", '<img src="missing.png"></body>'), encoding="utf-8")
-    assert messages(tmp_path / "bad.html")
+    assert opened(tmp_path / "bad.html")[1]
+
+
+DRIVER = """<script>
+const get = (id) => document.getElementById(id), map = get("map"), box = map.getBoundingClientRect(), seen = [];
+const look = () => seen.push([get("sites").textContent.trim(), map.toDataURL()]), tips = new Set();
+look();
+for (let x = 0; x < box.width; x += 8) for (let y = 0; y < box.height; y += 8) {
+  map.dispatchEvent(new PointerEvent("pointermove", {clientX: box.left + x, clientY: box.top + y}));
+  if (!get("tip").hidden) tips.add(get("tip").textContent);
+}
+get("budget").value = 1; get("budget").dispatchEvent(new Event("input")); look();
+map.dispatchEvent(new WheelEvent("wheel", {deltaY: -1})); look();
+get("all").click(); look();
+const pictures = seen.map((s) => seen.findIndex((other) => other[1] === s[1]));
+document.title = JSON.stringify({sites: seen.map((s) => s[0]), pictures, tips: [...tips]});
+</script></body>"""
+
+
+def test_the_map_follows_the_slider_the_wheel_and_the_pointer(run, tmp_path, write, opened):
+    river = write("id,toid,area_km2,name,x,y\na,c,30,Ash,0,9\nb,c,20,,9,9\nc,d,1,,5,5\nd,,1,,5,0\n")
+    html = page(run, tmp_path, river, "--budget", 2, "--noise", 0, "--candidate", "y>8")
+    assert "No." not in html and "map units" in html and "Outlet" in html
+    driven = re.sub("script-src '[^']*'", "script-src 'unsafe-inline'", html).replace("</body>", DRIVER)
+    (tmp_path / "driven.html").write_text(driven, encoding="utf-8")
+    markup, messages = opened(tmp_path / "driven.html")
+    found = json.loads(unescape(re.search("<title>(.*?)</title>", markup)[1]))
+    assert not messages and found["sites"][:2] == ["Measure at a, b.", "Measure at a."]
+    assert found["pictures"] == [0, 1, 2, 1] and len(found["tips"]) == 4
+    ash = "a: Ash\nMeasure here\nExpected flow: 30 km\u00b2\nStandard deviation: 9 km\u00b2 before, 0 km\u00b2 after"
+    assert ash in found["tips"]

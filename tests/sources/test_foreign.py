@@ -3,7 +3,6 @@
 import gzip
 import io
 import pickle
-import sqlite3
 import subprocess
 import sys
 import zipfile
@@ -21,14 +20,8 @@ def zipped(member):
     return buffer.getvalue()
 
 
-def geopackage():
-    database = sqlite3.connect(":memory:")
-    database.execute("pragma application_id = 0x47504B47")
-    return database.serialize()
-
-
 FORMATS = {
-    "GeoPackage": geopackage(),
+    "SQLite": b"SQLite format 3\x00" + bytes(100),
     "pickle": pickle.dumps([1]),
     "R data": gzip.compress(b"RDX3\nX\n\x00", mtime=0),
     "OpenDocument": zipped("content.xml"),

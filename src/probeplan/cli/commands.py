@@ -25,7 +25,7 @@ app = App(
 @dataclass(frozen=True, kw_only=True)
 class _Source(SourceOptions):
     source: Annotated[str | None, Parameter(name="--from")] = None
-    """problem, flows, newick, nodes, readings, outcomes, points, covariance or network. Guessed where safe."""
+    """flows, swmm, pandapower, readings, outcomes, points, covariance, newick, network, nodes or problem."""
     sites: str | None = None
     """A table that sets cost, noise_sd, status, target, weight and more by site."""
     header: Annotated[bool | None, Parameter(negative="--no-header")] = None
@@ -79,7 +79,8 @@ def plan(
     max_variance: MaxVariance = None,
     min_chance: MinChance = None,
     output: Annotated[
-        str | None, Parameter(name=["--output", "-o"], help="Write the plan as CSV, or the result as .json.")
+        str | None,
+        Parameter(name=["--output", "-o"], help="Write the plan as .csv, .gpkg or .geojson, or the result as .json."),
     ] = None,
     report: Annotated[str | None, Parameter(help="Write a self-contained HTML page.")] = None,
     explain: Annotated[

@@ -16,6 +16,7 @@ from probeplan.deadline import Deadline, current
 from probeplan.errors import InputError
 from probeplan.output import check_output
 from probeplan.planning.reporting import drawing_seconds
+from probeplan.presentation.plan_file import check_can_write
 from probeplan.presentation.report import check_can_draw
 from probeplan.sources.files import naming
 
@@ -31,13 +32,15 @@ def plan(
     as_json: bool,
     arguments: list[str],
 ) -> int:
-    _check_outputs([output, report], [*files, source["sites"]])
+    _check_outputs([output, report], [*files, source["sites"]], plan_file=output)
     if report:
         check_can_draw()
     if options["explain"] is None and (report or as_json):
         options["explain"] = bool(report)
     with _working(_name(files)):
         problem = probeplan.load(files, **source)
+        if output:
+            problem = problem.with_parts(warnings=(*problem.warnings, *check_can_write(problem, output)))
         with current().share(0.6, keep=drawing_seconds(problem)) if report else current().share(1.0):
             result = probeplan.plan(problem, **options)
     # The answer goes out first, so that a file which cannot be written does not lose it.
@@ -60,8 +63,8 @@ def plan(
 
 def score(files: list[str], source: _Options, names: Sequence[str], objective: str | None, as_json: bool) -> int:
     with _working(_name(files)):
-        found = probeplan.score(probeplan.load(files, **source), names, objective=objective)
-    terminal.show_json(found.to_dict()) if as_json else views.show_score(found)
+        found = probeplan.score(problem := probeplan.load(files, **source), names, objective=objective)
+    terminal.show_json(found.to_dict()) if as_json else views.show_score(found, problem)
     terminal.show_notes(found.assumptions, found.warnings, as_json)
     return 0
 
@@ -141,7 +144,7 @@ def _exit_status(result: probeplan.Result) -> int:
     return terminal.NO_PLAN if result.status == "infeasible" else 0
 
 
-def _check_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:
+def _check_outputs(outputs: list[str | None], inputs: list[str | None], plan_file: str | None = None) -> None:
     """Refuse before the search, not after it."""
     taken = {os.path.realpath(path) for path in inputs if path}
     for path in filter(None, outputs):
@@ -149,5 +152,5 @@ def _check_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:
             raise InputError("this is in a folder that is read as a history. Write it elsewhere.", file=path)
         if os.path.realpath(path) in taken and (os.path.isfile(path) or not os.path.exists(path)):
             raise InputError("writing here would replace an input or another output. Choose another name.", file=path)
-        check_output(path)
+        check_output(path, may_be_layer=path == plan_file)
         taken.add(os.path.realpath(path))

@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 from probeplan.cli.terminal import notice, say, show_table
+from probeplan.models import Problem
 from probeplan.planning.results import Curve, Result, Score, Update
 from probeplan.presentation import numbers, tables, wording
 
@@ -31,8 +32,13 @@ def show_result(result: Result) -> None:
         show_table(*tables.held_out_table(result.held_out))
 
 
-def show_score(score: Score) -> None:
-    say(wording.score_sentence(score.objective, score.value, score.standard_error, score.cost), "bold")
+def show_score(score: Score, problem: Problem) -> None:
+    say(
+        wording.score_sentence(
+            numbers.scale_of(score.objective, problem), score.value, score.standard_error, score.cost
+        ),
+        "bold",
+    )
     if score.limiting:
         say(f"Least certain: {', '.join(target.node for target in score.limiting[:5])}.")
 
@@ -42,7 +48,7 @@ def show_curve(curve: Curve) -> None:
         show_result(curve[0])
         return
     header, rows = tables.curve_table(curve.points)
-    values = [numbers.shown(point.measure, point.achieved) for point in curve]
+    values = [curve[0].scale.shown(point.achieved) for point in curve]
     plain = "utf" not in (sys.stdout.encoding or "").lower()
     for row, value in zip(rows, values, strict=True):
         whole, eighths = divmod(round(8 * _BAR_WIDTH * value / (max(values) or 1)), 8)
@@ -50,7 +56,7 @@ def show_curve(curve: Curve) -> None:
             2,
             "#" * whole if plain else "\u2588" * whole + " \u258f\u258e\u258d\u258c\u258b\u258a\u2589"[eighths].strip(),
         )
-    say(f"The {wording.quantity(curve[0])} at each budget", "bold")
+    say(f"The {curve[0].scale.titled(wording.quantity(curve[0]))} at each budget", "bold")
     show_table([header[0], "Value", "", *header[2:]], rows, most=len(rows))
     if stops := [point.stopped_by for point in curve if point.stopped_by]:
         say(

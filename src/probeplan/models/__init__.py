@@ -5,6 +5,7 @@ from probeplan.models.boolean.network import BooleanProblem
 from probeplan.models.gaussian import covariance_file
 from probeplan.models.gaussian import network as gaussian_network
 from probeplan.models.gaussian.covariance import CovarianceProblem
+from probeplan.models.gaussian.flows import CorrelatedFlows
 from probeplan.models.gaussian.implicit import FactorProblem, FieldProblem, ImplicitProblem
 from probeplan.models.gaussian.network import GaussianProblem
 from probeplan.models.links import Links
@@ -21,6 +22,7 @@ FILE_FORMS = {
 
 __all__ = [
     "BooleanProblem",
+    "CorrelatedFlows",
     "CovarianceProblem",
     "FactorProblem",
     "FieldProblem",

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,6 +61,29 @@ class Links:
                     done.append(p)
         return checks.frozen(done[::-1], np.int64, len(done), "order")
 
+    @cached_property
+    def _arcs_in_order(self) -> tuple[Ints, list[int], list[int]]:
+        ranks = np.zeros(len(self.start) - 1, dtype=np.int64)
+        ranks[self.order] = np.arange(len(self.order))
+        arcs = np.argsort(ranks[self.child], kind="stable")
+        return arcs, self.child[arcs].tolist(), self.parent[arcs].tolist()
+
+    def totals(self, own: Floats, factor: ArrayLike = 1.0) -> Floats:
+        """Each node's own amount, or row of them, plus its parents' totals, each times the factor on its arc."""
+        arcs, children, parents = self._arcs_in_order
+        total: Any = own.tolist() if own.ndim == 1 else np.array(own, order="C")
+        for child, parent, times in zip(
+            children, parents, np.broadcast_to(factor, arcs.shape)[arcs].tolist(), strict=True
+        ):
+            total[child] += times * total[parent]
+        return np.asarray(total, dtype=np.float64)
+
+    @property
+    def has_loop(self) -> bool:
+        """Whichever way its arcs run."""
+        size = len(self.start) - 1
+        return len(self.parent) > size - len(np.unique(components(size, self.parent, self.child)))
+
     def cycle(self) -> list[int]:
         """The nodes of one directed cycle, each a parent of the next; empty if there is none."""
         stuck = np.ones(len(self.start) - 1, dtype=bool)
@@ -88,6 +112,17 @@ class Links:
         if cycle := self.cycle():
             path = [repr(nodes.names[i]) for i in cycle[:12]] + ["..."] * (len(cycle) > 12)
             yield f"the nodes {' -> '.join([*path, path[0]])} form a cycle. Remove one of these links."
+
+
+def components(size: int, one: Ints, other: Ints) -> Ints:
+    """For each vertex of a graph, the lowest that is joined to it."""
+    label = np.arange(size)
+    while (apart := label[one] != label[other]).any():
+        a, b = label[one[apart]], label[other[apart]]
+        np.minimum.at(label, np.maximum(a, b), np.minimum(a, b))
+        while (label[label] != label).any():
+            label = label[label]
+    return label
 
 
 def strongest_tree(strength: Floats) -> Ints:

@@ -18,6 +18,7 @@ from probeplan.models import checks
 from probeplan.models.gaussian.variogram import Survey
 from probeplan.models.parts import Measurements, Nodes
 from probeplan.models.rules import Rules
+from probeplan.models.setting import Setting
 
 
 class Skeleton(NamedTuple):
@@ -67,6 +68,7 @@ class Problem:
     rules: Rules = dataclasses.field(default_factory=Rules)
     survey: Survey | None = None
     """The variogram and the values behind a model of points."""
+    setting: Setting = dataclasses.field(default_factory=Setting)
 
     def __post_init__(self) -> None:
         if len(self.nodes) > MAX_NODES:

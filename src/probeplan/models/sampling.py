@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints
+from probeplan.models.gaussian.flows import CorrelatedFlows
 from probeplan.models.parts import Measurements, Nodes
 from probeplan.models.problem import Problem
 from probeplan.models.rules import Quota, Rules
@@ -69,4 +70,8 @@ def even_sites(problem: Problem, usable: Bools, count: int) -> Ints:
     able = np.unique(problem.measurements.node[usable])
     needing = [quota for quota in problem.rules.quotas if quota.least]
     shares = [even(problem.nodes, np.intersect1d(able, quota.nodes), 4 * quota.least + 4) for quota in needing]
+    if isinstance(problem, CorrelatedFlows) and len(able) > count > 1:  # an even sample would be all headwaters
+        ranks = np.geomspace(30, 29 + len(able), count).round().astype(np.int64) - 30
+        shares.append(able[np.argsort(-problem.prior[able], kind="stable")[ranks]])
+        count //= 4
     return np.unique(np.concatenate((even(problem.nodes, able, count), *shares)))

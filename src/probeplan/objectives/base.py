@@ -48,6 +48,8 @@ class Words:
     shown: Callable[[float], float]
     """That figure from a value."""
     in_percent: bool = False
+    unit: str | None = None
+    """None where it is the data's own."""
     noun: str
     """What the value itself is, and so what a gap is a share of."""
     score: str
@@ -58,6 +60,8 @@ class Words:
     """For a reader with no statistics."""
     node_label: str
     """What `Objective.by_node` gives."""
+    node_field: str = "value"
+    """The stem of its name in a layer."""
     darker: str
     after: str = "After"
     better: str = "better"

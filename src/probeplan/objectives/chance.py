@@ -28,6 +28,7 @@ class Chance(Objective):
         meaning="After the tests, you pick the one site most likely to have what you are looking for. "
         "The chance is how often that pick is right.",
         node_label="Chance of being true",
+        node_field="p_true",
         darker="more likely to be true",
         better="more likely to succeed",
         after="After, if every test is negative",

@@ -31,7 +31,8 @@ def variance_words(summary: str, adjective: str, scope: str) -> Words:
         meaning="A standard deviation is the usual size of the error in an estimate, in your data's units: the truth "
         f"lies within it about two times in three. The figure here {scope}, whether measured or inferred from the "
         "others.",
-        node_label="Uncertainty (standard deviation)",
+        node_label="Standard deviation",
+        node_field="sd",
         darker="less certain",
         better="more accurate",
     )
@@ -104,7 +105,7 @@ class VarianceObjective(Objective):
     def cautions(self, evaluation: Evaluation) -> list[str]:
         if evaluation.overstated:
             return [
-                "With so many readings, each place was kriged from a few hundred near it. "
+                "With so many readings, each node was estimated from those that bear on it most. "
                 "That can only overstate the variances."
             ]
         if (doubt := self.inference.doubt(evaluation.value)) <= 1e-4:

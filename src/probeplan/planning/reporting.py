@@ -8,6 +8,7 @@ from probeplan.deadline import Deadline, current
 from probeplan.models import Problem
 from probeplan.planning.curves import curve_points
 from probeplan.presentation.answer import Answer
+from probeplan.presentation.figures.layout import lay_out
 from probeplan.presentation.report import NO_TIME_TO_DRAW, check_can_draw, network_figure, report_page
 
 _POINTS, _ALWAYS_DRAWN = 15, 5000
@@ -24,26 +25,27 @@ def _drawing_work(problem: Problem) -> float:
     return 7e8 + 7e4 * min(len(problem.nodes), 100_000) + 1e4 * len(problem.nodes)
 
 
-def _picture(answer: Answer, deadline: Deadline) -> str:
-    """A small one is always drawn. A large one would hold up Ctrl-C, or overrun the limit, by seconds."""
-    if len(answer.problem.nodes) <= _ALWAYS_DRAWN or (
+def _can_draw(answer: Answer, deadline: Deadline) -> bool:
+    """A small picture is always drawn. A large one would hold up Ctrl-C, or overrun the limit, by seconds."""
+    return len(answer.problem.nodes) <= _ALWAYS_DRAWN or (
         answer.stopped_by != "interrupt" and deadline.allows(0.8 * _drawing_work(answer.problem))
-    ):
-        return network_figure(answer)
-    return NO_TIME_TO_DRAW
+    )
 
 
 def report(answer: Answer, title: str, command: str | None, gap: float) -> str:
     check_can_draw()
     with Deadline() as deadline:
         deadline.catching_interrupts().report("drawing")
-        figure, curves, note = _picture(answer, deadline), None, ""
+        layout = lay_out(answer.problem) if _can_draw(answer, deadline) else None
+        figure, curves, note = NO_TIME_TO_DRAW if layout is None else network_figure(answer, layout), None, ""
         top = answer.cost if answer.budget is None else answer.budget
         if answer.status != "infeasible" and top:
             curves = None if answer.stopped_by == "interrupt" else _curves(answer, top, gap, deadline)
             note = "" if curves else "There was no time left to work out what another budget would buy."
         deadline.report("drawing")
-        return report_page(answer, figure, curves, note, title, command)
+        return report_page(
+            answer, figure, curves, note, title, command, layout if _can_draw(answer, deadline) else None
+        )
 
 
 def _curves(answer: Answer, top: float, gap: float, deadline: Deadline) -> list[tuple[Answer, ...]] | None:

@@ -35,7 +35,7 @@ class Result(Answer):
         return network.draw_plan(self, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the plan as CSV, or the whole result if the name ends in .json."""
+        """Write the plan as CSV; or by the name's ending, the whole result as .json, or a .gpkg or .geojson layer."""
         write_plan(self, path)
 
     def report(

@@ -11,6 +11,7 @@ from probeplan.estimation.forecast import Forecast
 from probeplan.estimation.held_out import HeldOut
 from probeplan.models import Problem
 from probeplan.objectives import Target
+from probeplan.presentation.numbers import Scale, scale_of
 from probeplan.solvers.grid.fields import GridFields
 
 _ALWAYS = ("value", "bound", "gap", "stopped_by")
@@ -86,3 +87,7 @@ class Answer(GridFields):
     problem: Problem = field(repr=False, compare=False)
     counts: Ints = field(repr=False, compare=False)
     """The repeats of each of the problem's measurements, installed ones included."""
+
+    @property
+    def scale(self) -> Scale:
+        return scale_of(self.measure, self.problem)

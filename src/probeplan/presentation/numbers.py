@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
+from probeplan.models import Problem
 from probeplan.objectives import objective_named
 
 
@@ -32,19 +34,42 @@ def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'s' * (n != 1)}"
 
 
-def shown(measure: str, value: float) -> float:
-    return objective_named(measure).words.shown(value)
+class Scale(NamedTuple):
+    """How an objective's values are shown."""
+
+    measure: str
+    in_percent: bool = False
+    factor: float = 1.0
+    unit: str = ""
+    """With its leading space."""
+
+    def shown(self, value: float) -> float:
+        return self.factor * objective_named(self.measure).words.shown(value)
+
+    def bare(self, value: float) -> str:
+        if not self.in_percent:
+            return number(self.shown(value))
+        return "over 99.99%" if 0.9999 < value < 1 == self.factor else f"{self.shown(value):.4g}%"
+
+    def figure(self, value: float) -> str:
+        return self.bare(value) + self.unit
+
+    def proven(self, bound: float) -> str:
+        """Rounded away from the plans, so that what is shown is still proven."""
+        value, maximised = self.shown(bound), objective_named(self.measure).maximised
+        step = 10.0 ** (math.floor(math.log10(value)) - 3) if value > 0 else 1.0
+        value = step * (math.ceil(value / step - 1e-9) if maximised else math.floor(value / step + 1e-9))
+        return f"{value:.4g}%" if self.in_percent else number(value)
+
+    def titled(self, name: str) -> str:
+        return f"{name} ({unit})" if (unit := "%" if self.in_percent else self.unit.strip()) else name
 
 
-def figure(measure: str, value: float) -> str:
-    if not objective_named(measure).words.in_percent:
-        return number(shown(measure, value))
-    return "over 99.99%" if 0.9999 < value < 1 else f"{shown(measure, value):.4g}%"
-
-
-def proven_figure(measure: str, bound: float) -> str:
-    """Rounded away from the plans, so that what is shown is still proven."""
-    objective, value = objective_named(measure), shown(measure, bound)
-    step = 10.0 ** (math.floor(math.log10(value)) - 3) if value else 1.0
-    value = step * (math.ceil(value / step - 1e-9) if objective.maximised else math.floor(value / step + 1e-9))
-    return f"{value:.4g}%" if objective.words.in_percent else number(value)
+def scale_of(measure: str, problem: Problem) -> Scale:
+    words, setting = objective_named(measure).words, problem.setting
+    if words.in_percent:
+        return Scale(measure, True)
+    if setting.relative:
+        return Scale(measure, True, 100.0)
+    unit = setting.unit if words.unit is None else words.unit
+    return Scale(measure, unit=f" {unit}" * bool(unit))

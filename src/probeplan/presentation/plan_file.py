@@ -4,15 +4,51 @@ from __future__ import annotations
 
 import json
 import os
+from pathlib import Path
+from typing import Any
 
-from probeplan.output import csv_text, write_atomically
+import numpy as np
+
+from probeplan.models import Problem
+from probeplan.output import LAYER_ENDINGS, csv_text, write_atomically
+from probeplan.presentation import layer_file
 from probeplan.presentation.answer import Answer, as_json
 
 
+def check_can_write(problem: Problem, path: str | os.PathLike[str]) -> list[str]:
+    """Any warnings about the file."""
+    if (ending := Path(path).suffix.casefold()) not in LAYER_ENDINGS:
+        return []
+    layer_file.crs_of(problem, ending)
+    return list(filter(None, [layer_file.caution(problem, ending)]))
+
+
 def write_plan(answer: Answer, path: str | os.PathLike[str]) -> None:
-    if os.fspath(path).casefold().endswith(".json"):
-        text = json.dumps(as_json(answer), indent=1) + "\n"
+    if (ending := Path(path).suffix.casefold()) in LAYER_ENDINGS:
+        write_atomically(path, layer_file.layer_of(answer, ending))
+    elif ending == ".json":
+        write_atomically(path, json.dumps(as_json(answer), indent=1) + "\n")
     else:
-        rows = ([c.name, c.node, c.repeats, c.cost, str(c.extra).lower()] for c in answer.measurements)
-        text = csv_text(["name", "node", "repeats", "cost", "extra"], rows)
-    write_atomically(path, text)
+        columns = _columns(answer)
+        write_atomically(path, csv_text(list(columns), zip(*columns.values(), strict=True)))
+
+
+def _columns(answer: Answer) -> dict[str, list[Any]]:
+    """After the first five, only those that the source can fill."""
+    nodes, setting, rows = answer.problem.nodes, answer.problem.setting, answer.measurements
+    columns: dict[str, list[Any]] = {
+        key: [getattr(c, key) for c in rows] for key in ("name", "node", "repeats", "cost")
+    }
+    columns["extra"] = [str(chosen.extra).lower() for chosen in rows]
+    at = [nodes.index[chosen.node] for chosen in rows]
+    if np.isfinite(nodes.x + nodes.y).any():
+        for name, axis in zip(("lon", "lat") if nodes.geographic else "xy", (nodes.x, nodes.y), strict=True):
+            columns[name] = ["" if np.isnan(value) else value for value in axis[at].tolist()]
+    if any(setting.labels):
+        columns["label"] = list(map(setting.label, at))
+    if flows := setting.flows:
+        basin = flows.basins(layer_file.repeats_by_node(answer) > 0)
+        totals = np.bincount(basin + 1, flows.amount, len(basin) + 1)[1:]
+        for name, values in (("basin_total", totals), ("expected_flow", nodes.mean)):
+            columns[name] = [float(f"{value:.12g}") for value in values[at].tolist()]
+    return columns

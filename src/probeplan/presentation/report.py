@@ -14,9 +14,10 @@ from probeplan.host import ignoring_warnings
 from probeplan.objectives import objective_named
 from probeplan.presentation import html, tables, wording
 from probeplan.presentation.answer import Answer
+from probeplan.presentation.explorer import SCRIPT_HASH, explorer
 from probeplan.presentation.figures.curve import draw_curve
-from probeplan.presentation.figures.layout import lay_out
-from probeplan.presentation.figures.network import NUMBERED_UP_TO, draw_plan
+from probeplan.presentation.figures.layout import Layout, lay_out
+from probeplan.presentation.figures.network import draw_plan
 from probeplan.presentation.figures.variogram import draw_variogram
 from probeplan.presentation.html import escape
 
@@ -35,9 +36,19 @@ th, td { text-align: left; padding: 0.25rem 1.6rem 0.25rem 0; border-bottom: 1px
 .rows { max-height: 46rem; overflow: auto; }
 .rows th { position: sticky; top: 0; background: #fff; }
 pre { white-space: pre-wrap; background: #f5f5f5; padding: 0.8rem; font-size: 0.88rem; }
-@media print { .rows { max-height: none; } }
+.controls { display: flex; flex-wrap: wrap; gap: 0.6rem; align-items: center; }
+.controls span { margin-left: auto; }
+.controls input { width: min(22rem, 50vw); vertical-align: middle; }
+button { font: inherit; min-width: 2.2rem; }
+#outcome { min-height: 3em; margin: 0; }
+.map { position: relative; }
+canvas { display: block; width: 100%; height: min(38rem, 90vw); outline: 1px solid #ddd; cursor: grab;
+  touch-action: none; }
+#tip { position: absolute; white-space: pre; background: #fff; border: 1px solid #999; padding: 0.3rem 0.6rem;
+  font-size: 0.85rem; pointer-events: none; }
+@media print { .rows { max-height: none; } .controls { display: none; } }
 """
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_POLICY = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src '{SCRIPT_HASH}'"
 _TABLE_ROWS = 1000
 _DRAWING = threading.Lock()  # matplotlib's settings are the whole process's
 NO_TIME_TO_DRAW = '<p class="note">There was no time left to draw the sites.</p>'
@@ -47,11 +58,11 @@ def check_can_draw() -> None:
     import_extra("matplotlib.figure", "plot", "--report")
 
 
-def network_figure(result: Answer) -> str:
+def network_figure(result: Answer, layout: Layout | None = None) -> str:
     """The picture and its caption. It is drawn first, as it is owed however late it is."""
     if result.status == "infeasible":
         return ""
-    layout, darker = lay_out(result.problem), objective_named(result.measure).words.darker
+    layout, darker = layout or lay_out(result.problem), objective_named(result.measure).words.darker
     where = ("on its own coordinates" if layout.is_map else "in a diagram, not a map") + f"; {layout.note}" * bool(
         layout.note
     )
@@ -64,9 +75,18 @@ def network_figure(result: Answer) -> str:
 
 
 def report_page(
-    result: Answer, network: str, curves: Sequence[Sequence[Answer]] | None, note: str, title: str, command: str | None
+    result: Answer,
+    network: str,
+    curves: Sequence[Sequence[Answer]] | None,
+    note: str,
+    title: str,
+    command: str | None,
+    layout: Layout | None = None,
 ) -> str:
-    """`curves` are the best plans and perhaps greedy's, and `note` says why there are none."""
+    """`curves` are the best plans and perhaps greedy's, and `note` says why there are none.
+
+    With a `layout`, there is also a map to explore.
+    """
     parts = [f"<h1>Measurement plan for {escape(title)}</h1>", _p(wording.headline(result), "answer")]
     meaning = objective_named(result.measure).words.meaning
     parts += [_p(wording.forecast_note(result), "note"), _p(meaning, "note"), _p(wording.proof(result), "proof")]
@@ -76,6 +96,12 @@ def report_page(
     else:
         parts += ["<h2>Where to measure</h2>", network, *map(_p, wording.findings(result))]
         parts += _measurements(result)
+    if layout is not None and result.status != "infeasible":
+        how = (
+            "Move the slider to see the plan at another budget. Scroll to zoom, drag to pan, and point at a site "
+            "for its figures."
+        )
+        parts += ["<h2>Explore</h2>", _p(how, "note"), explorer(result, curves[0] if curves else (), layout)]
     if curves:
         best, greedy = curves[0], curves[1] if len(curves) > 1 else ()
         caption = (
@@ -119,11 +145,14 @@ def _measurements(result: Answer) -> list[str]:
     if not result.measurements:
         return []
     header, rows = tables.plan_table(result)
-    if len(rows) <= NUMBERED_UP_TO:
-        header, rows = ["No.", *header], [[str(number), *row] for number, row in enumerate(rows, 1)]
     table = f'<div class="rows">{html.table(header, rows, _TABLE_ROWS)}</div>'
     rest = "Add -o plan.csv to the command below to get every row." * (len(rows) > _TABLE_ROWS)
-    return ["<h2>The measurements</h2>", _p(wording.table_note(result), "note"), table, _p(rest, "note")]
+    return [
+        "<h2>The measurements</h2>",
+        _p(f"They are a set, in no order of merit. {wording.table_note(result)}", "note"),
+        table,
+        _p(rest, "note"),
+    ]
 
 
 def _figure(size: tuple[float, float], panels: int, draw: Callable[[Any], Any], label: str) -> str:

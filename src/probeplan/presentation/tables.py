@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from probeplan.estimation.held_out import HeldOut
 from probeplan.presentation.answer import Answer
-from probeplan.presentation.numbers import figure, money, number, proven_figure
+from probeplan.presentation.numbers import money, number
 from probeplan.presentation.wording import quantity
 
 Table = tuple[list[str], list[list[str]]]
@@ -26,18 +26,21 @@ def plan_table(result: Answer) -> Table:
     columns = {"Measure": [chosen.name for chosen in rows]}
     if any(chosen.node != chosen.name for chosen in rows):
         columns["At"] = [chosen.node for chosen in rows]
+    if (setting := result.problem.setting).labels:
+        labels = [setting.label(result.problem.nodes.index[chosen.node]) for chosen in rows]
+        columns |= {"Name": labels} if any(labels) else {}
     if any(chosen.repeats > 1 for chosen in rows):
         columns["Repeats"] = [str(chosen.repeats) for chosen in rows]
     columns["Cost"] = [money(chosen.cost) for chosen in rows]
     if result.explanations:
         why = {item.name: item for item in result.explanations}
         found = [why.get(chosen.name) for chosen in rows]
-        columns["Without it"] = [figure(result.measure, item.value_without) if item else "" for item in found]
+        columns["Without it"] = [result.scale.bare(item.value_without) if item else "" for item in found]
         if result.problem.starts_unknown and result.counts.sum() == 1:
             columns["Without it"] = ["unknown"]
         columns["Best substitute"] = [
             "" if not item else "none" if item.value_with_substitute is None
-            else f"{item.substitute} ({figure(result.measure, item.value_with_substitute)})"
+            else f"{item.substitute} ({result.scale.bare(item.value_with_substitute)})"
             for item in found
         ]  # fmt: skip
     if any(chosen.extra_repeats for chosen in rows):
@@ -46,20 +49,22 @@ def plan_table(result: Answer) -> Table:
 
 
 def curve_table(points: Sequence[Answer]) -> Table:
+    scale = points[0].scale
+
     def limit(point: Answer) -> str:
-        show = figure if point.status == "optimal" else proven_figure
-        return "" if point.bound is None else show(point.measure, point.bound)
+        show = scale.bare if point.status == "optimal" else scale.proven
+        return "" if point.bound is None else show(point.bound)
 
     rows = [
         [
             money(p.budget or 0),
-            figure(p.measure, p.achieved),
+            scale.bare(p.achieved),
             limit(p),
             p.status.replace("_", " ") if p.bound is not None else "not proven",
         ]
         for p in points
     ]
-    return ["Budget", quantity(points[0]).capitalize(), "Proven limit", "Status"], rows
+    return ["Budget", scale.titled(quantity(points[0]).capitalize()), "Proven limit", "Status"], rows
 
 
 def held_out_table(check: HeldOut) -> Table:

@@ -8,9 +8,10 @@ from probeplan.estimation.held_out import HeldOut
 from probeplan.objectives import Target, objective_named
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
-from probeplan.presentation.numbers import count, figure, money, number, percent, proven_figure, rough
+from probeplan.presentation.numbers import Scale, count, money, number, percent, rough
 from probeplan.solvers.catalogue import DESCRIPTIONS
 
+_ALIKE = 1e-3
 STOPS = {
     "time_limit": "The time limit ended the search",
     "interrupt": "Ctrl-C ended the search",
@@ -23,11 +24,13 @@ def quantity(result: Answer) -> str:
 
 
 def _weighted(result: Answer) -> str:
+    if result.problem.setting.relative:
+        return "relative "
     return "weighted " * bool((result.problem.nodes.weight[result.problem.nodes.target] != 1).any())
 
 
-def score_sentence(measure: str, value: float, standard_error: float | None, cost: float) -> str:
-    opening = objective_named(measure).words.score.format(value=f"{value:.6g}", shown=figure(measure, value))
+def score_sentence(scale: Scale, value: float, standard_error: float | None, cost: float) -> str:
+    opening = objective_named(scale.measure).words.score.format(value=f"{value:.6g}", shown=scale.figure(value))
     error = "" if standard_error is None else f" (sampled; standard error {standard_error:.2g})"
     return f"{opening}{error}, at a cost of {money(cost)}."
 
@@ -35,24 +38,33 @@ def score_sentence(measure: str, value: float, standard_error: float | None, cos
 def headline(result: Answer) -> str:
     if result.status == "infeasible":
         return _impossible(result)
-    taken = sum(chosen.repeats for chosen in result.measurements)
-    of_budget = "" if result.budget is None else f" of a budget of {money(result.budget)}"
-    action = f"Take {count(taken, 'measurement')}, costing {money(result.cost)}{of_budget}"
-    action = action if taken else "Measure nothing"
     if not (ahead := result.forecast):
-        return f"{action}: {_change(result)}."
+        return outcome(result)
     return (
-        f"{action}. On new readings, expect {_weighted(result)}errors of about {_within(ahead.mean, ahead.mean_range)} "
-        f"at a typical site, and {_within(ahead.worst, ahead.worst_range)} at the worst."
+        f"{_action(result)}. On new readings, expect {_weighted(result)}errors of about "
+        f"{_within(ahead.mean, ahead.mean_range, result.scale.unit)} "
+        f"at a typical site, and {_within(ahead.worst, ahead.worst_range, result.scale.unit)} at the worst."
     )
 
 
-def _within(error: float, likely: tuple[float, float]) -> str:
-    return f"{rough(error)} (likely {rough(likely[0])} to {rough(likely[1])})"
+def outcome(result: Answer) -> str:
+    return f"{_action(result)}: {_change(result)}."
+
+
+def _action(result: Answer) -> str:
+    taken = sum(chosen.repeats for chosen in result.measurements)
+    of_budget = "" if result.budget is None else f" of a budget of {money(result.budget)}"
+    return (
+        f"Take {count(taken, 'measurement')}, costing {money(result.cost)}{of_budget}" if taken else "Measure nothing"
+    )
+
+
+def _within(error: float, likely: tuple[float, float], unit: str) -> str:
+    return f"{rough(error)}{unit} (likely {rough(likely[0])} to {rough(likely[1])})"
 
 
 def _change(result: Answer) -> str:
-    before, after = figure(result.measure, result.before), figure(result.measure, result.achieved)
+    before, after = result.scale.bare(result.before), result.scale.figure(result.achieved)
     if result.problem.starts_unknown:
         return f"the {quantity(result)} is then {after}" if result.measurements else "the field stays unknown"
     if not result.measurements:
@@ -60,7 +72,7 @@ def _change(result: Answer) -> str:
     about = "about " * (result.standard_error is not None)
     verb = (
         "stays at"
-        if before == after
+        if before + result.scale.unit == after
         else f"{'rises' if objective_named(result.measure).maximised else 'falls'} from {before} to"
     )
     return f"the {quantity(result)} {verb} {about}{after}"
@@ -95,9 +107,11 @@ def findings(result: Answer) -> list[str]:
         return lines
     known = not result.problem.starts_unknown
     if result.worst_before and result.limiting:
-        after = ", ".join(map(_target, result.limiting[:3])) + " and others" * (len(result.limiting) > 3)
+        after = ", ".join(_target(result, target) for target in result.limiting[:3]) + " and others" * (
+            len(result.limiting) > 3
+        )
         lines.append(
-            f"Least certain before: {_target(result.worst_before)}. " * known + f"Least certain after: {after}."
+            f"Least certain before: {_target(result, result.worst_before)}. " * known + f"Least certain after: {after}."
         )
     if (change := objective_named(result.measure).words.change) and known:
         lines.append(change.format(before=f"{result.before:.6g}", after=f"{result.achieved:.6g}"))
@@ -114,7 +128,18 @@ def findings(result: Answer) -> list[str]:
         )
     if extras := sum(chosen.extra_repeats for chosen in result.measurements):
         lines.append(f"Leftover money buys {count(extras, 'extra measurement')}, to lower the average.")
-    return [*lines, *_price_of_rules(result), *result.method_sentences()]
+    return [*lines, *_interchangeable(result), *_price_of_rules(result), *result.method_sentences()]
+
+
+def _interchangeable(result: Answer) -> list[str]:
+    pairs = [
+        f"{item.name} with {item.substitute}"
+        for item in result.explanations or ()
+        if item.value_with_substitute is not None
+        and abs(item.value_with_substitute - result.achieved) <= _ALIKE * result.achieved
+    ]
+    listed = ", ".join(pairs[:3]) + f" and {len(pairs) - 3} more" * (len(pairs) > 3)
+    return [f"Interchangeable, one pair at a time and within 0.1%: {listed}."] * bool(pairs)
 
 
 def _price_of_rules(result: Answer) -> list[str]:
@@ -127,14 +152,19 @@ def _price_of_rules(result: Answer) -> list[str]:
     words = objective_named(result.measure).words
     share = percent(abs(1 - words.shown(free) / words.shown(result.value))) + " " if result.value else ""
     return [
-        f"What the rules cost: without them the {quantity(result)} would be {figure(result.measure, free)}, "
+        f"What the rules cost: without them the {quantity(result)} would be {result.scale.figure(free)}, "
         f"which is {share}{words.better}."
     ]
 
 
-def _target(target: Target) -> str:
+def _target(result: Answer, target: Target) -> str:
     name = f"node {target.node}" if len(target.node) < 3 or target.node.isdigit() else target.node
-    return f"{name} (\u00b1{number(math.sqrt(target.variance))})"
+    setting = result.problem.setting
+    label = setting.label(result.problem.nodes.index[target.node]) if setting.labels else ""
+    size = (
+        result.scale.bare(target.weight * target.variance) if setting.relative else number(math.sqrt(target.variance))
+    )
+    return f"{name} ({f'{label}, ' * bool(label)}\u00b1{size})"
 
 
 def proof(result: Answer) -> str:
@@ -157,7 +187,7 @@ def proof(result: Answer) -> str:
             limit = f"costs less than {money(result.bound)}"
         else:
             side = "above" if objective_named(result.measure).maximised else "below"
-            limit = f"gets the {quantity(result)} {side} {proven_figure(result.measure, result.bound)}"
+            limit = f"gets the {quantity(result)} {side} {result.scale.proven(result.bound)}{result.scale.unit}"
         unit = "cost" if cheapest else objective_named(result.measure).words.noun
         if result.status == "within_gap":
             claim = f"Proven within {percent(result.gap or 0)} of the best {unit}: {rivals} {limit}."

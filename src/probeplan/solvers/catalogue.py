@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from probeplan.errors import InputError, did_you_mean
+from probeplan.models import CorrelatedFlows
 from probeplan.objectives import Objective
 from probeplan.objectives.chance import Chance
 from probeplan.objectives.variance import MeanVariance, VarianceObjective, WorstVariance
@@ -30,12 +31,24 @@ class Entry(NamedTuple):
         return solver
 
 
+def _is_flows(objective: Objective) -> bool:
+    return isinstance(objective.problem, CorrelatedFlows)
+
+
 _SEARCHES = ("auto", "exhaustive")
 SOLVERS = [
     Entry(("auto",), WorstVariance, "gaussian_tree.GaussianTreeSolver", lambda o: o.inference.is_polytree, False),
     Entry(("auto",), MeanVariance, "mean_tree.MeanTreeSolver", lambda o: o.inference.is_polytree, False),
     Entry(("auto",), Chance, "boolean_tree.BooleanTreeSolver", lambda o: o.inference.is_conclusive_forest, False),
+    Entry(
+        ("auto",),
+        VarianceObjective,
+        "flows.large.LargeFlowSearch",
+        lambda o: _is_flows(o) and o.inference.large is not None,
+    ),
     Entry(("auto",), VarianceObjective, "large.search.LargeSearch", lambda o: o.inference.large is not None),
+    Entry(("auto",), WorstVariance, "flows.dense.WorstFlowSearch", _is_flows),
+    Entry(("auto",), MeanVariance, "flows.dense.MeanFlowSearch", _is_flows),
     Entry(_SEARCHES, WorstVariance, "search.variance.WorstVarianceSearch"),
     Entry(_SEARCHES, MeanVariance, "search.variance.MeanVarianceSearch"),
     Entry(_SEARCHES, Chance, "search.chance.ChanceSearch"),

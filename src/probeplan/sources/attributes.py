@@ -1,4 +1,4 @@
-"""The columns that `--candidate`, `--target` and `--quota` name, by site, from whichever tables have them."""
+"""The columns that `--candidate`, `--target`, `--quota` and `--label` name, by site, from any table."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from probeplan.sources.tables.table import Table
 class Attributes:
     def __init__(self, options: SourceOptions) -> None:
         texts = (*options.candidate, *options.target, *options.quota)
-        self.wanted = tuple(dict.fromkeys(parse_rule(text).column for text in texts if is_rule(text)))
+        named = [parse_rule(text).column for text in texts if is_rule(text)]
+        self.wanted = tuple(dict.fromkeys(filter(None, (*named, options.label))))
         self.cells: dict[str, dict[str, str]] = {}
         self.headers: list[str] = []
         """All that there were, for a hint."""

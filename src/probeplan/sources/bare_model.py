@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from probeplan.arrays import Floats, Ints
-from probeplan.models import Links, Problem
+from probeplan.arrays import Floats
+from probeplan.models import Problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +22,8 @@ class BareModel:
     installed: ArrayLike = False
     noise: str = "10%"
     """Unless `--noise` is given."""
+    size: Floats | None = None
+    """What a meter's error is a share of."""
     target: ArrayLike = True
     weight: ArrayLike = 1.0
     mean: ArrayLike = 0.0
@@ -36,19 +37,3 @@ class BareModel:
     """Other names by which a sites table may list a node."""
     has_traits: bool = False
     """Whether a sites table may well be one of traits, where a weight is a body's."""
-
-
-def accumulate(links: Links, own: Floats, factor: ArrayLike = 1.0) -> Floats:
-    """Each node's own amount plus its parents' totals, each times the factor on its arc."""
-    total = own.tolist()
-    arcs = np.argsort(_ranks(links)[links.child], kind="stable")
-    factors = np.broadcast_to(factor, arcs.shape)[arcs].tolist()
-    for child, parent, times in zip(links.child[arcs].tolist(), links.parent[arcs].tolist(), factors, strict=True):
-        total[child] += times * total[parent]
-    return np.array(total, dtype=np.float64)
-
-
-def _ranks(links: Links) -> Ints:
-    ranks = np.zeros(len(links.start) - 1, dtype=np.int64)
-    ranks[links.order] = np.arange(len(links.order))
-    return ranks

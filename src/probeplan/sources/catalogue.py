@@ -11,8 +11,11 @@ from probeplan.sources.formats import (
     problem_file,
     readings,
 )
+from probeplan.sources.formats.flows import pandapower, swmm
 
 FORMATS = [
+    pandapower.FORMAT,
+    swmm.FORMAT,
     problem_file.FORMAT,
     phylogeny.FORMAT,
     networks.FORMAT,

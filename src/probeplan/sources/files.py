@@ -9,11 +9,13 @@ import lzma
 import os
 import re
 import sys
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import IO, Any
 
 from probeplan import limits
@@ -27,6 +29,11 @@ _PACKINGS: tuple[tuple[str, bytes, Callable[[IO[bytes]], Any]], ...] = (
     ("bzip2", rb"BZh[1-9](?:1AY&SY|\x17rE8P)", bz2.open),
     ("xz", rb"\xfd7zXZ\x00", lzma.open),
 )
+
+
+GEOPACKAGE = rb"SQLite format 3\x00.{52}GP"
+_SHAPEFILE = rb"\x00\x00\x27\x0a\x00{20}|\x03.[\x01-\x0c][\x01-\x1f].{8}\x00\x00"
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,8 @@ class File:
             with open(name, "rb") as stream:
                 if os.fstat(stream.fileno()).st_size > limits.MAX_FILE_BYTES:
                     raise _too_large()
-                return cls(name, _bounded(stream))
+                data = _bounded(stream)
+            return cls(name, _with_companions(Path(name)) if re.match(_SHAPEFILE, data[:100], re.DOTALL) else data)
         except InputError as error:
             raise InputError(*error.faults, file=name) from None
         except (OSError, ValueError) as error:
@@ -71,7 +79,15 @@ class File:
 
     @property
     def is_workbook(self) -> bool:
-        return self.data.startswith(b"PK\x03\x04") and not self.is_archive
+        return self.data.startswith(b"PK\x03\x04") and not (self.is_archive or self.is_layer)
+
+    @cached_property
+    def is_layer(self) -> bool:
+        """A GeoPackage, GeoJSON, or a zip with a shapefile or a GeoPackage."""
+        if self.data[:1000].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+            return bool(re.search(rb'"type"\s*:\s*"FeatureCollection"', self.data[:10_000] + self.data[-10_000:]))
+        zipped = any(name.lower().endswith((".shp", ".dbf", ".gpkg")) for name in foreign.zip_members(self.data))
+        return zipped or bool(re.match(GEOPACKAGE, self.data[:100], re.DOTALL))
 
     @property
     def is_parquet(self) -> bool:
@@ -83,15 +99,17 @@ class File:
 
     @property
     def is_text(self) -> bool:
-        return not (self.data.startswith(b"PK\x03\x04") or self.is_parquet or self.is_netcdf)
+        return not (self.data.startswith(b"PK\x03\x04") or self.is_parquet or self.is_netcdf or self.is_layer)
 
     @cached_property
     def is_archive(self) -> bool:
-        """A zip of files, as against a workbook."""
-        members = foreign.zip_members(self.data)
+        """A zip of files, as against a workbook or a layer."""
+        members = [] if self.is_layer else foreign.zip_members(self.data)
         return bool(members) and not any(name.startswith("xl/") or name == "[Content_Types].xml" for name in members)
 
     def text(self, encoding: str | None, notes: Notes) -> str:
+        if self.is_layer:
+            raise InputError("this is a GIS layer, which can hold flows or points. Leave out --from.")
         if not self.is_text:
             raise InputError(
                 "this is not a text file. Unpack it, or save it as CSV. Only a history may be a zip or NetCDF."
@@ -114,6 +132,20 @@ def naming(name: str | None) -> Iterator[None]:
     except InputError as error:
         error.file = error.file or name
         raise
+
+
+def _with_companions(path: Path) -> bytes:
+    """A shapefile is several files, which travel as a zip."""
+    beside = [other for other in path.parent.iterdir() if other.stem == path.stem]
+    parts = {other.suffix.lower(): other for other in beside if other.suffix.lower() in SHAPEFILE_PARTS}
+    if absent := [ending for ending in (".dbf", ".shx")[: 1 + (".shp" in parts)] if ending not in parts]:
+        raise InputError(f"this is a shapefile without its {' and '.join(absent)}. Put its files side by side.")
+    if sum(other.stat().st_size for other in parts.values()) > limits.MAX_FILE_BYTES:
+        raise _too_large()
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for ending, other in parts.items():
+            archive.writestr(zipfile.ZipInfo(path.stem + ending), other.read_bytes())
+    return buffer.getvalue()
 
 
 def _bounded(stream: IO[bytes]) -> bytes:

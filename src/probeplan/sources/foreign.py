@@ -10,21 +10,19 @@ from typing import Any
 from probeplan.errors import InputError
 
 _CSV = "Export its table as CSV."
-_LAYER = "Export its attribute table as CSV, in QGIS or with: ogr2ogr -f CSV table.csv FILE"
+_LAYER = "Save it as a GeoPackage, in QGIS or with: ogr2ogr layer.gpkg FILE"
 _FRAME = "Load it in Python, and give probeplan.load the frame, or save that as CSV."
 _UNPACK = "Unpack it, and give the file inside."
 _GENIE = "Open it in GeNIe, and save it as .xdsl."
 _ALIGNMENT = "Infer a tree from it first, as with IQ-TREE or FastTree, and give the Newick file."
 _NO_TABLES = "It holds a structure and no probabilities. Write the model as a problem file, or as a nodes table."
-_BRANCHES = "Export a table with a row a node: its id, the next node towards the outlet or supply, and its amount."
+_BRANCHES = "Export a table with a row a line, as from,to,load, and name the supply with --root."
 
 # Each has a pattern for the start of the file, a name and a remedy.
 _BINARY = (
     (rb"\xd0\xcf\x11\xe0", "an old or password-protected Excel file", "Save it as plain .xlsx or as CSV."),
-    (rb"SQLite format 3\x00.{52}GP", "a GeoPackage", _LAYER),
-    (rb"SQLite format 3\x00", "an SQLite database", _CSV),
-    (rb"\x00\x00\x27\x0a\x00{20}", "a shapefile", _LAYER),
-    (rb"\x03.[\x01-\x0c][\x01-\x1f].{8}\x00\x00", "a dBase table", _LAYER),
+    (rb"SQLite format 3\x00(?!.{52}GP)", "an SQLite database", _CSV),
+    (rb"\x00\x00\x27\x0a\x00{20}", "one part of a shapefile", "Give the .shp beside its other files, or zip them."),
     (rb"CDF\x05", "a NetCDF file of the CDF-5 kind", "Convert it with: nccopy -k nc4 FILE new.nc"),
     (rb"ARROW1\x00", "an Arrow or Feather file", _FRAME),
     (rb"\x93NUMPY", "a NumPy array", "Load it in Python, and give probeplan.load the array."),
@@ -53,9 +51,10 @@ _TEXT = (
     (r"\A(?:strict\s+)?(?:(?:di)?graph|p?dag)\b[^\n,{]*\{", "a Graphviz or DAGitty graph", _NO_TABLES),
     (r"^\[(?:PIPES|RESERVOIRS)\]", "an EPANET model", "Water mains are meshes, which flows cannot model. For a "
      f"branched part: {_BRANCHES}"),
-    (r"^\[(?:SUBCATCHMENTS|CONDUITS|RAINGAGES)\]", "a SWMM model", _BRANCHES),
     (r"^new\s+(?:object=)?\"?(?:circuit|line|load)\.\w", "an OpenDSS circuit", _BRANCHES),
-    (r"^\s*mpc\.(?:bus|version)\s*=", "a MATPOWER case", _BRANCHES),
+    (r"^\s*mpc\.(?:bus|version)\s*=", "a MATPOWER case", "If it is radial, convert it with pandapower's from_mpc "
+     f"and to_json. Or: {_BRANCHES}"),
+    (r"<OGRVRTDataSource\b|<(?:\w+:)?FeatureCollection\b", "a GML or virtual layer", _LAYER),
     (r"<kml\b", "a KML file", _LAYER),
     (r"\A(?:<!doctype html|<html\b)", "a web page", "If it was meant to be a download, fetch the raw file."),
     (r"\A<\?xml\b(?![\s\S]*<(?:smile|BIF)\b)", "some other kind of XML", "Save a network as XMLBIF or .xdsl, a "
@@ -102,10 +101,8 @@ def refuse_text(text: str) -> None:
 def refuse_json(document: Any) -> None:
     if not isinstance(document, dict) or "format" in document:
         return
-    if document.get("type") in ("FeatureCollection", "Feature", "Topology"):
-        raise _not_read("a GeoJSON file", _LAYER)
-    if document.get("_class") == "pandapowerNet":
-        raise _not_read("a pandapower network", _BRANCHES)
+    if document.get("type") in ("Feature", "Topology") or "geometryType" in document:
+        raise _not_read("TopoJSON, Esri JSON or a single GeoJSON feature", _LAYER)
     if "tree" in document and "meta" in document:
         raise _not_read("a Nextstrain tree", "Download it from there as Newick.")
     if "nodes" in document and "directed" in document:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from probeplan import limits
+from probeplan import gdal, limits
 from probeplan.models import Problem
+from probeplan.models.setting import Setting
 from probeplan.notes import Notes
 from probeplan.sources.attributes import Attributes
 from probeplan.sources.bare_model import BareModel
@@ -17,11 +18,14 @@ from probeplan.sources.files import File, naming
 from probeplan.sources.json_file import parse_json
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.sites import Sites, finish
-from probeplan.sources.tables.rows import Rows, rows_of, rows_of_text
+from probeplan.sources.tables.cells import is_number
+from probeplan.sources.tables.layers import Layer
+from probeplan.sources.tables.rows import Rows, rows_of, rows_of_layer, rows_of_text
 from probeplan.sources.tables.rules import keep_rows, parse_rule
 from probeplan.sources.tables.table import Table
 
-TABLE_OPTIONS = ("sheet", "delimiter", "decimal", "missing", "where")
+TABLE_OPTIONS = ("sheet", "delimiter", "decimal", "missing", "where", "layer")
+_MOST_KEPT_CELLS = 2_000_000  # of text, for writing beside a plan
 RATE_OPTIONS = ("false_negative", "false_positive")
 
 
@@ -53,15 +57,45 @@ class Input:
     def sites(self) -> Sites | None:
         return Sites.read(self.options, self.notes, self.attributes.wanted)
 
+    @cached_property
+    def layer(self) -> Layer | None:
+        is_layer = isinstance(self.data, File) and self.data.is_layer
+        return Layer(self.data, self.options, self.notes) if is_layer else None
+
+    @property
+    def crs(self) -> str | None:
+        if self.options.crs:
+            return gdal.checked_code(self.options.crs, "--crs")
+        return self.layer.crs if self.layer else None
+
+    def in_degrees(self, otherwise: bool) -> bool:
+        return gdal.units_of(self.crs).geographic if self.crs else otherwise
+
+    def setting(self, table: Table) -> Setting:
+        """The geometry and the columns of a table that has a row a node."""
+        if self.layer:
+            rows = [line - 1 for line in table.lines]
+            columns = {name: values[rows] for name, values in self.layer.columns.items()}
+            return Setting(shapes=[self.layer.shapes[row] for row in rows], columns=columns)
+        kept = len(table) * len(table.header) <= _MOST_KEPT_CELLS
+        return Setting(columns=dict(zip(table.header, table.columns, strict=True)) if kept else {})
+
     def rows(self, most: int = limits.MAX_ROWS) -> Rows:
+        if self.layer:
+            return rows_of_layer(self.layer, self.options)
         if self.is_text:
             return rows_of_text(self._last_use_of_text(), self.options, most)
         return rows_of(self.data, self.options, self.notes)
 
     def table(self, expected: Iterable[str]) -> Table:
-        """As a table of a row a node. `expected` marks its header among any titles."""
+        """As a table of a row a node. `expected` marks its header among any titles, or columns are numbered."""
         if self._table is None:
-            self._table = Table(self.rows(limits.MAX_NODES), self.options, self.notes, expected)
+            raw = self.rows(limits.MAX_NODES)
+            headless = raw.has_header is False or all(not cell or is_number(cell) for cell in raw.rows[0])
+            has_header = not headless if self.options.header is None else self.options.header
+            self._table = Table(raw, self.options, self.notes, expected if has_header else (), has_header)
+            if not has_header:
+                self._table.header = [str(k + 1) for k in range(len(self._table.header))]
             keep_rows(self._table, list(map(parse_rule, self.options.where)))
         return self._table
 

@@ -6,10 +6,12 @@ import gc
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from probeplan import gdal
 from probeplan.deadline import current
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.host import Shared
@@ -25,7 +27,7 @@ from probeplan.sources.formats.problem_file import problem_text
 from probeplan.sources.histories import is_plainly_one
 from probeplan.sources.json_file import plain
 from probeplan.sources.options import RULE_OPTIONS, SourceOptions
-from probeplan.sources.restricting import restricted
+from probeplan.sources.restricting import labels_of, restricted
 from probeplan.sources.tables.dates import is_date
 
 
@@ -33,7 +35,7 @@ def load(data: Any, source: str | None = None, **options: Any) -> Problem:
     """Build a problem from a file or an object.
 
     `data` is a path ("-" for standard input), a problem file as a dict, a pandas frame, a 2-D array, a
-    networkx DiGraph, or a pgmpy or pyAgrum network. A history may also be a list of paths, a folder or an
+    networkx DiGraph, or a pgmpy, pyAgrum or pandapower network. A history may also be a list of paths, a folder or an
     xarray object.
     `source` and the options are the command's `--from`
     and its other flags, such as `noise="10%"` and `sites="sites.csv"`. Bad input raises `InputError`.
@@ -108,8 +110,20 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
             if options.source and its_own:
                 _check_format(Input(data, options), chosen)
             raise
+        problem = _described(problem, given)
         is_ruled = not set(RULE_OPTIONS).isdisjoint(options.given())
         return restricted(problem, options, given.attributes, given.aliases) if is_ruled else problem
+
+
+def _described(problem: Problem, given: Input) -> Problem:
+    options, setting = given.options, problem.setting
+    if options.label:
+        setting = replace(setting, labels=labels_of(problem, options.label, given.attributes))
+    if options.unit is not None:
+        setting = replace(setting, unit=options.unit)
+    if given.crs:
+        setting = replace(setting, crs=given.crs, metres=gdal.units_of(given.crs).metres)
+    return problem if setting is problem.setting else problem.with_parts(setting=setting)
 
 
 def _sniffed(given: Input) -> Format:

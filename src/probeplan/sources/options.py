@@ -10,14 +10,32 @@ from typing import Any
 from probeplan.errors import InputError, did_you_mean
 
 RULE_OPTIONS = ("candidate", "target", "spacing", "quota")
-_NUMBERS = ("spacing", "range", "sill", "nugget", "grid")
+SETTING_OPTIONS = ("label", "unit", "crs")
+_NUMBERS = ("spacing", "range", "sill", "nugget", "grid", "correlation", "missing_amount")
+_LISTS = ("ignore", "missing", "where", "candidate", "target", "quota", "root")
+_TEXTS = (
+    "noise",
+    "spread",
+    "meter_error",
+    "sheet",
+    "id",
+    "link",
+    "amount",
+    "from_node",
+    "to_node",
+    "share",
+    "time",
+    "value",
+    "every",
+    "crs",
+)
 _OPPOSITES = {"unrooted": "rooted", "month_first": "day_first"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class SourceOptions:
     source: str | None = None
-    """problem, flows, newick, nodes, readings, outcomes, points, covariance or network. Guessed where safe."""
+    """flows, swmm, pandapower, readings, outcomes, points, covariance, newick, network, nodes or problem."""
     sites: Any = None
     """A table that sets cost, noise_sd, status, target, weight and more by site."""
     noise: str | None = None
@@ -34,22 +52,42 @@ class SourceOptions:
     """The least distance from a new site to any other; in km where positions are lon and lat."""
     quota: tuple[str, ...] = ()
     """COLUMN=MIN:MAX measured sites for each value of a column, such as region=1:3. May be repeated."""
+    label: str | None = None
+    """A column with a readable name for each site."""
+    unit: str | None = None
+    """The unit to show with errors, such as m3/s."""
     id: str | None = None
     """flows: the column of node ids. Histories: the column that names each row's site."""
     link: str | None = None
     """flows: the column of the next node towards the outlet or supply."""
+    from_node: str | None = None
+    """flows: where a row is a reach, pipe or line, the column of the node that it starts at."""
+    to_node: str | None = None
+    """flows: the column of the node that it ends at."""
+    root: tuple[str, ...] = ()
+    """flows: an outlet or supply, where the rows' direction is not reliable. May be repeated."""
+    share: str | None = None
+    """flows: the column with the part of the flow that a row takes at a split."""
     amount: str | None = None
-    """flows: the column of local amounts, such as area or load."""
+    """flows: the column of local amounts, such as area or load; or none, to make each 1."""
+    missing_amount: float | None = None
+    """flows: the amount where its cell is a gap."""
     cumulative: bool = False
     """flows: the amounts are totals that include everything upstream."""
     spread: str | None = None
     """flows: a local amount's standard deviation, as a share of it (default 30%)."""
     variance_per_unit: float | None = None
     """flows: make a local amount's variance this multiple of it, in place of a spread."""
+    meter_error: str | None = None
+    """flows: a meter's standard deviation, as a share of the expected flow, such as 5%."""
+    correlation: float | None = None
+    """flows: the correlation of any two local amounts, from 0 (the default) to 1."""
+    relative: bool = False
+    """flows: judge each error as a share of its expected flow."""
     variogram: str | None = None
     """points: the variogram's shape, exp, sph or gau. With --value, what is not given is fitted."""
     range: float | None = None
-    """points: the variogram's range, as in gstat; in km where positions are lon and lat."""
+    """points: the variogram's range, as in gstat. flows: that of the correlation. In km for lon and lat."""
     sill: float | None = None
     """points: the partial sill."""
     nugget: float | None = None
@@ -90,6 +128,10 @@ class SourceOptions:
     """Tables: a further mark for a missing value, such as -9999. May be repeated."""
     sheet: str | None = None
     """Workbooks: the sheet to read, by name or number."""
+    layer: str | None = None
+    """GIS files: the layer to read."""
+    crs: str | None = None
+    """The coordinate system of positions that state none, such as EPSG:25832."""
     delimiter: str | None = None
     """Tables: the character between cells, or tab or space. Guessed by default."""
     decimal: str | None = None
@@ -106,7 +148,7 @@ class SourceOptions:
                 options[opposite] = False if options.pop(name) else options.get(opposite)
             elif name not in known:
                 raise InputError(f"there is no option {name!r}.{did_you_mean(name, known)}")
-            if name in ("ignore", "missing", "where", "candidate", "target", "quota"):
+            if name in _LISTS:
                 items = (
                     []
                     if value is None
@@ -115,10 +157,7 @@ class SourceOptions:
                     else value
                 )
                 options[name] = tuple(map(str, items))
-            elif (
-                name in ("noise", "spread", "sheet", "id", "link", "amount", "time", "value", "every")
-                and value is not None
-            ):
+            elif name in _TEXTS and value is not None:
                 options[name] = str(value)
             elif name in _NUMBERS and isinstance(value, str):
                 raise InputError(f"{flag(name)} is the text {value!r}, but must be a number.")
@@ -133,7 +172,7 @@ class SourceOptions:
 
     def stray(self, applying: tuple[str, ...]) -> list[str]:
         """The flags that were given, but are not among those that apply."""
-        allowed = {"source", "encoding", *RULE_OPTIONS, *applying}
+        allowed = {"source", "encoding", *RULE_OPTIONS, *SETTING_OPTIONS, *applying}
         if "sites" in self.given() and "sites" in allowed:
             allowed |= {"decimal"}
         return [flag(name) for name in self.given() if name not in allowed]

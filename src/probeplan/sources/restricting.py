@@ -14,8 +14,8 @@ from probeplan.models import Problem, Quota, Status
 from probeplan.sources.attributes import Attributes
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells
+from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS
 from probeplan.sources.tables.rules import is_rule, parse_rule
-from probeplan.sources.tables.table import X_HEADERS, Y_HEADERS
 
 _QUOTA = re.compile(r"(.+?)=\s*(\d{0,9})\s*:\s*(\d{0,9})\s*", re.DOTALL)
 _NUMBERS = {"weight": "weight", "mean": "mean", **dict.fromkeys(X_HEADERS, "x"), **dict.fromkeys(Y_HEADERS, "y")}
@@ -55,6 +55,10 @@ def restricted(problem: Problem, options: SourceOptions, attributes: Attributes,
     return problem.with_parts(nodes=nodes, measurements=offered, rules=rules, assumptions=assumptions)
 
 
+def labels_of(problem: Problem, column: str, attributes: Attributes) -> Sequence[str]:
+    return _Columns(problem, attributes, {}).column(column, "--label")
+
+
 def _count(chosen: Bools, noun: str) -> str:
     return f"{chosen.sum():,} of the {len(chosen):,} {noun}s {'is' if chosen.sum() == 1 else 'are'}"
 
@@ -72,7 +76,7 @@ class _Columns:
                 named[node] = True
             elif is_rule(text):
                 rule = parse_rule(text, flag)
-                column = self._column(rule.column, flag)
+                column = self.column(rule.column, flag)
                 holding.append(rule.holds(column) & (np.array(column) != "" if rule.value else True))
                 if not holding[-1].any():
                     present = list(dict.fromkeys(filter(None, column)))
@@ -112,14 +116,14 @@ class _Columns:
         if most is not None and most < least:
             raise InputError(f"--quota {text!r} has its MIN above its MAX. Swap them.")
         groups: dict[str, tuple[str, list[int]]] = {}
-        for node, value in enumerate(self._column(name, "--quota")):
+        for node, value in enumerate(self.column(name, "--quota")):
             if value:  # as in a rule, case and a number's spelling do not matter
                 groups.setdefault(cells.plain_id(value).casefold(), (value, []))[1].append(node)
         if not groups:
             raise InputError(f"--quota names {name!r}, which is blank for every site. Fill it in.")
         return [Quota(f"{name}={value}", tuple(members), least, most) for value, members in groups.values()]
 
-    def _column(self, name: str, flag: str) -> Sequence[str]:
+    def column(self, name: str, flag: str) -> Sequence[str]:
         """By node, with blanks where it is not known. Failing the tables, the model's own fields serve."""
         if (known := self._attributes.cells.get(name)) is not None:
             return [known.get(site, "") for site in self._nodes.names]

@@ -22,9 +22,9 @@ from probeplan.sources.bare_model import BareModel
 from probeplan.sources.files import File, naming
 from probeplan.sources.options import SourceOptions, flag
 from probeplan.sources.tables import cells
-from probeplan.sources.tables.rows import rows_of
+from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS, rows_of
 from probeplan.sources.tables.rules import parse_rule
-from probeplan.sources.tables.table import X_HEADERS, Y_HEADERS, Table
+from probeplan.sources.tables.table import Table
 
 SITE_HEADERS = (
     "site",
@@ -42,7 +42,7 @@ SITE_HEADERS = (
     "code",
     "name",
 )
-OF_MEASUREMENT = ("cost", "noise_sd", "false_negative", "false_positive", "status", "max_repeats")
+OF_MEASUREMENT = ("cost", "noise_sd", "meter_error", "false_negative", "false_positive", "status", "max_repeats")
 SITE_COLUMNS = (*OF_MEASUREMENT, "name", "target", "weight", "true_states", *X_HEADERS, *Y_HEADERS)
 # These are near a known header by chance.
 _OTHER_WORDS = ("height", "coast", "coat", "host", "state")
@@ -118,15 +118,17 @@ class Sites:
         return key, np.array([-1 if node is None or node >= len(names) else node for node in found[key]])
 
 
-def own_sites(table: Table, names: list[str], rows: list[int] | None = None) -> list[Sites]:
+def own_sites(table: Table, names: list[str], in_use: Collection[int | None] = ()) -> list[Sites]:
     """The columns of a source's own table that a sites table could have, if they plainly mean the same.
 
-    `names` are the sites of the table's rows, or of these `rows` of it.
+    `names` are the sites of the table's rows. Columns `in_use` mean something else.
     """
     kept, statuses = [], {status.name.lower() for status in Status}
-    for name in ("cost", "noise_sd", "max_repeats", "status", "target", "weight"):
-        if (column := table.find(name)) is None or not (
-            texts := {t for t in set(table.columns[column]) if not table.is_missing(t)}
+    for name in ("cost", "noise_sd", "meter_error", "max_repeats", "status", "target", "weight"):
+        if (
+            (column := table.find(name)) is None
+            or column in in_use
+            or not (texts := {t for t in set(table.columns[column]) if not table.is_missing(t)})
         ):
             continue
         if name == "status":  # if all are installed, that is said of the pipes or wells themselves
@@ -148,9 +150,8 @@ def own_sites(table: Table, names: list[str], rows: list[int] | None = None) -> 
     )
     own = copy.copy(table)
     vars(own).pop("_keys", None)
+    vars(own)["_disputed"] = {}
     own.header, own.columns = [table.header[k] for k in kept], [table.columns[k] for k in kept]
-    if rows is not None:
-        own.keep(rows)
     own.header, own.columns = ["site", *own.header], [tuple(names), *own.columns]
     return [Sites(own, "", (0,))]
 
@@ -175,6 +176,16 @@ def standard_deviation(text: str, option: str) -> tuple[float, bool]:
     if value is None or not 0 <= value < 1e50:
         raise InputError(f"{option} {text!r} must be a number or a percentage, 0 or more, such as 0.5 or 10%.")
     return value, text.strip().endswith("%")
+
+
+def share_of(text: str, option: str, whole: str, doubtful_from: float) -> float:
+    share, percentage = standard_deviation(text, option)
+    if share >= doubtful_from and not percentage:
+        raise InputError(
+            f"{option} {share:g} would be {100 * share:g}% of {whole}. Write the percentage with its sign, as "
+            f"{share:g}%."
+        )
+    return share
 
 
 def finish(bare: BareModel, options: SourceOptions, notes: Notes, *overrides: Sites | None) -> Problem:
@@ -237,6 +248,15 @@ class _Layout:
                 f"{100 * rates['false_positive']:g}% of false ones."
             )
             return {name: np.full(n, float(rate)) for name, rate in rates.items()}
+        if options.meter_error is not None and self._bare.size is not None:
+            if options.noise is not None:
+                raise InputError("--noise and --meter-error both set a measurement's noise. Give one of them.")
+            share = share_of(options.meter_error, "--meter-error", "the flow", 1)
+            self._notes.assumptions.append(
+                f"{one} measurement costs 1, and its noise has a standard deviation of {100 * share:g}% of its site's "
+                "expected flow."
+            )
+            return {"noise_sd": share * self._bare.size}
         size, relative = standard_deviation(options.noise or self._bare.noise, "--noise")
         noise = f"{100 * size:g}% of its site's prior one" if relative else f"{size:g}"
         noise = f"its noise has a standard deviation of {noise}" if size or options.noise else "is exact"
@@ -247,6 +267,9 @@ class _Layout:
         table = sites.table
         key, node = sites.rows(self._bare.names, self._bare.aliases, self._bare.dropped)
         given = {name: self._column(table, name, node) for name in (*OF_MEASUREMENT, "target", "weight")}
+        if len(both := np.flatnonzero(~np.isnan(given["noise_sd"] + given["meter_error"]))):
+            table.fault_rows(both, table.find("meter_error") or 0, "stands beside a noise_sd. Keep one of them")
+        given["noise_sd"] = np.fmin(given["noise_sd"], given["meter_error"])
         if (given["weight"][~np.isnan(given["weight"])] != 1).any():
             weighted = f"Each target's variance is multiplied by its {table.header[table.find('weight') or 0]!r}"
             if self._bare.has_traits:
@@ -314,7 +337,7 @@ class _Layout:
         texts = table.columns[column]
         if name in ("status", "target"):
             return _words(table, column, name)
-        if name in OF_MEASUREMENT and name not in self._fields:
+        if name in OF_MEASUREMENT and name not in self._fields and (name != "meter_error" or self._bare.size is None):
             table.faults.append(f"column {name!r} does not apply to this kind of model. Remove it.")
             return np.full(len(node), np.nan)
         values = table.numbers(column)
@@ -328,6 +351,9 @@ class _Layout:
             table.fault_rows(
                 np.flatnonzero((values % 1 > 0) | (values == 0)), column, "must be a whole number, 1 or more"
             )
+        if name == "meter_error" and self._bare.size is not None:
+            table.fault_rows(np.flatnonzero((values >= 1) & ~percent), column, "is a share of the flow. Write it as 5%")
+            values = values * self._bare.size[node]
         if name == "noise_sd" and self._bare.prior_variance is not None:
             values = np.where(percent, values * np.sqrt(self._bare.prior_variance[node].clip(0)), values)
         return values

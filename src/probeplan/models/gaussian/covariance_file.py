@@ -1,4 +1,4 @@
-"""The three ways in which a problem file states a covariance."""
+"""The ways in which a problem file states a covariance."""
 
 from __future__ import annotations
 
@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from probeplan.arrays import grouped
 from probeplan.checker import Checker
 from probeplan.models.file_form import FileForm, Find, Items
 from probeplan.models.gaussian.covariance import CovarianceProblem
-from probeplan.models.gaussian.implicit import FactorProblem, FieldProblem
+from probeplan.models.gaussian.flows import CorrelatedFlows
+from probeplan.models.gaussian.implicit import FactorProblem, FieldProblem, ImplicitProblem
 from probeplan.models.gaussian.network import MEASUREMENT_DEFAULTS, NODE_DEFAULTS
 from probeplan.models.gaussian.variogram import Variogram
+from probeplan.models.links import Links
 from probeplan.models.problem import Problem
 
 _TOP = "the top level"
@@ -22,8 +25,10 @@ _TOP = "the top level"
 def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) -> Callable[..., Problem]:
     has_factors = "factors" in document or "residual" in document
     build: Callable[..., Problem] = Problem
-    if has_factors + ("covariance" in document) + ("variogram" in document) > 1:
-        check.fault(_TOP, "a covariance, factors with a residual, and a variogram each state the model. Keep one.")
+    if has_factors + ("covariance" in document) + ("variogram" in document) + ("flows" in document) > 1:
+        check.fault(
+            _TOP, "a covariance, factors with a residual, a variogram and flows each state the model. Keep one."
+        )
     elif has_factors:
         residual = [check.value(v, "residual", "an entry", float) for v in check.get(document, _TOP, "residual", list)]
         build = partial(FactorProblem, factors=_rows(check, document, "factors"), residual=np.array(residual))
@@ -32,10 +37,31 @@ def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) ->
         numbers = [check.get(item, "variogram", key, float) for key in ("range", "sill")]
         shape, nugget = check.get(item, "variogram", "shape", str), check.get(item, "variogram", "nugget", float, 0.0)
         build = partial(FieldProblem, variogram=Variogram(shape, numbers[0], numbers[1], nugget))
+    elif "flows" in document:
+        build = _flows(check, check.get(document, _TOP, "flows", dict), len(items), find)
     else:
         build = partial(CovarianceProblem, covariance=_rows(check, document, "covariance"))
     check.check()
     return build
+
+
+def _flows(check: Checker, item: dict[str, Any], size: int, find: Find) -> Callable[..., Problem]:
+    check.keys(item, "flows", ("downstream", "variance", "correlation", "range"))
+    names = check.get(item, "flows", "downstream", list)
+    if len(names) != size:
+        check.fault("flows", f"downstream must have a name or null for each of the {size:,} nodes.")
+    onward = np.array(
+        [-1 if n is None else find("flows", "node", check.value(n, "flows", "a link", str)) for n in names]
+    )
+    check.check()
+    upstream = np.flatnonzero(onward >= 0)
+    start, order = grouped(onward[upstream].astype(np.int64), size)
+    variance = [check.value(v, "flows", "a variance", float) for v in check.get(item, "flows", "variance", list)]
+    return partial(
+        CorrelatedFlows, links=Links(start, upstream[order]), variance=np.array(variance),
+        correlation=check.get(item, "flows", "correlation", float),
+        range=check.get(item, "flows", "range", float, None),
+    )  # fmt: skip
 
 
 def _rows(check: Checker, document: dict[str, Any], key: str) -> Any:
@@ -47,16 +73,21 @@ def _rows(check: Checker, document: dict[str, Any], key: str) -> Any:
     return rows
 
 
-def _write(problem: CovarianceProblem | FactorProblem | FieldProblem, nodes: list[dict[str, Any]]) -> dict[str, Any]:
+def _write(problem: CovarianceProblem | ImplicitProblem, nodes: list[dict[str, Any]]) -> dict[str, Any]:
     if isinstance(problem, FactorProblem):
         return {"factors": problem.factors.tolist(), "residual": problem.residual.tolist()}
     if isinstance(problem, FieldProblem) and len(nodes) > problem.dense_up_to:
         return {"variogram": problem.variogram._asdict()}
+    if isinstance(problem, CorrelatedFlows) and len(nodes) > problem.dense_up_to:
+        onward = dict(problem.links.edges.tolist())
+        names = [problem.nodes.names[onward[i]] if i in onward else None for i in range(len(nodes))]
+        flows = {"downstream": names, "variance": problem.variance.tolist(), "correlation": problem.correlation}
+        return {"flows": flows | ({} if problem.range is None else {"range": problem.range})}
     return {"covariance": problem.covariance.tolist()}
 
 
 FILE_FORM = FileForm(
-    top_keys=("covariance", "factors", "residual", "variogram"),
+    top_keys=("covariance", "factors", "residual", "variogram", "flows"),
     node_defaults=NODE_DEFAULTS,
     measurement_defaults=MEASUREMENT_DEFAULTS,
     read=_read,

@@ -10,25 +10,34 @@ import numpy as np
 
 from probeplan.arrays import Floats, Ints
 from probeplan.errors import InputError
-from probeplan.models import AnyGaussian, FactorProblem, FieldProblem, GaussianProblem, ImplicitProblem, Measurements
+from probeplan.models import (
+    AnyGaussian,
+    CorrelatedFlows,
+    FactorProblem,
+    FieldProblem,
+    GaussianProblem,
+    ImplicitProblem,
+    Measurements,
+)
 from probeplan.models.gaussian import rounding
 from probeplan.models.gaussian.polytree import Polytree
 
 if TYPE_CHECKING:
     from probeplan.models.gaussian.dense import Dense
     from probeplan.models.gaussian.kriging import Kriging
+    from probeplan.models.gaussian.large_flows import LargeFlows
     from probeplan.models.gaussian.low_rank import LowRank
 
 
 class GaussianInference:
-    """Linear in time on polytrees, by factors or kriging on large implicit models, and dense on anything else."""
+    """Linear in time on polytrees, by their own engines on large implicit models, and dense on anything else."""
 
     def __init__(self, problem: AnyGaussian) -> None:
         self.problem = problem
         tree = Polytree(problem) if isinstance(problem, GaussianProblem) else None
         self.is_polytree = tree is not None and tree.valid
         self.large = _large_engine(problem)
-        self.engine: Polytree | Dense | LowRank | Kriging | rounding.Precise = (
+        self.engine: Polytree | Dense | LowRank | Kriging | LargeFlows | rounding.Precise = (
             tree if tree is not None and tree.valid else self.large or self.dense
         )
         self.prior = self.variance(np.zeros(len(problem.measurements), dtype=np.int64))
@@ -94,10 +103,16 @@ class GaussianInference:
         return self.engine.posterior(noise, np.zeros_like(noise))[0]
 
 
-def _large_engine(problem: AnyGaussian) -> LowRank | Kriging | None:
-    if not isinstance(problem, FactorProblem | FieldProblem) or len(problem.nodes) <= problem.dense_up_to:
+def _large_engine(problem: AnyGaussian) -> LowRank | Kriging | LargeFlows | None:
+    if (
+        not isinstance(problem, FactorProblem | FieldProblem | CorrelatedFlows)
+        or len(problem.nodes) <= problem.dense_up_to
+    ):
         return None
     from probeplan.models.gaussian.kriging import Kriging  # SciPy is slow to import
+    from probeplan.models.gaussian.large_flows import LargeFlows
     from probeplan.models.gaussian.low_rank import LowRank
 
+    if isinstance(problem, CorrelatedFlows):
+        return LargeFlows(problem)
     return LowRank(problem) if isinstance(problem, FactorProblem) else Kriging(problem)

@@ -35,6 +35,9 @@ class Variogram(NamedTuple):
 
     def covariance(self, distance: Floats) -> Floats:
         """The nugget is part of the field, so two nodes at one place share it."""
+        if self.shape == "exp" and (self.sill, self.nugget) == (1, 0):
+            found = distance * (-1 / self.range)
+            return np.exp(found, out=found)
         found = SHAPES[self.shape](np.minimum(distance, 1e9 * self.range) / self.range)
         found *= self.sill
         found[distance == 0] = self.variance

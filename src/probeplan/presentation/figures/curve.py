@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from probeplan.errors import import_extra
-from probeplan.objectives import objective_named
+from probeplan.output import printable
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures import BLUE, GREY, VERMILION
 from probeplan.presentation.wording import quantity
 
 
 def draw_curve(points: Sequence[Answer], beside: Sequence[Answer], chosen: Answer | None, ax: Any = None) -> Any:
-    words = objective_named(points[0].measure).words
+    scale = points[0].scale
 
     def series(answers: Sequence[Answer], name: str) -> list[tuple[float, float]]:
         known = [
@@ -21,7 +21,7 @@ def draw_curve(points: Sequence[Answer], beside: Sequence[Answer], chosen: Answe
             for answer in answers
             if answer.measurements or not answer.problem.starts_unknown or len(answers) == 1
         ]
-        return [(budget, words.shown(value)) for budget, value in known if budget is not None and value is not None]
+        return [(budget, scale.shown(value)) for budget, value in known if budget is not None and value is not None]
 
     values, bounds, other = series(points, "value"), series(points, "bound"), series(beside, "value")
     ticker = import_extra("matplotlib.ticker", "plot", "Drawing")
@@ -38,10 +38,10 @@ def draw_curve(points: Sequence[Answer], beside: Sequence[Answer], chosen: Answe
             *zip(*other, strict=True), "s--", color=GREY, markersize=4, label=f"{beside[0].method.capitalize()} choice"
         )
     if chosen:
-        mark = chosen.budget or chosen.cost, words.shown(chosen.achieved)
+        mark = chosen.budget or chosen.cost, scale.shown(chosen.achieved)
         ax.scatter(*mark, s=190, facecolors="none", edgecolors=VERMILION, linewidths=2, label="This plan", zorder=4)
     ax.set_xlabel("Budget")
-    ax.set_ylabel(quantity(points[0]).capitalize() + " (%)" * words.in_percent)
+    ax.set_ylabel(printable(scale.titled(quantity(points[0]).capitalize())), parse_math=False)
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(
         ticker.MaxNLocator(integer=all(budget == int(budget) for budget, _ in values), steps=[1, 2, 5, 10])

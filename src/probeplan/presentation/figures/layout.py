@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from probeplan import wkb
 from probeplan.arrays import Floats, Ints
 from probeplan.models import Problem
+from probeplan.models.places import EARTH_KM
+from probeplan.models.problem import Skeleton
 
 _UPRIGHT_LEAVES = 60
 
@@ -33,7 +37,12 @@ def has_map(problem: Problem) -> bool:
 
 def lay_out(problem: Problem) -> Layout:
     """The nodes' own positions if the targets have them, or else a tree with its root on the left."""
-    edges, length, note, own = problem.skeleton(is_map := has_map(problem))
+    is_map = has_map(problem)
+    if flows := problem.setting.flows:
+        upstream = np.flatnonzero(flows.downstream >= 0)
+        edges, length, note, own = Skeleton(np.column_stack((flows.downstream[upstream], upstream)))
+    else:
+        edges, length, note, own = problem.skeleton(is_map)
     if is_map:
         return Layout(np.column_stack((problem.nodes.x, problem.nodes.y)), edges, True)
     if own is not None:
@@ -44,6 +53,40 @@ def lay_out(problem: Problem) -> Layout:
         return Layout(points, edges, False, note=note)
     radius, angle = points[:, 0] + 0.02 * (points[:, 0].max() or 1.0), 2 * np.pi * points[:, 1] / leaves
     return Layout(radius[:, None] * np.column_stack((np.cos(angle), np.sin(angle))), edges, False, True, note)
+
+
+def aspect_of(problem: Problem, layout: Layout) -> float:
+    """How much longer a unit of y is drawn than one of x."""
+    in_degrees = layout.is_map and problem.nodes.geographic
+    return 1 / math.cos(math.radians(min(80.0, abs(float(np.nanmean(layout.points[:, 1])))))) if in_degrees else 1.0
+
+
+def metres_of(problem: Problem) -> float | None:
+    """In one unit of a map's y."""
+    return 1000 * math.radians(EARTH_KM) if problem.nodes.geographic else problem.setting.metres
+
+
+def lines_of(problem: Problem, layout: Layout, most: int) -> tuple[Floats, Ints]:
+    """The source's own lines, or else the edges: about `most` vertices, with NaN after each line, and their nodes."""
+    shapes = problem.setting.shapes if layout.is_map and len(problem.nodes) <= most // 3 else ()
+    own = [(i, part) for i, shape in enumerate(shapes) for part in wkb.parts(shape)[1] if len(part) > 1]
+    if not own:
+        paths = edge_paths(layout)
+        broken = np.concatenate((paths, np.full((len(paths), 1, 2), np.nan)), axis=1)
+        return broken.reshape(-1, 2), layout.edges[:, 1].repeat(broken.shape[1])
+    step = 1 + sum(len(part) for _, part in own) // most
+    thinned = [np.vstack((part[:-1:step], part[-1], (np.nan, np.nan))) for _, part in own]
+    return np.concatenate(thinned), np.repeat([i for i, _ in own], list(map(len, thinned)))
+
+
+def outlets_of(problem: Problem) -> tuple[Ints, str]:
+    """The largest few, and what they are called."""
+    if not (flows := problem.setting.flows):
+        return np.empty(0, dtype=np.int64), ""
+    ends = np.flatnonzero((flows.downstream < 0) & problem.nodes.target)
+    size = np.abs(problem.nodes.mean[ends])
+    order = np.argsort(-size, kind="stable")[:12]
+    return ends[order[size[order] >= 0.02 * size.max(initial=0)]], "Supply" if flows.is_supplied else "Outlet"
 
 
 def lattice(layout: Layout, shown: Ints) -> tuple[Floats, Floats, Ints] | None:

@@ -8,25 +8,42 @@ from typing import Any
 
 import numpy as np
 
-from probeplan.arrays import Floats
+from probeplan.arrays import Floats, Ints
 from probeplan.errors import import_extra
 from probeplan.models import Problem
-from probeplan.objectives import objective_for
+from probeplan.objectives import Objective, objective_for
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures import VERMILION
-from probeplan.presentation.figures.layout import Layout, edge_paths, lattice, lay_out
+from probeplan.presentation.figures.layout import (
+    Layout,
+    aspect_of,
+    edge_paths,
+    lattice,
+    lay_out,
+    lines_of,
+    metres_of,
+    outlets_of,
+)
 
-NUMBERED_UP_TO = 30
+_LARGE_RINGS_UP_TO, _SITES_NAMED_UP_TO = 30, 12
 _NAMED_UP_TO, _OFF_THE_SCALE = 40, 50
 _COLOURS, _SHADES = "viridis_r", 24
 # Past this, nodes and lines are drawn as pixels, which keeps a saved figure small.
 _VECTOR_UP_TO = 1500
 
 
+def node_values(objective: Objective, counts: Ints) -> Floats:
+    """As they are shown, in per cent where the answer is."""
+    values, nodes = objective.by_node(counts), objective.problem.nodes
+    if objective.problem.setting.relative:
+        return np.divide(100 * values, np.abs(nodes.mean), out=np.zeros(len(values)), where=nodes.mean != 0)
+    return 100 * values if objective.words.in_percent else values
+
+
 def draw_plan(answer: Answer, ax: Any = None, layout: Layout | None = None) -> Any:
     problem, objective = answer.problem, objective_for(answer.problem, answer.measure)
-    before, after = objective.by_node(problem.measurements.installed), objective.by_node(answer.counts)
+    before, after = (node_values(objective, counts) for counts in (problem.measurements.installed, answer.counts))
     listed, words = [problem.measurements.index[chosen.name] for chosen in answer.measurements], objective.words
     colors = import_extra("matplotlib.colors", "plot", "Drawing")
     if ax is None:
@@ -49,11 +66,11 @@ def draw_plan(answer: Answer, ax: Any = None, layout: Layout | None = None) -> A
         dots = _draw_network(panel, problem, layout, values, norm)
         panel.set_title(title, loc="left", fontsize=12, fontweight="bold")
     _mark_sites(panels[-1], problem, layout, listed)
-    label = words.node_label
+    if layout.is_map:
+        _scale_bar(panels[0], problem, layout)
     bar = panels[-1].figure.colorbar(
         dots,
         ax=panels,
-        label=label,
         location="bottom",
         extend="max" if before[problem.nodes.target].max() > top else "neither",
         shrink=0.5,
@@ -61,29 +78,40 @@ def draw_plan(answer: Answer, ax: Any = None, layout: Layout | None = None) -> A
         pad=0.02,
     )
     bar.outline.set_visible(False)
-    if words.in_percent:
-        bar.formatter = import_extra("matplotlib.ticker", "plot", "Drawing").PercentFormatter(
-            1.0, 0 if top > 0.1 else None
-        )
+    bar.set_label(printable(answer.scale.titled(words.node_label)), parse_math=False)
     return ax
 
 
-def _draw_lines(ax: Any, paths: Floats, colour: Any, pixels: bool) -> None:
-    broken = np.concatenate((paths, np.full((len(paths), 1, 2), np.nan)), axis=1)
-    for part in np.array_split(broken, 1 + len(paths) // 2000):  # the renderer limits the size of one path
-        ax.plot(*part.reshape(-1, 2).T, color=colour, linewidth=0.4 if pixels else 0.9, zorder=1, rasterized=pixels)
+def _draw_lines(ax: Any, lines: Floats, colour: Any, pixels: bool) -> None:
+    width, pixels = 0.4 if pixels else 0.9, pixels or len(lines) > 20_000
+    for at in range(0, len(lines), 10_000):  # the renderer limits the size of one path
+        ax.plot(*lines[at : at + 10_001].T, color=colour, linewidth=width, zorder=1, rasterized=pixels)
+
+
+def _scale_bar(ax: Any, problem: Problem, layout: Layout) -> None:
+    (left, low), (right, high) = np.nanmin(layout.points, axis=0), np.nanmax(layout.points, axis=0)
+    aspect, metres = aspect_of(problem, layout), metres_of(problem)
+    quarter = max((right - left) / aspect, high - low) / 4 * (metres or 1.0)
+    power = 10.0 ** math.floor(math.log10(quarter))
+    length = power * max(step for step in (1, 2, 5) if step * power <= quarter * 1.001)
+    text = f"{length:g} map units" if metres is None else f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+    artists = import_extra("mpl_toolkits.axes_grid1.anchored_artists", "plot", "Drawing")
+    size = length / (metres or 1.0) * aspect
+    place = {"bbox_to_anchor": (0, 0), "bbox_transform": ax.transAxes, "borderpad": 0}
+    ax.add_artist(artists.AnchoredSizeBar(ax.transData, size, text, "upper left", frameon=False, sep=3, **place))
 
 
 def _draw_network(ax: Any, problem: Problem, layout: Layout, values: Floats, norm: Any) -> Any:
     points, target, n = layout.points, problem.nodes.target, len(layout.points)
-    paths, pixels = edge_paths(layout), n > _VECTOR_UP_TO
-    _draw_lines(ax, paths, "#b5b5b5", pixels)
+    lines, pixels = lines_of(problem, layout, 300_000)[0], n > _VECTOR_UP_TO
+    _draw_lines(ax, lines, "#b5b5b5", pixels)
     if layout.is_round:  # dots are too small to read here, so the branch to each target takes its colour too
-        child = layout.edges[:, 1]
+        child, tips = layout.edges[:, 1], edge_paths(layout)[:, -2:]
+        tips = np.concatenate((tips, np.full((len(tips), 1, 2), np.nan)), axis=1)
         shade = np.where(target[child], (np.asarray(norm(values[child])).clip(0, 1) * _SHADES).round(), -1)
         colours = import_extra("matplotlib", "plot", "Drawing").colormaps[_COLOURS]
         for k in range(_SHADES + 1):
-            _draw_lines(ax, paths[shade == k, -2:], colours(k / _SHADES), pixels)
+            _draw_lines(ax, tips[shade == k].reshape(-1, 2), colours(k / _SHADES), pixels)
     size = float(np.clip(9000 / target.sum(), 3, 90))
     if n <= 100:
         ax.scatter(*points[~target].T, s=8, color="#999999", linewidths=0, zorder=2)
@@ -107,12 +135,8 @@ def _draw_network(ax: Any, problem: Problem, layout: Layout, values: Floats, nor
                 fontsize=8, color="#444444", parse_math=False, usetex=False, zorder=6,
                 bbox={"pad": 0.5, "facecolor": "white", "edgecolor": "none", "alpha": 0.7},
             )  # fmt: skip
-    if layout.is_map:
-        x, y = np.nanmax(np.abs(points), axis=0)
-        in_degrees = y <= 80 and (problem.nodes.geographic or (x <= 180 and np.nanmin(np.abs(points[:, 1])) > 20))
-        ax.set_aspect(1 / math.cos(math.radians(np.nanmean(points[:, 1]))) if in_degrees else 1, adjustable="datalim")
-    elif layout.is_round:
-        ax.set_aspect(1, adjustable="datalim")
+    if layout.is_map or layout.is_round:
+        ax.set_aspect(aspect_of(problem, layout), adjustable="datalim")
     ax.margins(0.06)
     ax.set_axis_off()
     return dots
@@ -127,7 +151,7 @@ def _mark_sites(ax: Any, problem: Problem, layout: Layout, listed: Sequence[int]
     ):
         size = (
             190
-            if len(nodes) <= NUMBERED_UP_TO
+            if len(nodes) <= _LARGE_RINGS_UP_TO
             else float(np.clip(6000 / len(nodes) / (1 + 2 * (marker == "s")), 6, 60))
         )
         if len(nodes):
@@ -135,26 +159,39 @@ def _mark_sites(ax: Any, problem: Problem, layout: Layout, listed: Sequence[int]
                 *layout.points[nodes].T, s=size, marker=marker, facecolors="none", edgecolors=colour, label=label,
                 linewidths=2 if size > 60 else 1 if size > 10 else 0.4, zorder=4, rasterized=len(nodes) > _VECTOR_UP_TO,
             )  # fmt: skip
-    if len(sites) <= NUMBERED_UP_TO and problem.nodes.target.sum() > _NAMED_UP_TO:
-        _number(ax, layout.points[sites])
-    if len(sites) or len(installed):
-        legend = ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, ncols=2, borderaxespad=0)
+    outlets, called = outlets_of(problem)
+    if len(outlets):
+        ax.scatter(*layout.points[outlets].T, s=60, marker="v", color="black", label=called, zorder=5)
+    if len(sites := np.unique(sites)) <= _SITES_NAMED_UP_TO and problem.nodes.target.sum() > _NAMED_UP_TO:
+        _name(ax, layout.points[sites], [printable(problem.nodes.names[i])[:16] for i in sites])
+    if len(sites) or len(installed) or len(outlets):
+        legend = ax.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+            ncols=3,
+            borderaxespad=0,
+            handletextpad=0.1,
+            columnspacing=0.8,
+        )
         for handle in legend.legend_handles:
             handle.set(sizes=[80], linewidth=1.5)
 
 
-def _number(ax: Any, points: Floats) -> None:
-    """Put each number on the side of its site that is furthest from the other sites and numbers."""
+def _name(ax: Any, points: Floats, names: list[str]) -> None:
+    """Put each name on the side of its site that is furthest from the other sites and names."""
     known = np.isfinite(points).all(axis=1)
     scaled = points / np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())]) * 330
     taken = list(scaled[known])
-    sides = 15 * np.array([(math.cos(angle), math.sin(angle)) for angle in np.radians(np.arange(45, 405, 45))])
+    around = np.array([(math.cos(angle), math.sin(angle)) for angle in np.radians(np.arange(45, 405, 45))])
     for row in np.flatnonzero(known).tolist():
-        room = np.linalg.norm((scaled[row] + sides)[:, None] - np.array(taken), axis=2).min(axis=1)
-        side = sides[room.round(6).argmax()]
-        taken.append(scaled[row] + side)
+        half = np.array([8 + 3 * len(names[row]), 12])
+        sides = np.vstack((around * (half + 3), around * (half + 16)))
+        room = np.abs(((scaled[row] + sides)[:, None] - np.array(taken)) / half).max(axis=2).min(axis=1)
+        side = sides[np.minimum(room, 0.85).round(6).argmax()]
+        taken += [scaled[row] + side + (shift * (half[0] - 10), 0) for shift in (-1, 0, 1)]
         ax.annotate(
-            str(row + 1), points[row], xytext=side, textcoords="offset points", ha="center", va="center", fontsize=9,
-            fontweight="bold", color="#8a3a00", zorder=5,
+            names[row], points[row], xytext=side, textcoords="offset points", ha="center", va="center", fontsize=8,
+            color="#8a3a00", zorder=6, parse_math=False, usetex=False,
             bbox={"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.8},
         )  # fmt: skip

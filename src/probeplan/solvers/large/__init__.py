@@ -1,1 +1,1 @@
-"""Factor models and fields too large for a matrix: greedy on the whole, and swaps on working sets."""
+"""Models too large for a matrix: greedy on the whole, and swaps on working sets."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from probeplan.arrays import Ints
+from probeplan.arrays import Floats, Ints
 from probeplan.models.sampling import even
 from probeplan.objectives import Evaluation
 from probeplan.objectives.variance import VarianceObjective, WorstVariance
@@ -36,7 +36,7 @@ class LargeSearch:
         if goal.plan_only or self._deadline.expired():
             return Solution(counts, None, "working_sets")
         assert found.by_node is not None
-        floor = floor_of(self._objective, self._choices, goal.budget, found.by_node)
+        floor = self._floor(goal.budget, counts, found.by_node)
         if self._sets.has_every_site and len(self._choices.open(goal.budget, self._choices.base)):
             return self._proven(goal, counts, found, floor)
         return Solution(
@@ -45,9 +45,16 @@ class LargeSearch:
             "working_sets",
         )
 
+    def _first(self, budget: float) -> Ints:
+        return self._spread(self._task.greedy.extend(self._choices.base, budget, _GREEDY_WORK), budget)
+
+    def _floor(self, budget: float, counts: Ints, variance: Floats) -> float | None:
+        """`counts` is a good plan, and `variance` what it leaves."""
+        return floor_of(self._objective, self._choices, budget, variance)
+
     def _within(self, budget: float, rounds: int) -> tuple[Ints, Evaluation]:
         choices = self._choices
-        best = counts = self._spread(self._task.greedy.extend(choices.base, budget, _GREEDY_WORK), budget)
+        best = counts = self._first(budget)
         least = found = self._objective.evaluate(best)
         for _ in range(rounds if 0 < np.count_nonzero(best - choices.base) <= _MOST_SWAPPED else 0):
             self._deadline.report("searching", least.value)
@@ -95,7 +102,7 @@ class LargeSearch:
         step, ruled_out = float(prices.min(initial=1.0)), False
         while high - low > max(step / 2, 1e-3 * high) and not self._deadline.expired():
             middle = (low + high) / 2
-            if (floor_of(objective, choices, middle, variance) or 0.0) > objective.allowed_loss(threshold):
+            if (self._floor(middle, best, variance) or 0.0) > objective.allowed_loss(threshold):
                 low, ruled_out = middle, True
             else:
                 high = middle

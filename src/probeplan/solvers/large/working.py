@@ -14,7 +14,7 @@ from probeplan.objectives.variance import VarianceObjective, WorstVariance
 from probeplan.solvers.choices import Choices
 
 ALL_SITES_UP_TO = 700
-_PATCHES, _NEIGHBOURS, _MEAN_TARGETS, _MOST_TARGETS = 200, 250, 800, 1200
+_PATCHES, _NEIGHBOURS, MEAN_TARGETS, _MOST_TARGETS = 200, 250, 800, 1200
 
 
 class Working(NamedTuple):
@@ -60,10 +60,10 @@ class WorkingSets:
             scale = np.count_nonzero(weights) / problem.nodes.target.sum()
             offset = float(rest @ engine.given(self._noise).residual / problem.nodes.target.sum())
         else:  # a site that stood for its neighbours would be measured for its own nugget
-            others = np.setdiff1d(self._targets, sites)
-            nodes = np.union1d(sites, sample := even(problem.nodes, others, _MEAN_TARGETS))
-            matrix = engine.block(self._noise, nodes)
-            weights = weight[nodes] * np.where(np.isin(nodes, sample), len(others) / max(1, len(sample)), 1.0)
+            sample, stands_for = self._some_targets(np.setdiff1d(self._targets, sites), variance)
+            nodes = np.union1d(sites, sample)
+            matrix, weights = engine.block(self._noise, nodes), weight[nodes]
+            weights[nodes.searchsorted(sample)] *= stands_for
         exact = self._objective.inference.is_exact(self._choices.base)
         return Working(*self._dense(nodes, sites, matrix, weights), scale, offset if exact else None)
 
@@ -77,6 +77,11 @@ class WorkingSets:
         picked = [self._rng.permutation(beside)[:_NEIGHBOURS], *(best_of_each(patch, score) for score in scores)]
         for_quotas = even_sites(self._problem, self._room > 0, 1) if self._problem.rules.quotas else chosen
         return np.unique(np.concatenate((chosen, for_quotas, *(sites[at] for at in picked))))
+
+    def _some_targets(self, targets: Ints, variance: Floats) -> tuple[Ints, Floats]:
+        """A sample, and how many each of them stands for."""
+        sample = even(self._problem.nodes, targets, MEAN_TARGETS)
+        return sample, np.full(len(sample), len(targets) / max(1, len(sample)))
 
     def _hardest(self, weighted: Floats) -> Ints:
         """The worst target of each patch and the worst of all, under this plan and the last few."""

@@ -9,7 +9,7 @@ import numpy as np
 from probeplan.arrays import Floats, Ints
 from probeplan.errors import InputError, did_you_mean
 from probeplan.models import BooleanProblem, GaussianProblem, Links, Problem
-from probeplan.sources.bare_model import BareModel, accumulate
+from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import RATE_OPTIONS, TABLE_OPTIONS, Format, Input
 from probeplan.sources.formats.flows import node_table
 from probeplan.sources.sites import SITE_COLUMNS, Sites, check_headers
@@ -95,7 +95,7 @@ def _gaussian(table: Table, names: list[str], first: Ints, parent: Ints, fields:
     return BareModel(
         names=names,
         build=partial(GaussianProblem, links=links, coefficient=coefficient, variance=variance),
-        prior_variance=np.nan_to_num(accumulate(links, variance, coefficient.clip(-1e100, 1e100) ** 2)).clip(0, 1e100),
+        prior_variance=np.nan_to_num(links.totals(variance, coefficient.clip(-1e100, 1e100) ** 2)).clip(0, 1e100),
         mean=np.nan_to_num(fields["mean"]),
     )
 

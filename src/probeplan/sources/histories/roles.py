@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from probeplan.sources.tables import cells
-from probeplan.sources.tables.table import X_HEADERS, Y_HEADERS
+from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS
 
 _TIME = re.compile(
     r"(date|time|datetime|timestamp|elapsed(time)?)(s|ms|sec|min|h|hr|hours|d|days|(utc|gmt)\d*|local|lst)?"

@@ -6,6 +6,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -13,14 +14,19 @@ from typing import Any
 
 import numpy as np
 
-from probeplan import limits
+from probeplan import gdal, limits
 from probeplan.deadline import current
 from probeplan.errors import InputError, import_extra
+from probeplan.models.places import could_be_degrees
 from probeplan.notes import Notes
 from probeplan.sources.files import File
 from probeplan.sources.options import SourceOptions
+from probeplan.sources.tables.cells import key
+from probeplan.sources.tables.layers import Layer
 from probeplan.sources.tables.workbook import sheet_rows
 
+X_HEADERS = ("x", "lon", "long", "lng", "longitude", "easting")
+Y_HEADERS = ("y", "lat", "latitude", "northing")
 # In order of preference: a comma is the likeliest to stand inside a cell.
 _DELIMITERS = ("\t", ";", "|", ",")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -45,6 +51,8 @@ class Rows:
 def rows_of(data: Any, options: SourceOptions, notes: Notes) -> Rows:
     if not isinstance(data, File):
         return _of_object(data)
+    if data.is_layer:
+        return rows_of_layer(Layer(data, options, notes), options)
     if data.is_parquet:
         return _of_parquet(data.data)
     if data.is_workbook:
@@ -55,7 +63,30 @@ def rows_of(data: Any, options: SourceOptions, notes: Notes) -> Rows:
 def rows_of_text(text: str, options: SourceOptions, most_rows: int) -> Rows:
     if options.sheet is not None:
         raise InputError("--sheet applies to .xlsx workbooks, and this is text. Leave it out.")
+    if options.layer is not None:
+        raise InputError("--layer applies to GIS files, and this is a table. Leave it out.")
     return _of_text(text, options.delimiter, most_rows)
+
+
+def rows_of_layer(layer: Layer, options: SourceOptions) -> Rows:
+    """Features are numbered from 1. The geometry gives the positions, in place of any columns that do."""
+    columns, place = layer.texts(), layer.ends[:, 1]
+    if np.isfinite(place).any():
+        crs = gdal.checked_code(options.crs, "--crs") if options.crs else layer.crs
+        # GeoJSON is in degrees by its standard, but is often saved in other units without a word.
+        if crs and gdal.units_of(crs).geographic and not could_be_degrees(*place.T):
+            crs = layer.crs = None
+        names = ("lon", "lat") if crs and gdal.units_of(crs).geographic else ("x", "y")
+        columns = {name: texts for name, texts in columns.items() if key(name) not in (*X_HEADERS, *Y_HEADERS)}
+        columns |= {name: list(map(repr, axis)) for name, axis in zip(names, place.T.tolist(), strict=True)}
+    if not columns:
+        raise InputError("the layer has no attributes and no geometry. Choose another with --layer.")
+    return rows_of_columns(columns, "feature")
+
+
+def rows_of_columns(columns: Mapping[str, Sequence[str]], unit: str) -> Rows:
+    rows = [tuple(columns), *zip(*columns.values(), strict=True)]
+    return Rows(rows, list(range(len(rows))), has_header=True, unit=unit)
 
 
 def _of_rows(rows: list[list[str]], has_header: bool | None = None) -> Rows:

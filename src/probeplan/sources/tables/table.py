@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 from itertools import chain, islice, zip_longest
 
@@ -15,10 +15,7 @@ from probeplan.errors import InputError, did_you_mean, some
 from probeplan.notes import Notes
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells, dates
-from probeplan.sources.tables.rows import Rows
-
-X_HEADERS = ("x", "lon", "long", "lng", "longitude", "easting")
-Y_HEADERS = ("y", "lat", "latitude", "northing")
+from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS, Rows
 
 _HEAD_ROWS = 100
 _FAULTS_A_COLUMN = 6
@@ -49,6 +46,7 @@ class Table:
     ) -> None:
         """`expected` are headers that mark the header row among any titles above it."""
         self.notes, self.faults = notes, list[str]()
+        self._disputed: dict[int, str] = {}
         self._delimiter, self._unit = raw.delimiter, raw.unit
         self._missing = cells.MISSING | {mark.casefold() for mark in options.missing}
         self._missing_numbers = [value for mark in options.missing if (value := cells.number(mark, ".")) is not None]
@@ -61,7 +59,8 @@ class Table:
             notes.assumptions.append(f"The table starts on line {raw.lines[top]}; the text above it is a title.")
         header = list(raw.rows[top]) if has_header else []
         rows, self.lines = raw.rows[top + has_header :], raw.lines[top + has_header :]
-        self._drop_footer(rows, len(header) or len(raw.rows[top]))
+        if raw.unit not in ("feature", "node"):
+            self._drop_footer(rows, len(header) or len(raw.rows[top]))
         if has_header and raw.has_header is None:
             self._drop_units(rows)
         if not rows:
@@ -99,6 +98,18 @@ class Table:
         self.columns = [tuple([texts[row] for row in rows]) for texts in self.columns]
         self.lines = [self.lines[row] for row in rows]
 
+    def add(self, name: str, texts: Sequence[str]) -> None:
+        self.header, self.columns = [*self.header, name], [*self.columns, tuple(texts)]
+        vars(self).pop("_keys", None)
+
+    def merge(self, group: Ints, first: Ints, may_differ: Collection[int | None]) -> None:
+        """Keep the `first` row of each group. A column in which its rows disagree can then give no numbers."""
+        for column, texts in enumerate(self.columns):
+            for row in np.flatnonzero(first[group] != np.arange(len(group))).tolist():
+                if column not in may_differ and texts[row] not in ("", "0", texts[first[group[row]]]):
+                    self._disputed.setdefault(column, self.place(row, column))
+        self.keep(first.tolist())
+
     def is_missing(self, cell: str) -> bool:
         if cell.casefold() in self._missing:
             return True
@@ -130,6 +141,8 @@ class Table:
     def numbers(self, column: int, required: bool = False, texts: Sequence[str] | None = None) -> Floats:
         """A column's numbers, with NaN in the gaps. Anything else is a fault. `texts` stand in for its cells."""
         texts = self.columns[column] if texts is None else texts
+        if column in self._disputed:
+            self.faults.append(f"{self._disputed[column]}: an earlier row of this node differs. Make them agree.")
         values = self._plain_numbers(texts)
         if values is None:
             decimal = self._decimal_mark(column, texts)
@@ -173,7 +186,7 @@ class Table:
         return column is not None and cells.key(self.header[column]).startswith("lat")
 
     def coordinates(self) -> tuple[Floats, Floats] | None:
-        """Positions only decorate a plan, so columns that cannot be read are left out with a warning."""
+        """Columns that cannot be read are left out with a warning. Whatever needs positions then says so."""
         x, y = self.find(*X_HEADERS), self.find(*Y_HEADERS)
         if x is None or y is None:
             return None
@@ -204,17 +217,15 @@ class Table:
         if self.faults:
             raise InputError(*self.faults)
 
-    def warn_of_sentinels(self, values: Floats) -> None:
+    def sentinels(self, values: Floats) -> list[float]:
+        """The usual marks for a gap that stand here, far from all else."""
         marked = np.isin(values, _SENTINELS)
         rest = values[~marked & ~np.isnan(values)]
-        if marked.any() and len(rest):
-            low, high = np.quantile(rest, [0.01, 0.99])
-            for value in np.unique(values[marked]).tolist():
-                if value < 0 <= low or not low - (high - low) <= value <= high + (high - low):
-                    self.notes.warnings.append(
-                        f"The value {value:g} ({int((values == value).sum()):,} cells) looks like a mark for a gap, "
-                        f"but was read as a number. If it is a mark, give --missing {value:g}."
-                    )
+        if not marked.any() or not len(rest):
+            return []
+        low, high = np.quantile(rest, [0.01, 0.99])
+        found = np.unique(values[marked]).tolist()
+        return [value for value in found if value < 0 <= low or not 2 * low - high <= value <= 2 * high - low]
 
     def _plain_numbers(self, texts: Sequence[str]) -> Floats | None:
         """The quick way, for a column that holds only plain numbers and blanks."""

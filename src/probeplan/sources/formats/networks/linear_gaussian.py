@@ -9,7 +9,7 @@ import numpy as np
 from probeplan.checker import Checker
 from probeplan.errors import InputError
 from probeplan.notes import Notes
-from probeplan.sources.bare_model import BareModel, accumulate
+from probeplan.sources.bare_model import BareModel
 from probeplan.sources.objects import model_of_nodes
 
 
@@ -55,4 +55,4 @@ def _linear_gaussian(equations: dict[str, tuple[float, dict[str, float], float]]
     nodes = [{"name": name, "parents": terms, "variance": variance} for name, (_, terms, variance) in equations.items()]
     intercepts = np.array([intercept for intercept, _, _ in equations.values()])
     notes.assumptions.append("The linear Gaussian network is used as it is. Every node is a target.")
-    return model_of_nodes(nodes, lambda model: accumulate(model.links, intercepts, model.coefficient))
+    return model_of_nodes(nodes, lambda model: model.links.totals(intercepts, model.coefficient))

@@ -14,7 +14,7 @@ from probeplan.arrays import Bools, Floats
 from probeplan.errors import InputError, some
 from probeplan.models import GaussianProblem, Links, Problem
 from probeplan.notes import Notes
-from probeplan.sources.bare_model import BareModel, accumulate
+from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import Format, Input
 from probeplan.sources.formats.phylogeny import nexus, rooting
 from probeplan.sources.formats.phylogeny.newick import Tree, parse
@@ -115,7 +115,7 @@ def _tips(tree: Tree) -> Bools:
 
 
 def _depths(tree: Tree) -> Floats:
-    return accumulate(Links.of_tree(np.array(tree.parent)), np.array([0.0, *tree.length[1:]]))
+    return Links.of_tree(np.array(tree.parent)).totals(np.array([0.0, *tree.length[1:]]))
 
 
 def _is_rooted(tree: Tree, stated: bool | None, notes: Notes) -> bool:

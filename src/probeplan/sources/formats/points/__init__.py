@@ -20,8 +20,9 @@ from probeplan.sources.histories import roles, screening
 from probeplan.sources.histories.series import Series
 from probeplan.sources.histories.values import readings
 from probeplan.sources.sites import own_sites
+from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS
 from probeplan.sources.tables.rules import keep_rows, parse_rule
-from probeplan.sources.tables.table import X_HEADERS, Y_HEADERS, Table
+from probeplan.sources.tables.table import Table
 
 _ID_HEADERS = ("id", "site", "site_id", "station", "station_id", "name", "point", "sample", "sample_id", "well", "code")
 _OWN_OPTIONS = ("variogram", "range", "sill", "nugget", "grid")
@@ -33,7 +34,7 @@ def _read(given: Input) -> Problem:
     number = {line: str(k) for k, line in enumerate(table.lines, 1)}
     keep_rows(table, list(map(parse_rule, options.where)))
     names = _names(table, options.id) or [number[line] for line in table.lines]
-    (x, y), geographic = _positions(table), table.is_geographic
+    (x, y), geographic = _positions(table), given.in_degrees(table.is_geographic)
     values = _values(table, options.value)
     table.check()
     given.attributes.note(table, names)
@@ -50,7 +51,7 @@ def _read(given: Input) -> Problem:
     notes.assumptions.append(f"Distances are {distances}.{installed} Every site is a target.")
     bare = BareModel(
         names=names,
-        build=partial(FieldProblem, variogram=survey.variogram, survey=survey),
+        build=partial(FieldProblem, variogram=survey.variogram, survey=survey, setting=given.setting(table)),
         prior_variance=np.full(len(names), survey.variogram.variance),
         installed=np.isin(np.arange(len(names)), list(survey.values)),
         noise="0",
@@ -122,6 +123,8 @@ def _sniff(given: Input) -> bool:
     """By its own flags, or by `--value` on a table with positions and no times."""
     if not {"variogram", "sill", "nugget", "grid"}.isdisjoint(given.options.given()):
         return True
+    if given.layer and not given.layer.has_lines and given.options.correlation is None:
+        return bool(given.options.value or given.options.range)
     header = re.split(r"[,;\t|]", given.text[:5000].partition("\n")[0]) if given.options.value else []
     axes = {roles.axis(name) for name in header}
     timed = any(re.search(r"(?i)date|time|year|day", name) or roles.names_time(name) for name in header)

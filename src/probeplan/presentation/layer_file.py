@@ -1,0 +1,111 @@
+"""A plan as a GeoPackage or GeoJSON layer, a feature a node."""
+
+from __future__ import annotations
+
+import re
+import struct
+from typing import Any
+
+import numpy as np
+
+from probeplan import gdal, wkb
+from probeplan.arrays import Ints
+from probeplan.errors import InputError, import_extra
+from probeplan.models import Problem, places
+from probeplan.objectives import objective_for
+from probeplan.output import LAYER_NAME
+from probeplan.presentation.answer import Answer
+
+_KINDS = ("Unknown", "Point", "LineString", "Polygon", "MultiPoint", "MultiLineString", "MultiPolygon")
+_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(\.\d+(?:e[-+]?\d+)?)?|nan|")
+
+
+def repeats_by_node(answer: Answer) -> Ints:
+    return np.bincount(answer.problem.measurements.node, answer.counts, len(answer.problem.nodes)).astype(np.int64)
+
+
+def crs_of(problem: Problem, ending: str) -> str | None:
+    """GeoJSON is in WGS 84 by its standard, so it cannot hold positions whose system is unknown."""
+    import_extra("pyogrio", "gis", f"Writing {ending}")
+    nodes = problem.nodes
+    crs = problem.setting.crs or ("EPSG:4326" if nodes.geographic else None)
+    if crs is None and ending == ".geojson" and not places.could_be_degrees(nodes.x, nodes.y):
+        raise InputError(
+            "GeoJSON is in longitude and latitude, and the input does not say what its x and y are in. Name that with "
+            "--crs, as in --crs EPSG:25832, or write a .gpkg, which keeps them as they are."
+        )
+    return crs
+
+
+def caution(problem: Problem, ending: str) -> str:
+    nodes = problem.nodes
+    if not np.isfinite(nodes.x + nodes.y).any():
+        return "The input has no positions, so the layer is a table, to be joined by name."
+    if crs_of(problem, ending):
+        return ""
+    done = "x and y were written as if they were degrees" if ending == ".geojson" else "the layer has none"
+    return f"The input states no coordinate system, so {done}. --crs gives one."
+
+
+def layer_of(answer: Answer, ending: str) -> bytes:
+    problem, columns = answer.problem, _columns(answer)
+    crs, own, nodes = crs_of(problem, ending), problem.setting.shapes, problem.nodes
+    added = zip(nodes.x[len(own) :].tolist(), nodes.y[len(own) :].tolist(), strict=True)
+    shapes = [*own, *(wkb.point(x, y) if x + y == x + y else None for x, y in added)]
+    codes = {struct.unpack_from("<I" if shape[0] else ">I", shape, 1)[0] for shape in shapes if shape}
+    plain = {(code & 0xFFFF) % 1000 for code in codes}
+    is_one_kind = bool(plain) and max(plain) < len(_KINDS) and plain <= {max(plain), max(plain) - 3}
+    kind = _KINDS[max(plain)] + " Z" * (max(codes) > 1000) if is_one_kind else _KINDS[0]
+    options: dict[str, Any] = {"driver": "GPKG", "crs": crs, "dataset_options": {"VERSION": "1.3"}}
+    if ending == ".geojson":
+        options = {
+            "driver": "GeoJSON",
+            "crs": crs or "EPSG:4326",
+            "layer_options": {"RFC7946": "YES", "COORDINATE_PRECISION": 8},
+        }
+    with gdal.scratch(f"Writing {ending}", "the layer cannot be written ({}). Write a .csv.") as (pyogrio, folder):
+        pyogrio.raw.write(
+            str(path := folder / (LAYER_NAME + ending)), np.array(shapes, dtype=object),
+            [np.ma.getdata(values) for values in columns.values()], list(columns),
+            field_mask=[np.ma.getmaskarray(values) for values in columns.values()], layer=LAYER_NAME,
+            geometry_type=kind, promote_to_multi=kind.startswith("Multi"), **options,
+        )  # fmt: skip
+        return path.read_bytes()
+
+
+def _columns(answer: Answer) -> dict[str, Any]:
+    problem, objective = answer.problem, objective_for(answer.problem, answer.measure)
+    nodes, setting, offered, stem = problem.nodes, problem.setting, problem.measurements, objective.words.node_field
+    columns: dict[str, Any] = {
+        "name": np.array(nodes.names, dtype=object),
+        "measure": repeats_by_node(answer),
+        f"{stem}_before": objective.by_node(offered.installed),
+        f"{stem}_after": objective.by_node(answer.counts),
+    }
+    if offered.installed.any():
+        columns["installed"] = np.bincount(offered.node, offered.installed, len(nodes)).astype(np.int64)
+    if setting.flows:
+        basin = setting.flows.basins(columns["measure"] > 0)
+        columns |= {"basin": np.array([*nodes.names, None], dtype=object)[basin], "expected_flow": nodes.mean.copy()}
+    if any(setting.labels):
+        columns["label"] = np.array([setting.label(i) or None for i in range(len(nodes))], dtype=object)
+    taken = {"fid", "geom", *columns}
+    for name, values in setting.columns.items():
+        name = name or "row"
+        while name.casefold() in taken:
+            name = f"source_{name}"
+        taken.add(name.casefold())
+        values = values if isinstance(values, np.ndarray) else _typed(values)
+        columns[name] = np.ma.array(np.full(len(nodes), None if values.dtype == object else 0, values.dtype), mask=True)
+        columns[name][: len(values)] = values
+    return columns
+
+
+def _typed(texts: tuple[str, ...]) -> Any:
+    """Numbers, unless that would change any cell, as it would an id of 007."""
+    found = [_NUMBER.fullmatch(text) for text in set(texts)]
+    if not all(found):
+        return np.array(texts, dtype=object)
+    numbers = np.array([float(text or "nan") for text in texts])
+    whole = not any(match and match[1] for match in found)
+    return np.ma.array(np.nan_to_num(numbers).astype(np.int64 if whole else np.float64), mask=np.isnan(numbers))

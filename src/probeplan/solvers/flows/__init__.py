@@ -1,0 +1,1 @@
+"""Correlated flows: the searches for covariances, with the help of the tree under them."""

@@ -1,0 +1,196 @@
+"""Which columns of a table join its rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from probeplan.arrays import Ints
+from probeplan.errors import InputError, some
+from probeplan.models.links import components
+from probeplan.sources.options import SourceOptions
+from probeplan.sources.tables import cells
+from probeplan.sources.tables.table import Table
+
+ID_HEADERS = (
+    "id", "comid", "hyriv_id", "hybas_id", "bus", "node", "linkno", "reach_id", "reach", "node_id", "bus_id", "site",
+    "nhdplusid", "rivid", "from", "name",
+)  # fmt: skip
+LINK_HEADERS = (
+    "downstream_id", "tocomid", "next_down", "parent", "toid", "dslinkno", "nextdownid", "downstream", "parent_id",
+    "next", "link", "to",
+)  # fmt: skip
+_ROW_IDS = (
+    "comid", "nhdplusid", "id", "reach_id", "pipe_id", "line_id", "link_id", "edge_id", "branch_id", "asset_id",
+    "facility_id", "hydroid", "arcid", "reach", "pipe", "line", "link", "edge", "branch", "conduit",
+)  # fmt: skip
+# Where a table has both of a pair, its other id columns are only row numbers.
+_PAIRS = {
+    "tocomid": ("comid",),
+    "nextdown": ("hyriv_id", "hybas_id"),
+    "nextdownid": ("comid", "hydroid", "rivid"),
+    "dslinkno": ("linkno",),
+    "parent": ("bus", "node"),
+    "dnhydroseq": ("comid", "nhdplusid", "hydroseq"),
+}
+_STEMS = ("node", "nodeid", "bus", "busid", "mh", "mhid", "manhole", "junction", "structure", "id", "")
+_WITH_THE_FLOW = (("us", "ds"), ("up", "down"), ("up", "dn"), ("upstream", "downstream"), ("inlet", "outlet"))
+_EITHER_WAY = (("from", "to"), ("start", "end"), ("sending", "receiving"), ("source", "target"), ("f", "t"))
+END_HEADERS = [
+    *(
+        (form.format(one, stem), form.format(other, stem))
+        for stem in _STEMS
+        for one, other in (*_EITHER_WAY, *_WITH_THE_FLOW)
+        for form in ("{0}{1}", "{1}{0}")
+        if stem or len(one) > 2
+    ),
+    *((stem + one, stem + other) for stem in ("node", "bus") for one, other in ("12", "ab")),
+]
+
+
+class NodeColumns(NamedTuple):
+    """A row is a node, whose `link` names the `key` of the next."""
+
+    ids: int
+    link: int
+    key: int
+
+
+class EdgeColumns(NamedTuple):
+    """A row runs between two junctions."""
+
+    ids: int | None
+    start: int
+    end: int
+
+    def runs_with_the_flow(self, table: Table) -> bool:
+        named = re.search(
+            r"^(?:us|up|inlet)|(?:us|up|upstream)$", cells.key(table.header[self.start]).replace("bus", "")
+        )
+        return bool(named) or table.find("divergence") is not None
+
+
+def named(table: Table, name: str, what: str, flag: str) -> int:
+    """By its header, or else by its number."""
+    if table.find(name) is None and name.isdecimal() and 0 < int(name) <= len(table.header):
+        return int(name) - 1
+    return table.require(what, [name], f"Correct {flag}.")
+
+
+def end_columns(table: Table) -> tuple[int, int] | None:
+    present = set(map(cells.key, table.header))
+    for one, other in END_HEADERS:
+        if one in present and other in present:
+            return table.find(one) or 0, table.find(other) or 0
+    return None
+
+
+def is_rapid(table: Table) -> bool:
+    """RAPID's connectivity file has no header: an id, the next id, how many flow in, and their ids."""
+    if table.header[:4] != ["1", "2", "3", "4"]:
+        return False
+    return all(
+        row[2] == str(sum(cell not in ("", "0") for cell in row[3:])) for row in zip(*table.columns, strict=True)
+    )
+
+
+def joining_columns(table: Table, options: SourceOptions) -> NodeColumns | EdgeColumns | None:
+    if (options.from_node is None) != (options.to_node is None):
+        raise InputError("--from-node and --to-node go together. Give both.")
+    if options.from_node and options.to_node:
+        if options.link:
+            raise InputError("--link and --from-node are two ways to join the rows. Give one of them.")
+        start = named(table, options.from_node, "where each row starts", "--from-node")
+        return _edges(table, options, start, named(table, options.to_node, "where each row ends", "--to-node"))
+    if options.link:
+        return _nodes(table, options, named(table, options.link, "the next node downstream", "--link"))
+    if is_rapid(table):
+        return NodeColumns(0, 1, 0)
+    ends, link = end_columns(table), table.find(*LINK_HEADERS)
+    if link is None or cells.key(table.header[link]) == "link":  # beside two ends, that is a row's own name
+        link = table.find("dnhydroseq") if table.find("hydroseq") is not None else None if ends else link
+    if ends is None or (link is not None and link != ends[1] and not (options.root or options.share)):
+        return None if link is None else _nodes(table, options, link)
+    if link == ends[1] and not options.root:
+        as_nodes = options.id or table.find(*ID_HEADERS) not in (None, ends[0], table.find("name"))
+        if as_nodes and _pairs_with_ids(table, nodes := _nodes(table, options, ends[1]), ends[0]):
+            return nodes
+    return _edges(table, options, *ends)
+
+
+def _nodes(table: Table, options: SourceOptions, link: int) -> NodeColumns:
+    header = cells.key(table.header[link])
+    likely = [*_PAIRS.get(header, ()), *ID_HEADERS]
+    if options.id:
+        ids = named(table, options.id, "the ids", "--id")
+    elif table.header[0] in ("", "1") and table.find(*likely) is None:
+        ids = 0
+    else:
+        ids = table.require("the ids", likely, "Name it with --id.")
+    key = table.find("hydroseq") if header == "dnhydroseq" else None
+    return NodeColumns(ids, link, ids if key is None else key)
+
+
+def _edges(table: Table, options: SourceOptions, start: int, end: int) -> EdgeColumns:
+    if options.id:
+        ids = named(table, options.id, "the ids", "--id")
+        return EdgeColumns(None if ids in (start, end) else ids, start, end)
+    columns = (k for header in _ROW_IDS if (k := table.find(header)) not in (None, start, end))
+    distinct = (k for k in columns if k is not None and len(set(table.columns[k]) - {""}) == len(table))
+    return EdgeColumns(next(distinct, None), start, end)
+
+
+def _pairs_with_ids(table: Table, nodes: NodeColumns, start: int) -> bool:
+    """With `id`, `from` and `to`: whether `to` names an id, and not a junction."""
+    ids, starts, ends = (table.columns[k] for k in (nodes.ids, start, nodes.link))
+    following = dict(zip(ids, ends, strict=True))
+    back = [following.get(before) == own for own, before in zip(ids, starts, strict=True) if before in following]
+    if nodes.ids == start or (back and all(back) and not all(map(following.__contains__, starts))):
+        return True  # `from` is the row before
+    pieces = [_pieces(table, one, ends) for one in (ids, starts)]
+    if pieces[1] <= pieces[0]:
+        return False
+    if set(starts).isdisjoint(filter(None, ends)) and len(set(starts)) > len(set(ends)) - 1:
+        return True
+    one, other, end = (table.header[k] for k in (nodes.ids, start, nodes.link))
+    raise InputError(
+        f"{end!r} ({some(table.sample(nodes.link, 3))}) may name a row's {one!r}, or a junction in {other!r}.",
+        settle=[["--id", one, "--link", end], ["--from-node", other, "--to-node", end]],
+    )
+
+
+def _pieces(table: Table, starts: Sequence[str], ends: Sequence[str]) -> int:
+    number = {name: k for k, name in enumerate(dict.fromkeys(map(cells.plain_id, (*starts, *ends))))}
+    one, other = (np.array([number[cells.plain_id(name)] for name in names]) for names in (starts, ends))
+    real = np.array([not table.is_missing(name) for name in ends])
+    return len(np.unique(components(len(number), one[real], other[real])[one]))
+
+
+def matched(table: Table, keys: Sequence[str], column: int) -> tuple[Ints, Ints]:
+    """The key that each cell of a column names, or -1; and the rows that name one only as a number."""
+    texts, finder = table.columns[column], cells.Finder(keys)
+    finder.exact.pop("", None)
+    found = np.array([finder.exact.get(text, -1) for text in texts])
+    rest, loose = np.flatnonzero(found < 0).tolist(), []
+    # A column that keeps the zeros of 007 has not lost those of 001.
+    keeps_zeros = bool(rest) and any(
+        text[:1] == "0" and text[1:].isdecimal() and text in finder.exact for text in texts
+    )
+    for row in rest:
+        key = None if table.is_missing(texts[row]) else finder.find(texts[row])
+        if key is not None and not (keeps_zeros and texts[row].isdecimal()):
+            found[row] = key
+            loose.append(row)
+    return found, np.array(loose, dtype=np.int64)
+
+
+def say_matched(table: Table, keys: Sequence[str], column: int, found: Ints, loose: Ints) -> None:
+    if len(loose := loose[found[loose] >= 0]):
+        text, key = table.columns[column][loose[0]], keys[found[loose[0]]]
+        table.notes.assumptions.append(
+            f"In {table.header[column]!r}, {len(loose):,} of the links match an id only as a number or in another "
+            f"spelling, as {text!r} was taken for {key!r}."
+        )

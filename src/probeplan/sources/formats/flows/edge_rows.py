@@ -1,0 +1,206 @@
+"""A table with a row a reach, pipe or line. Each row is a site, and its junctions only join the rows."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from probeplan.arrays import Floats, Ints, grouped
+from probeplan.errors import InputError, did_you_mean, some
+from probeplan.models.links import components
+from probeplan.sources.formats.flows import paths
+from probeplan.sources.formats.flows.columns import EdgeColumns, matched, named, say_matched
+from probeplan.sources.formats.flows.network import Arcs, Network
+from probeplan.sources.options import SourceOptions
+from probeplan.sources.tables import cells
+from probeplan.sources.tables.table import Table
+
+_ELECTRICAL = re.compile(r"(?i)bus|load|[km]w|kva|demand|sending")
+_SIZES = ("share", "fraction", "divfrac", "diameter", "diam", "diameter_mm", "pipe_size", "capacity", "width", "size")
+_AS_WRITTEN = "ends"
+
+
+class _Graph(NamedTuple):
+    junctions: list[str]
+    """A blank stands for an end that is left open."""
+    start: Ints
+    end: Ints
+
+    def ends(self) -> Ints:
+        return np.setdiff1d(self.end, self.start)
+
+    def turned(self) -> _Graph:
+        return _Graph(self.junctions, self.end, self.start)
+
+
+def network_of_edges(table: Table, columns: EdgeColumns, options: SourceOptions) -> Network:
+    written = _graph(table, columns)
+    one, other = (repr(table.header[k]) for k in columns[1:])
+    electrical = bool(_ELECTRICAL.search(" ".join([*table.header, options.amount or ""])))
+    share = named(table, options.share, "the shares", "--share") if options.share else None
+    part = None
+    if options.root and (options.root != (_AS_WRITTEN,) or _AS_WRITTEN in written.junctions):
+        roots = _roots(table, columns, written, options.root)
+        supplied, said = electrical, f"Each row joins its {one} and {other}, and leads towards {some(options.root)}"
+        graph, main = (written, None) if _all_lead_to(written, roots) else _from_roots(table, written, roots)
+    else:
+        trusted = options.root or share is not None or columns.runs_with_the_flow(table)
+        supplied = not trusted and _is_supplied(written, electrical)
+        graph, main, said = written, None, f"Each row flows from its {one} to its {other}"
+        if supplied:
+            roots = written.turned().ends().tolist()
+            graph, main = _from_roots(table, written, roots)
+            fed = some(written.junctions[k] for k in roots if written.junctions[k]) or "the open ends"
+            said = f"The network is a radial feeder, fed at {fed}. Each row is the line that supplies its {other}"
+    if share is not None:
+        part = paths.shares(table, share, graph.start)
+    rule = ""
+    if main is None:
+        main, rule = _main_rows(table, graph, part)
+    is_main = main[graph.start] == np.arange(len(table))
+    names, aliases = _names(table, columns, graph, is_main.tolist())
+    cut = [names[row] for row in np.flatnonzero(~is_main & np.isin(graph.start, graph.end))]
+    if not rule and not is_main.all():
+        table.notes.warnings.append(
+            f"The rows {some(names[row] for row in np.flatnonzero(~is_main))} close loops, and were cut at their far "
+            "ends. Each node takes its shortest way to the root. Leave out open or spare rows with --where."
+        )
+    elif cut and part is None and table.find("divergence") is None:
+        table.notes.warnings.append(paths.say_cut(cut, rule))
+    return Network(
+        table=table, names=names, downstream=main[graph.end], said=said, is_supplied=supplied, aliases=aliases,
+        shared=None if part is None else _shared(graph, part), in_use={*columns, share},
+    )  # fmt: skip
+
+
+def _graph(table: Table, columns: EdgeColumns) -> _Graph:
+    starts, ends = table.columns[columns.start], table.columns[columns.end]
+    junctions = [name for name in dict.fromkeys(starts) if not table.is_missing(name)]
+    number = {name: k for k, name in enumerate(junctions)}
+    end, loose = matched(table, junctions, columns.end)
+    start = np.array([number.get(name, -1) for name in starts])
+    end[loose[end[loose] == start[loose]]] = -1
+    say_matched(table, junctions, columns.end, end, loose)
+    for found, texts in ((start, starts), (end, ends)):
+        for row in np.flatnonzero(found < 0).tolist():
+            name = "" if table.is_missing(texts[row]) else texts[row]
+            found[row] = number.setdefault(name, len(junctions)) if name else len(junctions)
+            junctions += [name] * int(found[row] == len(junctions))
+    for row in np.flatnonzero(start == end).tolist():  # a row that names itself is a usual mark of an outlet
+        end[row] = len(junctions)
+        junctions.append("")
+    return _Graph(junctions, start, end)
+
+
+def _is_supplied(graph: _Graph, electrical: bool) -> bool:
+    """Whether the rows run away from a supply, and not towards outlets. It is asked where either could be."""
+    piece = components(len(graph.junctions), graph.start, graph.end)
+    outlets, supplies = graph.ends(), graph.turned().ends()
+    drains, feeds = (len(np.unique(piece[ends])) == len(ends) > 0 for ends in (outlets, supplies))
+    open_outlets, open_supplies = (
+        any(graph.junctions[k] in ("", "0", "-1") for k in ends.tolist()) for ends in (outlets, supplies)
+    )
+    if not len(outlets) or (drains and not (feeds and electrical and not open_outlets)):
+        return False
+    if feeds and (electrical if not drains else open_supplies):
+        return True
+    shown = [[graph.junctions[k] for k in ends.tolist() if graph.junctions[k]] for ends in (supplies, outlets)]
+    choices = [names for names, fits in zip(shown, (feeds, drains), strict=True) if fits and 0 < len(names) <= 8]
+    raise InputError(
+        f"the direction of the rows is in doubt. As they are written, they start at {some(shown[0], 3)} and end at "
+        f"{some(shown[1], 3)}. Name each outlet or supply with --root, or if every row does run with the flow, give "
+        f"--root {_AS_WRITTEN}.",
+        settle=[[word for name in names for word in ("--root", name)] for names in choices]
+        + [["--root", _AS_WRITTEN]] * (feeds and not drains),
+    )
+
+
+def _roots(table: Table, columns: EdgeColumns, graph: _Graph, asked: tuple[str, ...]) -> list[int]:
+    """Each is a junction, or else a row with one loose end."""
+    finder, roots = cells.Finder(graph.junctions), []
+    degree = np.bincount(np.append(graph.start, graph.end))
+    for name in asked:
+        root = finder.find(name)
+        if (
+            root is None
+            and columns.ids is not None
+            and (row := cells.Finder(table.columns[columns.ids]).find(name)) is not None
+        ):
+            root = next((int(k) for k in (graph.end[row], graph.start[row]) if degree[k] == 1), None)
+        if root is None:
+            hint = did_you_mean(name, graph.junctions) or f" Its nodes are {some(filter(None, graph.junctions))}."
+            raise InputError(f"--root {name!r} is no node of the network, and no row at one of its ends.{hint}")
+        roots.append(root)
+    return roots
+
+
+def _all_lead_to(graph: _Graph, roots: list[int]) -> bool:
+    is_acyclic = not Arcs(graph.start, graph.end, np.ones(len(graph.end))).links(len(graph.junctions))[0].cycle()
+    return is_acyclic and set(graph.ends().tolist()) == set(roots)
+
+
+def _from_roots(table: Table, graph: _Graph, roots: list[int]) -> tuple[_Graph, Ints]:
+    """The rows turned towards the roots, and each junction's row. A piece with no root needs one plain outlet."""
+    size, outlets = len(graph.junctions), graph.ends()
+    piece = components(size, graph.start, graph.end)
+    outlets = outlets[~np.isin(piece[outlets], piece[roots]) & (np.bincount(piece[outlets])[piece[outlets]] == 1)]
+    main, depth = paths.spanning(size, graph.start, graph.end, [*roots, *outlets.tolist()])
+    if len(adrift := np.flatnonzero(depth[graph.start] < 0)):
+        raise InputError(
+            f"{table.place(adrift[0])}: {len(adrift):,} rows are not joined to any --root, such as this one at "
+            f"{graph.junctions[graph.start[adrift[0]]]!r}. Give a --root for each piece, or leave them out with "
+            "--where."
+        )
+    if len(outlets):
+        table.notes.warnings.append(
+            "Some rows are not joined to a --root. They flow as written, to "
+            f"{some(graph.junctions[k] for k in outlets)}."
+        )
+    turn = depth[graph.start] < depth[graph.end]
+    start, end = np.where(turn, graph.end, graph.start), np.where(turn, graph.start, graph.end)
+    return _Graph(graph.junctions, start, end), main
+
+
+def _main_rows(table: Table, graph: _Graph, part: Floats | None) -> tuple[Ints, str]:
+    rows, size, rule = np.arange(len(table)), part, "the first row listed"
+    if part is None and (flags := table.find("divergence")) is not None:
+        rows = np.flatnonzero([cells.plain_id(text) != "2" for text in table.columns[flags]])
+    elif part is None and (column := table.find(*_SIZES)) is not None:
+        size = np.nan_to_num(np.array([cells.coordinate(text) for text in table.columns[column]], dtype=float))
+        rule = f"the row with the largest {table.header[column]!r}"
+    rows = rows if size is None else np.argsort(-size, kind="stable")
+    never = np.zeros(len(rows), dtype=bool)
+    outlets = np.setdiff1d(graph.end, graph.start[rows])
+    chosen = paths.main_paths(len(graph.junctions), graph.start[rows], graph.end[rows], outlets, never, never)
+    return np.append(rows, -1)[chosen], rule
+
+
+def _names(table: Table, columns: EdgeColumns, graph: _Graph, is_main: list[bool]) -> tuple[list[str], dict[str, str]]:
+    """A row's id, or else its end that is further from the outlet. That end also serves in a sites table."""
+    far, near = ([graph.junctions[k] for k in ends.tolist()] for ends in (graph.start, graph.end))
+    if columns.ids is not None:
+        names = list(table.columns[columns.ids])
+        uses = Counter(names)
+        rows = (row for row, name in enumerate(names) if not name or uses[name] > 1)
+        table.fault_rows(rows, columns.ids, "is a blank or duplicate id. Give each row its own")
+        return names, {end: name for end, name, main in zip(far, names, is_main, strict=True) if main and end}
+    ways, seen, names = Counter(far), Counter[str](), []
+    for a, b, main in zip(far, near, is_main, strict=True):
+        seen[name := a if a and (main or ways[a] == 1) else f"{a}>{b}"] += 1
+        names.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
+    return names, {}
+
+
+def _shared(graph: _Graph, part: Floats) -> Arcs:
+    start, order = grouped(graph.end, len(graph.junctions))
+    pairs = [
+        (inflow, row)
+        for row, junction in enumerate(graph.start.tolist())
+        for inflow in order[start[junction] : start[junction + 1]].tolist()
+        if part[row]
+    ]
+    tail, head = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    return Arcs(tail, head, part[head])

@@ -1,0 +1,161 @@
+"""From a network and its amounts to a problem: each node's flow is its own amount plus the flows into it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from probeplan import limits
+from probeplan.arrays import Floats
+from probeplan.errors import InputError, some
+from probeplan.models import CorrelatedFlows, CovarianceProblem, GaussianProblem, Nodes, Problem
+from probeplan.models.gaussian.flows import covariance_of, prior_of
+from probeplan.models.setting import Flows
+from probeplan.sources.bare_model import BareModel
+from probeplan.sources.format import Input
+from probeplan.sources.formats.flows.network import Amounts, Network
+from probeplan.sources.options import SourceOptions
+from probeplan.sources.sites import own_sites, share_of
+
+MODEL_OPTIONS = (
+    "sites", "noise", "amount", "spread", "variance_per_unit", "meter_error", "correlation", "range", "relative",
+)  # fmt: skip
+_LABELS = ("label", "gnis_name", "name", "river", "river_name", "rivnames", "stream_name", "street")
+
+
+def problem_of(given: Input, network: Network, amounts: Amounts) -> Problem:
+    table, options, links, names = network.table, given.options, network.links, network.names
+    made = np.zeros(len(names)) if amounts.generation is None else amounts.generation
+    local, (variance, rule) = amounts.values - made, _variance(amounts.values, made, options)
+    mean, (position, geographic) = links.totals(local, network.share), _positions(given, network)
+    build, prior, tie = _joined(
+        network, variance, Nodes(names, x=position[0], y=position[1], geographic=geographic), options
+    )
+    size = np.abs(mean)
+    if made.any() or (local < 0).any():  # a flow that cancels is about as large as its uncertainty
+        gross = links.totals(np.abs(amounts.values) + made, network.share)
+        size = np.maximum(size, np.minimum(gross, np.sqrt(prior)))
+    given.notes.assumptions.append(
+        f"{network.said}, and {amounts.said}. Local amounts {tie}, with {rule}. Every node is a target."
+    )
+    given.attributes.note(table, names)
+    label = next((k for name in _LABELS if (k := table.find(name)) not in (None, *network.in_use)), None)
+    setting = replace(
+        given.setting(table), unit=amounts.unit, relative=options.relative,
+        labels=() if label is None else ["" if table.is_missing(text) else text for text in table.columns[label]],
+        flows=Flows(network.downstream, local, network.is_supplied),
+    )  # fmt: skip
+    channel = np.ones(len(names), dtype=bool) if network.ashore is None else ~network.ashore
+    bare = BareModel(
+        names=names, build=partial(build, setting=setting), prior_variance=prior, measurable=channel & (prior > 0),
+        target=channel, mean=mean, size=size, position=position, geographic=geographic, aliases=network.aliases,
+    )  # fmt: skip
+    problem = given.finish(bare, *own_sites(table, names, network.in_use))
+    problem = problem.with_parts(assumptions=(*problem.assumptions, *_implied(problem, network, prior, size, options)))
+    return _relative(problem, size) if options.relative else problem
+
+
+def _variance(amount: Floats, made: Floats, options: SourceOptions) -> tuple[Floats, str]:
+    rate, each = options.variance_per_unit, " (load and generation each)" * bool(made.any())
+    if rate is None:
+        spread = share_of(options.spread or "30%", "--spread", "each amount", 5)
+        with np.errstate(over="ignore"):
+            variance = (spread * amount) ** 2 + (spread * made) ** 2
+        return variance, f"a standard deviation of {100 * spread:g}% of the amount{each}"
+    if options.spread is not None:
+        raise InputError("--spread and --variance-per-unit both set the variance. Give one of them.")
+    if not 0 <= rate < np.inf:
+        raise InputError(f"--variance-per-unit {rate:g} must be a finite number, 0 or more.")
+    return rate * (np.abs(amount) + made), f"a variance of {rate:g} x the amount{each}"
+
+
+def _positions(given: Input, network: Network) -> tuple[tuple[Floats, Floats], bool]:
+    table, layer = network.table, given.layer
+    x, y = table.coordinates() or np.full((2, len(table)), np.nan)
+    geographic = given.in_degrees(network.geographic or table.is_geographic)
+    if layer and layer.has_lines:  # a site is at the end of its line that touches the next, whichever way it is drawn
+        ends, onward = layer.ends[np.array(table.lines) - 1], network.downstream
+        apart = np.linalg.norm(ends[:, :, None] - ends[onward][:, None], axis=3).min(axis=2)
+        first = apart[:, 0] < apart[:, 1]
+        first[onward < 0] = first[onward >= 0].sum() > (onward >= 0).sum() / 2
+        x, y = np.where(first[:, None], ends[:, 0], ends[:, 1]).T
+    if given.options.range is not None and given.sites and (stated := given.sites.table.coordinates()):
+        node = given.sites.nodes(network.names, network.aliases)
+        placed = (node >= 0) & np.isfinite(stated[0] + stated[1])
+        x[node[placed]], y[node[placed]] = stated[0][placed], stated[1][placed]
+        geographic = given.in_degrees(given.sites.table.is_geographic)
+    return (x, y), geographic
+
+
+def _joined(
+    network: Network, variance: Floats, nodes: Nodes, options: SourceOptions
+) -> tuple[Callable[..., Problem], Floats, str]:
+    """The model, each flow's variance, and how the amounts are tied, in words."""
+    links, share, correlation, reach = network.links, network.share, options.correlation or 0.0, options.range
+    if reach is not None and options.correlation is None:
+        raise InputError("--range is the distance over which --correlation fades. Give that too.")
+    if faults := list(CorrelatedFlows.faults_of(nodes, correlation, reach, "--")):
+        raise InputError(*faults)
+    splits = network.shared is not None and bool((share != 1).any())
+    if splits and len(nodes) > limits.MAX_DENSE_NODES and (correlation or links.has_loop):
+        raise InputError(
+            f"with --share this network needs a dense matrix, and {len(nodes):,} nodes is past the limit of "
+            f"{limits.MAX_DENSE_NODES:,}. Leave out --share, or split the network."
+        )
+    if not correlation:
+        build = partial(GaussianProblem, links=links, coefficient=share, variance=variance)
+        if splits and links.has_loop:
+            return build, covariance_of(links, share, variance, 0.0, None, nodes).diagonal(), "are independent"
+        return build, links.totals(variance, share**2), "are independent"
+    distance = "km" if nodes.geographic else "the positions' own units"
+    tie = f"have a correlation of {correlation:g}" + (f" x exp(-distance / {reach:g}), in {distance}" if reach else "")
+    if splits:
+        matrix = covariance_of(links, share, variance, correlation, reach, nodes)
+        return partial(CovarianceProblem, covariance=matrix), matrix.diagonal(), tie
+    prior = prior_of(links, variance, correlation, reach, nodes)
+    fields: dict[str, Any] = {
+        "links": links,
+        "variance": variance,
+        "correlation": correlation,
+        "range": reach,
+        "known_prior": prior,
+    }
+    return partial(CorrelatedFlows, **fields), prior, tie
+
+
+def _implied(problem: Problem, network: Network, prior: Floats, size: Floats, options: SourceOptions) -> list[str]:
+    """What the defaults mean at the largest flow, where they flatter most."""
+    top, offered = int(np.where(network.downstream < 0, size, -1).argmax()), problem.measurements
+    if not size[top] or not prior[top]:
+        return []
+    end, lines = "supply" if network.is_supplied else "outlet", []
+    noise = offered.noise_variance[offered.node == top]
+    error, is_default = noise.min(initial=np.inf) ** 0.5 / size[top], np.isclose(noise / prior[top], 0.01).any()
+    if options.meter_error is None and (error < 0.0195 or (is_default and options.noise is None)):
+        lines.append(
+            f"That is a meter good to {float(f'{100 * error:.1g}'):g}% at the {end}; real ones are 2-8%: give "
+            "--meter-error."
+        )
+    if options.correlation is None and (known := prior[top] ** 0.5 / size[top]) < 0.1:
+        lines.append(
+            f"Independent amounts make the {end} known to {float(f'{100 * known:.1g}'):g}% with no meter at all; "
+            "real ones rise "
+            "and fall together: give --correlation."
+        )
+    return lines
+
+
+def _relative(problem: Problem, size: Floats) -> Problem:
+    nodes, flowing = problem.nodes, size > 1e-50
+    if not (nodes.target & flowing).any():
+        raise InputError(f"--relative needs a target with some flow, and {some(nodes.names)} have none. Leave it out.")
+    weight = np.divide(nodes.weight, size**2, out=np.zeros(len(size)), where=flowing)
+    dry = f" The {np.count_nonzero(~flowing):,} nodes with no flow are not targets." * bool((~flowing).any())
+    return problem.with_parts(
+        nodes=nodes.changed(weight=weight, target=nodes.target & flowing),
+        assumptions=(*problem.assumptions, f"Each error counts as a share of its node's expected flow.{dry}"),
+    )
