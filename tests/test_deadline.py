@@ -102,7 +102,7 @@ def test_a_sampled_score_is_rougher_when_time_is_up(monkeypatch):
     document = {"format": "probeplan/1", "kind": "boolean", "nodes": [{"name": "0", "p_true": 0.1}, *nodes]}
     problem = probeplan.load(document | {"measurements": tests})
     monkeypatch.setattr("probeplan.objectives.chance.FULL_EFFORT", 3e7)
-    monkeypatch.setattr("probeplan.models.boolean.inference._UNBROKEN_EFFORT", 1e6)
+    monkeypatch.setattr("probeplan.models.discrete.picking.UNBROKEN_EFFORT", 1e6)
     full = probeplan.score(problem, problem.measurements.names)
     with Deadline(0):
         rough = probeplan.score(problem, problem.measurements.names)

@@ -162,3 +162,73 @@ def _table(text, objective):
 
 def value(document, plan, objective="worst"):
     return Boolean(document).value(plan) if document["kind"] == "boolean" else Gaussian(document).value(plan, objective)
+
+
+class Discrete:
+    """A network with any states, over its whole joint distribution."""
+
+    def __init__(self, document):
+        self.document, nodes = document, document["nodes"]
+        self.index, self.tests = {node["name"]: i for i, node in enumerate(nodes)}, document["measurements"]
+        self.states = np.array(list(itertools.product(*(range(len(node["states"])) for node in nodes))))
+        self.prior = np.ones(len(self.states))
+        for node in nodes:
+            family = [self.index[name] for name in (*node.get("parents", ()), node["name"])]
+            table = np.reshape(node["table"], [len(nodes[i]["states"]) for i in family])
+            self.prior *= table[tuple(self.states[:, family].T)]
+        for name, state in document.get("given", {}).items():
+            self.prior *= self.is_in(name, [state])
+        self.prior /= self.prior.sum() or 1
+        targets = [node for node in nodes if node.get("target", True)]
+        self._each = [np.array([self.is_in(node["name"], [s]) for s in node["states"]], float) for node in targets]
+        self._true = np.array([self.is_in(node["name"], node.get("true_states", ())) for node in targets], float)
+
+    def is_in(self, name, states):
+        known = self.document["nodes"][self.index[name]]["states"]
+        return np.isin(self.states[:, self.index[name]], [known.index(state) for state in states])
+
+    def results(self, test, objective):
+        """A row a result: its likelihood in each joint state."""
+        node, miss, alarm = (
+            self.document["nodes"][self.index[test["node"]]],
+            test.get("false_negative", 0),
+            test.get("false_positive", 0),
+        )
+        if miss or alarm or (objective == "chance" and "true_states" in node):
+            positive = np.where(self.is_in(node["name"], node["true_states"]), 1 - miss, alarm)
+            return np.array([1 - positive, positive])
+        return np.array([self.is_in(node["name"], [state]) for state in node["states"]])
+
+    def reward(self, joint, objective):
+        """Summed over rows that are each an outcome's share of the joint distribution."""
+        if objective == "chance":
+            return (joint @ self._true.T).max(axis=1).sum()
+        if objective == "accuracy":
+            return np.mean([(joint @ each.T).max(axis=1).sum() for each in self._each])
+        bits = 0.0
+        for each in self._each:
+            both, apart = joint @ each.T, np.outer(joint.sum(axis=1), each @ self.prior)
+            bits += (both[both > 0] * np.log2(both[both > 0] / apart[both > 0])).sum()
+        return bits
+
+    def value(self, plan, objective):
+        joint = self.prior[None]
+        for test in self.tests:
+            for _ in range(plan.get(test["name"], 0)):
+                joint = (joint[:, None] * self.results(test, objective)).reshape(-1, len(self.prior))
+                joint = joint[joint.any(axis=1)]
+        return float(self.reward(joint, objective))
+
+    def best_strategy(self, budget, objective, joint=None, taken=()):
+        joint = self.prior if joint is None else joint
+        owed = [t for t in self.tests if t.get("status") in ("required", "installed") and t["name"] not in taken]
+        best = -math.inf if owed else self.reward(joint[None], objective)
+        for test in owed[:1] or self.tests:
+            price = cost(self.document, {test["name"]: 1})
+            most = {"forbidden": 0, "installed": 1}.get(test.get("status"), test.get("max_repeats", 1))
+            if price <= budget and taken.count(test["name"]) < most:
+                parts = (part for part in joint * self.results(test, objective) if part.any())
+                best = max(
+                    best, sum(self.best_strategy(budget - price, objective, p, (*taken, test["name"])) for p in parts)
+                )
+        return best

@@ -8,8 +8,8 @@ import pytest
 import twins
 
 import probeplan
-from probeplan.models.boolean import junction
-from probeplan.models.boolean.inference import BooleanInference
+from probeplan.models.discrete import junction
+from probeplan.models.discrete.picking import Picking
 from probeplan.models.gaussian.inference import GaussianInference
 from probeplan.solvers.posteriors import posterior_of
 
@@ -80,7 +80,7 @@ def noisy_network(tests):
 def test_a_sampled_chance_is_within_its_standard_error():
     document, plan = noisy_network(12)
     problem = probeplan.load(document)
-    misses = [BooleanInference(problem).miss(counts_of(problem, plan), 5e4, seed) for seed in range(40)]
+    misses = [Picking(problem).miss(counts_of(problem, plan), 5e4, seed) for seed in range(40)]
     scores = [(1 - miss - twins.Boolean(document).value(plan)) / error for miss, error in misses]
     assert abs(np.mean(scores)) < 0.5 and 0.6 < np.std(scores) < 1.4
 

@@ -11,7 +11,7 @@ import twins
 
 import probeplan
 from probeplan import InputError
-from probeplan.models.boolean.inference import BooleanInference
+from probeplan.models.discrete.picking import Picking
 from probeplan.models.gaussian import rounding
 
 
@@ -48,7 +48,7 @@ def test_the_floor_under_a_sampled_miss_and_the_gains_equal_enumeration():
     for seed in range(60):
         document = cases.boolean(seed, "loopy", seed % 3, True, most_nodes=6)
         problem, twin = probeplan.load(document), twins.Boolean(document)
-        inference, names = BooleanInference(problem), problem.measurements.names
+        inference, names = Picking(problem), problem.measurements.names
         counts = np.random.default_rng(seed).integers(0, 2, len(names))
         plan = dict(zip(names, counts.tolist(), strict=True))
         assert inference.proven_miss(counts) <= 1 - twin.value(plan) + 1e-12

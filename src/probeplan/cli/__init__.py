@@ -46,7 +46,7 @@ def _run(arguments: list[str]) -> int:
 
 def _amended(arguments: list[str], flags: list[str]) -> list[str]:
     """The command with these flags, in place of any that cannot be given twice."""
-    if flags[0] in ("--from", "--every", "--value", "--time") and flags[0] in arguments:
+    if flags[0] in ("--from", "--every", "--value", "--time", "--objective") and flags[0] in arguments:
         at = arguments.index(flags[0])
         arguments = arguments[:at] + arguments[at + 2 :]
     return [*arguments, *flags]

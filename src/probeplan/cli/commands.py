@@ -47,7 +47,7 @@ class _Search:
     epsilon: float | None = None
     """The loss of reward that --method grid may allow (default 0.1)."""
     objective: str | None = None
-    """For Gaussian models: the worst variance (the default) or the mean."""
+    """worst (the default) or mean variance; on a discrete network, chance (the default), accuracy or information."""
     thrifty: bool = False
     """Leave unspent the money that cannot improve the objective."""
 
@@ -65,7 +65,8 @@ Source = Annotated[_Source, Parameter(name="*", group=Group("Reading FILE", sort
 Search = Annotated[_Search, Parameter(name="*", group=Group("Searching", sort_key=1))]
 Budget = Annotated[float | None, Parameter(help="The most that the plan may cost.")]
 MaxVariance = Annotated[float | None, Parameter(help="Find the cheapest plan with at most this variance.")]
-MinChance = Annotated[float | None, Parameter(help="Find the cheapest plan with at least this chance.")]
+MinChance = Annotated[float | None, Parameter(help="Find the cheapest plan with at least this chance or accuracy.")]
+Adaptive = Annotated[bool, Parameter(help="Choose each test after seeing the earlier results: a tree of tests.")]
 Json = Annotated[bool, Parameter(help="Print one JSON document, and nothing else, on standard output.")]
 _NO_SOURCE, _NO_SEARCH = _Source(), _Search()
 
@@ -87,6 +88,7 @@ def plan(
         bool | None,
         Parameter(negative="--no-explain", help="Show what is lost without each measurement, and its best substitute."),
     ] = None,
+    adaptive: Adaptive = False,
     check: Annotated[
         bool, Parameter(negative="--no-check", help="Try a model from readings on held-out rows (the default).")
     ] = True,
@@ -99,7 +101,7 @@ def plan(
     with Deadline(search.time_limit):
         from probeplan.cli import run
 
-        options |= {"explain": explain, "check": check}
+        options |= {"explain": explain, "check": check, "adaptive": adaptive}
         return run.plan(files, vars(source), options, output, report, json, COMMAND_LINE.get([]))
 
 
@@ -114,7 +116,7 @@ def score(
             allow_leading_hyphen=True, json_list=False, help="A measurement to take. Give it twice for two repeats."
         ),
     ] = (),
-    objective: Annotated[str | None, Parameter(help="For Gaussian models: worst (the default) or mean.")] = None,
+    objective: Annotated[str | None, Parameter(help="worst or mean; or chance, accuracy or information.")] = None,
     json: Json = False,
     source: Source = _NO_SOURCE,
 ) -> int:
@@ -151,6 +153,7 @@ def update(
     budget: Annotated[
         float | None, Parameter(help="The money still to spend, if you want the next measurements.")
     ] = None,
+    adaptive: Adaptive = False,
     json: Json = False,
     search: Search = _NO_SEARCH,
     source: Source = _NO_SOURCE,
@@ -159,7 +162,7 @@ def update(
     with Deadline(search.time_limit):
         from probeplan.cli import run
 
-        return run.update(files, vars(source), results, {"budget": budget, **vars(search)}, json)
+        return run.update(files, vars(source), results, {"budget": budget, "adaptive": adaptive, **vars(search)}, json)
 
 
 @app.command(sort_key=5)

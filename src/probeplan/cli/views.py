@@ -9,14 +9,18 @@ from probeplan.cli.terminal import notice, say, show_table
 from probeplan.models import Problem
 from probeplan.planning.results import Curve, Result, Score, Update
 from probeplan.presentation import numbers, tables, wording
+from probeplan.presentation.checklist import HEADER, checklist
 
 _BAR_WIDTH = 28
-_POSTERIOR_ROWS = 40
+_POSTERIOR_ROWS, _STEPS = 40, 20
 
 
 def show_result(result: Result) -> None:
     say(wording.headline(result), "bold")
-    if result.measurements:
+    if (steps := checklist(result, _STEPS))[0]:
+        show_table(HEADER, steps[0], most=len(steps[0]))
+        say(steps[1], "dim")
+    elif result.measurements:
         show_table(*tables.plan_table(result), remedy="-o plan.csv")
     if note := wording.table_note(result):
         say(note, "dim")
@@ -68,6 +72,8 @@ def show_curve(curve: Curve) -> None:
 def show_update(update: Update) -> None:
     if update.pick is not None:
         say(f"Pick {update.pick}: it is true with probability {update.posterior[update.pick]['p_true']:.4g}.", "bold")
+    elif tables.has_states(update.posterior):
+        say("The most probable state of each node, targets first:", "bold")
     else:
         say("The estimate at each node, least certain first:", "bold")
     show_table(*tables.posterior_table(update.posterior), _POSTERIOR_ROWS)

@@ -1,7 +1,8 @@
 """Immutable, validated problems, held as arrays. A folder has a family's kinds, file forms and inference."""
 
-from probeplan.models.boolean import network as boolean_network
-from probeplan.models.boolean.network import BooleanProblem
+from probeplan.models.discrete import boolean, network_file
+from probeplan.models.discrete.boolean import BooleanProblem
+from probeplan.models.discrete.network import DiscreteProblem, StateProblem
 from probeplan.models.gaussian import covariance_file
 from probeplan.models.gaussian import network as gaussian_network
 from probeplan.models.gaussian.covariance import CovarianceProblem
@@ -17,13 +18,15 @@ AnyGaussian = GaussianProblem | CovarianceProblem | ImplicitProblem
 FILE_FORMS = {
     "gaussian": gaussian_network.FILE_FORM,
     "covariance": covariance_file.FILE_FORM,
-    "boolean": boolean_network.FILE_FORM,
+    "boolean": boolean.FILE_FORM,
+    "discrete": network_file.FILE_FORM,
 }
 
 __all__ = [
     "BooleanProblem",
     "CorrelatedFlows",
     "CovarianceProblem",
+    "DiscreteProblem",
     "FactorProblem",
     "FieldProblem",
     "GaussianProblem",
@@ -35,5 +38,6 @@ __all__ = [
     "Problem",
     "Quota",
     "Rules",
+    "StateProblem",
     "Status",
 ]

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from probeplan.errors import InputError, did_you_mean
 from probeplan.models import Problem
-from probeplan.objectives.base import Evaluation, Objective, Target
+from probeplan.objectives.base import Evaluation, Objective, Target, Verdict
 from probeplan.objectives.chance import Chance
+from probeplan.objectives.diagnosis import Accuracy, Information
 from probeplan.objectives.variance import MeanVariance, WorstVariance
 
-__all__ = ["OBJECTIVES", "Evaluation", "Objective", "Target", "objective_for", "objective_named"]
+__all__ = ["OBJECTIVES", "Evaluation", "Objective", "Target", "Verdict", "objective_for", "objective_named"]
 
 # The first that serves a model is its default.
-OBJECTIVES: list[type[Objective]] = [WorstVariance, MeanVariance, Chance]
+OBJECTIVES: list[type[Objective]] = [WorstVariance, MeanVariance, Chance, Accuracy, Information]
 
 
 def objective_for(problem: Problem, asked: str | None = None) -> Objective:

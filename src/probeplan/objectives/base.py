@@ -20,6 +20,13 @@ class Target:
     weight: float
 
 
+@dataclass(frozen=True)
+class Verdict:
+    node: str
+    state: str
+    probability: float
+
+
 class Findings(TypedDict, total=False):
     """The result's fields that only some objectives have."""
 
@@ -27,6 +34,7 @@ class Findings(TypedDict, total=False):
     pick_if_negative: str | None
     worst_before: Target
     limiting: tuple[Target, ...]
+    likeliest: tuple[Verdict, ...]
 
 
 class Evaluation(NamedTuple):

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.errors import some
+from probeplan.errors import InputError, some
 from probeplan.limits import ROUNDING
-from probeplan.models import BooleanProblem, Problem
-from probeplan.models.boolean.conditioning import condition
-from probeplan.models.boolean.inference import FULL_EFFORT, BooleanInference
+from probeplan.models import Problem, StateProblem
 from probeplan.models.conditioning import Conditioned, Taken
+from probeplan.models.discrete.conditioning import condition, without_findings
+from probeplan.models.discrete.picking import FULL_EFFORT, Picking
 from probeplan.notes import Notes
-from probeplan.objectives.base import Evaluation, Findings, Objective, Words
+from probeplan.objectives.base import Evaluation, Findings, Verdict, Words
+from probeplan.objectives.outcomes import OutcomeObjective
 
 
-class Chance(Objective):
+class Chance(OutcomeObjective):
     name = option = "chance"
-    threshold_flag, most, maximised = "--min-chance", 1.0, True
-    models = (BooleanProblem,)
+    threshold_flag, most = "--min-chance", 1.0
+    inference: Picking
     words = Words(
         quantity="chance of picking a true target",
         shown=lambda value: 100 * value,
@@ -35,9 +38,18 @@ class Chance(Objective):
     )
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        assert isinstance(problem, BooleanProblem)
-        self.inference = BooleanInference(problem)
+        assert isinstance(problem, StateProblem)
+        if len(undecided := np.flatnonzero(problem.nodes.target & ~problem.decided)):
+            raise InputError(
+                f"the objective chance picks a target that is true, and the states of "
+                f"{some(problem.nodes.names[i] for i in undecided)} are not plainly yes and no. To find out which "
+                "state "
+                "it is in, choose another objective. Or give its true_states in a --sites table.",
+                settle=[["--objective", "accuracy"], ["--objective", "information"]],
+            )
+        super().__init__(problem := without_findings(problem))
+        self.inference = Picking(problem)
+        self.by_state = self.inference.by_state
         if len(backwards := np.flatnonzero(self.inference.backwards & (problem.measurements.most > 0))):
             self.warnings.append(
                 f"The error rates of {some(problem.measurements.names[j] for j in backwards)} add up to more than 1. "
@@ -47,12 +59,28 @@ class Chance(Objective):
             self.warnings.append(
                 f"{problem.nodes.names[problem.nodes.target.argmax()]!r} is the only target, so it is the pick "
                 "whatever the tests show, and no test can raise this chance. To ask how often the tests tell "
-                "whether it is true, add a node that is true when it is false, and make that a target too."
+                "whether it is true, give --objective accuracy."
             )
 
     def evaluate(self, counts: Ints, effort: float | None = None) -> Evaluation:
         miss, error = self.inference.miss(counts, effort or FULL_EFFORT)
         return Evaluation(1 - miss, miss, error)
+
+    def losses(self, joint: Floats) -> Floats:
+        return np.asarray(np.einsum("ij,ij...->i...", self._is_false, joint).min(axis=0))
+
+    def verdicts(self, joint: Floats) -> list[Verdict]:
+        """The pick."""
+        false = (self._is_false * joint).sum(axis=1) / joint.sum(axis=1)
+        node = int(self.targets[false.argmin()])
+        states = (
+            state for state, true in zip(self.problem.states_of(node), self.problem.truth[node], strict=False) if true
+        )
+        return [Verdict(self.problem.nodes.names[node], " or ".join(states), 1 - float(false.min()))]
+
+    @cached_property
+    def _is_false(self) -> Floats:
+        return (~self.problem.truth[self.targets, : self.real.shape[1]]).astype(np.float64)
 
     def work(self, counts: Ints, effort: float) -> float:
         before = self.inference.work
@@ -70,14 +98,14 @@ class Chance(Objective):
         return self.inference.posterior(self.inference.all_negative(counts))[1][:, 1]
 
     def condition(self, taken: Taken, notes: Notes, planning: bool) -> Conditioned:
-        return condition(self.inference, taken, notes, planning)
+        return condition(self.inference, taken, notes, planning, picks=True)
 
     def rules_out(self, counts: Ints, threshold: float) -> bool:
         return self.inference.proven_miss(counts) > self.allowed_loss(threshold)
 
     def findings(self, counts: Ints, before: Evaluation, after: Evaluation, missed: float | None = None) -> Findings:
         found: Findings = {"miss_probability": after.loss}
-        if self.inference.tree and (if_negative := self.by_node(counts)).any():
+        if self.inference.tree and not self.inference.reads_states and (if_negative := self.by_node(counts)).any():
             nodes = self.problem.nodes
             found["pick_if_negative"] = nodes.names[int(np.where(nodes.target, if_negative, -1).argmax())]
         return found

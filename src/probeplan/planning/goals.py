@@ -13,11 +13,12 @@ def goal_of(objective: Objective, budget: float | None, gap: float, **thresholds
     given = {"--budget": budget} | {"--" + name.replace("_", "-"): value for name, value in thresholds.items()}
     asked, right = {flag: value for flag, value in given.items() if value is not None}, objective.threshold_flag
     if wrong := next((flag for flag in asked if flag not in ("--budget", right)), None):
-        raise InputError(f"{wrong} does not apply to a {objective.problem.family} model. Use {right}.")
+        to = f"a {objective.problem.family} model" if right else f"the objective {objective.option}"
+        raise InputError(f"{wrong} does not apply to {to}. Use {right or '--budget'}.")
     if len(asked) > 1:
         raise InputError(f"--budget and {right} are two different goals. Give one of them.")
     if not asked and objective.problem.budget is None:
-        raise InputError(f"there is no goal. Give --budget, or {right}.")
+        raise InputError(f"there is no goal. Give --budget{f', or {right}' * bool(right)}.")
     for flag, value in asked.items():
         if isinstance(value, str):
             raise InputError(f"{flag} is the text {value!r}, but must be a number.")

@@ -189,7 +189,7 @@ def proven(
     if bound is None:
         return None, None, "gap_open"
     room = bound - value if maximising else value - bound
-    rounding = 1e-15 if maximising else 0.0
+    rounding = 1e-14 if maximising else 0.0
     if not sampled and room < -1e-7 * abs(value) - rounding:
         return None, None, "gap_open"  # a bound that its own plan beats has been lost to rounding
     if not sampled and room <= 2 * ROUNDING * abs(value) + rounding:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from probeplan.deadline import Deadline, Progress
 from probeplan.models import Problem
 from probeplan.objectives import objective_for
+from probeplan.planning.adapting import adapted, check_can_adapt
 from probeplan.planning.checking import checked
 from probeplan.planning.curves import curve_points
 from probeplan.planning.explaining import explained, is_quick_to_explain
@@ -36,6 +37,7 @@ def plan(
     thrifty: bool = False,
     explain: bool | None = False,
     check: bool = True,
+    adaptive: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """The best plan within `budget`, or the cheapest that reaches `max_variance` or `min_chance`.
@@ -45,7 +47,8 @@ def plan(
     "infeasible"; bad input raises `InputError`.
 
     `method` is auto, grid, greedy, saturate or exhaustive. For the grid, `epsilon` picks the steps, and
-    `grid` sets any of the steps p, f, g, r and the reward's range a, b. `objective` is worst or mean.
+    `grid` sets any of the steps p, f, g, r and the reward's range a, b. `objective` is worst or mean,
+    or on a discrete network chance, accuracy or information. `adaptive` gives a `strategy` there, a tree of tests.
     `thrifty` leaves unspent what cannot improve the objective. `explain` adds what is lost without each
     measurement, and its best substitute; None does so where that is quick. `check` tries a model from readings
     on held-out rows, and forecasts its errors. `progress` is called with (stage, value, bound).
@@ -54,6 +57,12 @@ def plan(
         deadline.catching_interrupts().report("planning")
         task = Task(objective_for(problem, objective), deadline, method, epsilon, grid or {})
         goal = goal_of(task.objective, budget, gap, max_variance=max_variance, min_chance=min_chance)
+        if adaptive:
+            check_can_adapt(task, goal)
+            with deadline.share(0.4):
+                answer = Planner(task).plan(goal)
+            with deadline.share(0.8):
+                return Result(**vars(answer if answer.value is None else adapted(task, goal, answer)))
         planner, check = (
             Planner(task, thrifty),
             check and problem.history is not None and problem.history.refit is not None,

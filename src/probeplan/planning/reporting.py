@@ -39,12 +39,18 @@ def report(answer: Answer, title: str, command: str | None, gap: float) -> str:
         layout = lay_out(answer.problem) if _can_draw(answer, deadline) else None
         figure, curves, note = NO_TIME_TO_DRAW if layout is None else network_figure(answer, layout), None, ""
         top = answer.cost if answer.budget is None else answer.budget
-        if answer.status != "infeasible" and top:
+        if answer.status != "infeasible" and top and not answer.strategy:
             curves = None if answer.stopped_by == "interrupt" else _curves(answer, top, gap, deadline)
             note = "" if curves else "There was no time left to work out what another budget would buy."
         deadline.report("drawing")
         return report_page(
-            answer, figure, curves, note, title, command, layout if _can_draw(answer, deadline) else None
+            answer,
+            figure,
+            curves,
+            note,
+            title,
+            command,
+            layout if _can_draw(answer, deadline) and not answer.strategy else None,
         )
 
 

@@ -13,7 +13,7 @@ from probeplan.output import write_atomically
 from probeplan.planning import reporting
 from probeplan.presentation import html, tables, wording
 from probeplan.presentation.answer import Answer, Chosen, as_json
-from probeplan.presentation.figures import curve, network
+from probeplan.presentation.figures import curve, network, strategy
 from probeplan.presentation.plan_file import write_plan
 
 
@@ -31,7 +31,15 @@ class Result(Answer):
         return import_extra("pandas", "frames", "to_frame").DataFrame(as_json(self.measurements), columns=columns)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the network before and after on two matplotlib axes, or after alone on one. Returns them."""
+        """Draw the network before and after on two matplotlib axes, or after alone on one. Returns them.
+
+        A strategy is drawn as its tree, on one.
+        """
+        if self.strategy and self.strategy.results:
+            pyplot = import_extra("matplotlib.pyplot", "plot", "Drawing")
+            return strategy.draw_strategy(
+                self, ax or pyplot.subplots(figsize=(11, 0.4 + 0.27 * len(strategy.rows_of(self))))[1]
+            )
         return network.draw_plan(self, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:

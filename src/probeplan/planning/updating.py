@@ -8,14 +8,24 @@ from typing import Any
 import numpy as np
 
 from probeplan.deadline import Deadline
-from probeplan.errors import some
+from probeplan.errors import InputError, some
 from probeplan.models import Problem
 from probeplan.notes import Notes
-from probeplan.objectives import objective_for
+from probeplan.objectives import Objective, objective_for
 from probeplan.planning.plans import plan
 from probeplan.planning.results import Update
 from probeplan.sources.measured_values import read_measured_values
 from probeplan.sources.options import SourceOptions
+
+
+def _objective(problem: Problem, asked: str | None, budget: float | None) -> Objective:
+    """A posterior needs no true states, so it is not refused for want of them."""
+    try:
+        return objective_for(problem, asked)
+    except InputError as error:
+        if budget is not None or not error.settle:
+            raise
+        return objective_for(problem, error.settle[0][1])
 
 
 def update(
@@ -33,7 +43,7 @@ def update(
     values, or (name, value) pairs. `budget` is the money still to spend. The options are those of `plan`.
     """
     with Deadline(options.pop("time_limit", None), options.pop("progress", None)):
-        objective, notes, offered = objective_for(problem), Notes(), problem.measurements
+        objective, notes, offered = _objective(problem, options.get("objective"), budget), Notes(), problem.measurements
         taken = read_measured_values(problem, results, notes, SourceOptions(encoding=encoding, decimal=decimal))
         for j in np.flatnonzero(offered.installed).tolist() if problem.survey else ():
             if problem.survey and (value := problem.survey.values.get(int(offered.node[j]))) is not None:

@@ -10,7 +10,7 @@ from probeplan.arrays import Ints
 from probeplan.estimation.forecast import Forecast
 from probeplan.estimation.held_out import HeldOut
 from probeplan.models import Problem
-from probeplan.objectives import Target
+from probeplan.objectives import Target, Verdict
 from probeplan.presentation.numbers import Scale, scale_of
 from probeplan.solvers.grid.fields import GridFields
 
@@ -50,6 +50,18 @@ class Explanation:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Step:
+    """A point in a strategy: a test with what follows each of its results, or an end."""
+
+    probability: float
+    """Of coming here."""
+    measure: str | None = None
+    results: Mapping[str, Step] | None = None
+    conclude: tuple[Verdict, ...] | None = None
+    measure_all: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Answer(GridFields):
     """A plan, its true value, and what was proven about it."""
 
@@ -75,6 +87,12 @@ class Answer(GridFields):
     limiting: tuple[Target, ...] | None = None
     """The worst targets under the plan, or those that block an infeasible goal."""
     pick_if_negative: str | None = None
+    likeliest: tuple[Verdict, ...] | None = None
+    """Each target's most probable state before any test."""
+    strategy: Step | None = None
+    fixed_value: float | None = None
+    """Beside a strategy, the value of the best fixed plan found."""
+    expected_cost: float | None = None
     conflict: str | None = None
     """Why no plan obeys the rules."""
     without_rules: float | None = None

@@ -6,6 +6,7 @@ import html
 
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
+from probeplan.presentation.checklist import HEADER, checklist
 from probeplan.presentation.tables import plan_table
 from probeplan.presentation.wording import findings, headline, proof, table_note
 
@@ -25,7 +26,8 @@ def escape(text: str) -> str:
 
 def summary(result: Answer) -> str:
     lines = [*findings(result), proof(result), table_note(result), *result.warnings, *result.assumptions]
-    rows = table(*plan_table(result), most=50) if result.measurements else ""
+    steps = checklist(result, 20)[0]
+    rows = table(HEADER, steps) if steps else table(*plan_table(result), most=50) if result.measurements else ""
     return f"<p><b>{escape(headline(result))}</b></p>{rows}" + "".join(
         f"<p>{escape(line)}</p>" for line in lines if line
     )

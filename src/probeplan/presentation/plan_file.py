@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from probeplan.models import Problem
 from probeplan.output import LAYER_ENDINGS, csv_text, write_atomically
 from probeplan.presentation import layer_file
 from probeplan.presentation.answer import Answer, as_json
+from probeplan.presentation.checklist import HEADER, checklist
 
 
 def check_can_write(problem: Problem, path: str | os.PathLike[str]) -> list[str]:
@@ -28,6 +30,8 @@ def write_plan(answer: Answer, path: str | os.PathLike[str]) -> None:
         write_atomically(path, layer_file.layer_of(answer, ending))
     elif ending == ".json":
         write_atomically(path, json.dumps(as_json(answer), indent=1) + "\n")
+    elif steps := checklist(answer, sys.maxsize)[0]:
+        write_atomically(path, csv_text([name.lower() for name in HEADER], steps))
     else:
         columns = _columns(answer)
         write_atomically(path, csv_text(list(columns), zip(*columns.values(), strict=True)))

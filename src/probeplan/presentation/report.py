@@ -14,10 +14,12 @@ from probeplan.host import ignoring_warnings
 from probeplan.objectives import objective_named
 from probeplan.presentation import html, tables, wording
 from probeplan.presentation.answer import Answer
+from probeplan.presentation.checklist import HEADER, checklist
 from probeplan.presentation.explorer import SCRIPT_HASH, explorer
 from probeplan.presentation.figures.curve import draw_curve
 from probeplan.presentation.figures.layout import Layout, lay_out
 from probeplan.presentation.figures.network import draw_plan
+from probeplan.presentation.figures.strategy import draw_strategy, rows_of
 from probeplan.presentation.figures.variogram import draw_variogram
 from probeplan.presentation.html import escape
 
@@ -49,7 +51,7 @@ canvas { display: block; width: 100%; height: min(38rem, 90vw); outline: 1px sol
 @media print { .rows { max-height: none; } .controls { display: none; } }
 """
 _POLICY = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src '{SCRIPT_HASH}'"
-_TABLE_ROWS = 1000
+_TABLE_ROWS, _STEPS = 1000, 400
 _DRAWING = threading.Lock()  # matplotlib's settings are the whole process's
 NO_TIME_TO_DRAW = '<p class="note">There was no time left to draw the sites.</p>'
 
@@ -62,6 +64,10 @@ def network_figure(result: Answer, layout: Layout | None = None) -> str:
     """The picture and its caption. It is drawn first, as it is owed however late it is."""
     if result.status == "infeasible":
         return ""
+    if result.strategy and result.strategy.results:
+        caption = "The likeliest steps. Each result is shown with the share of cases that take that path."
+        size = (11, 0.4 + 0.27 * len(rows_of(result)))
+        return _p(caption, "note") + _figure(size, 1, partial(draw_strategy, result), "The tree of tests")
     layout, darker = layout or lay_out(result.problem), objective_named(result.measure).words.darker
     where = ("on its own coordinates" if layout.is_map else "in a diagram, not a map") + f"; {layout.note}" * bool(
         layout.note
@@ -94,7 +100,11 @@ def report_page(
     if result.status == "infeasible":
         parts += map(_p, wording.findings(result))
     else:
-        parts += ["<h2>Where to measure</h2>", network, *map(_p, wording.findings(result))]
+        parts += [
+            f"<h2>{'The strategy' if result.strategy else 'Where to measure'}</h2>",
+            network,
+            *map(_p, wording.findings(result)),
+        ]
         parts += _measurements(result)
     if layout is not None and result.status != "infeasible":
         how = (
@@ -144,6 +154,9 @@ def _p(text: str, style: str = "") -> str:
 def _measurements(result: Answer) -> list[str]:
     if not result.measurements:
         return []
+    if (steps := checklist(result, _STEPS))[0]:
+        table = f'<div class="rows">{html.table(HEADER, steps[0], 100 * _STEPS)}</div>'
+        return ["<h2>The checklist</h2>", table, _p(steps[1], "note")]
     header, rows = tables.plan_table(result)
     table = f'<div class="rows">{html.table(header, rows, _TABLE_ROWS)}</div>'
     rest = "Add -o plan.csv to the command below to get every row." * (len(rows) > _TABLE_ROWS)

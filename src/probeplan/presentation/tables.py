@@ -74,8 +74,20 @@ def held_out_table(check: HeldOut) -> Table:
     ]
 
 
+def has_states(posterior: Mapping[str, Mapping[str, float]]) -> bool:
+    return any(list(known) not in (["p_true"], ["mean", "variance"]) for known in posterior.values())
+
+
 def posterior_table(posterior: Mapping[str, Mapping[str, float]]) -> Table:
-    """In falling order of the last field."""
+    """Numbers are in falling order of the last field."""
+    if has_states(posterior):
+        rows = []
+        for name, known in posterior.items():
+            (state, chance), *rest = sorted(
+                ((k, p) for k, p in known.items() if k != "p_true"), key=lambda pair: -pair[1]
+            )
+            rows.append([name, state, f"{chance:.4g}", ", ".join(f"{k} ({p:.2g})" for k, p in rest[:2] if p)])
+        return ["Node", "State", "Probability", "Next"], rows
     keys = list(next(iter(posterior.values())))
     ranked = sorted(posterior.items(), key=lambda item: -item[1][keys[-1]])
     rows = [[name, *(_POSTERIOR[key][1](known[key]) for key in keys)] for name, known in ranked]

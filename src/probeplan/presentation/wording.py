@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from probeplan.estimation.held_out import HeldOut
-from probeplan.objectives import Target, objective_named
+from probeplan.objectives import Target, Verdict, objective_named
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.numbers import Scale, count, money, number, percent, rough
@@ -54,6 +55,8 @@ def outcome(result: Answer) -> str:
 def _action(result: Answer) -> str:
     taken = sum(chosen.repeats for chosen in result.measurements)
     of_budget = "" if result.budget is None else f" of a budget of {money(result.budget)}"
+    if result.expected_cost is not None and taken:
+        return f"Start with {result.measurements[0].name}, and spend at most {money(result.cost)}{of_budget}"
     return (
         f"Take {count(taken, 'measurement')}, costing {money(result.cost)}{of_budget}" if taken else "Measure nothing"
     )
@@ -115,6 +118,13 @@ def findings(result: Answer) -> list[str]:
         )
     if (change := objective_named(result.measure).words.change) and known:
         lines.append(change.format(before=f"{result.before:.6g}", after=f"{result.achieved:.6g}"))
+    if result.likeliest:
+        lines.append(f"With no tests, the best guess is {verdicts(result.likeliest)}.")
+    if result.fixed_value is not None and result.measurements:
+        lines.append(
+            f"It costs {result.expected_cost:.3g} on average. The best fixed set of tests found gives "
+            f"{result.scale.figure(result.fixed_value)}."
+        )
     if result.pick_if_negative is not None and result.measurements:
         lines.append(
             "Pick the target that the results make likeliest. "
@@ -123,12 +133,19 @@ def findings(result: Answer) -> list[str]:
     if result.miss_probability is not None and result.miss_probability < 0.01:
         lines.append(f"The probability of a miss is {result.miss_probability:.3g}.")
     if result.standard_error is not None:
-        lines.append(
-            f"The chance is sampled, with a standard error of {100 * result.standard_error:.2g} percentage points."
-        )
+        unit = " percentage points" if result.scale.in_percent else result.scale.unit
+        noun, error = objective_named(result.measure).words.noun, result.scale.shown(result.standard_error)
+        lines.append(f"The {noun} is sampled, with a standard error of {error:.2g}{unit}.")
     if extras := sum(chosen.extra_repeats for chosen in result.measurements):
         lines.append(f"Leftover money buys {count(extras, 'extra measurement')}, to lower the average.")
     return [*lines, *_interchangeable(result), *_price_of_rules(result), *result.method_sentences()]
+
+
+def verdicts(found: Sequence[Verdict], most: int = 3) -> str:
+    """Of many, the least sure, as the rest will seldom be news."""
+    shown = found if len(found) <= most else sorted(found, key=lambda verdict: verdict.probability)[:most]
+    said = ", ".join(f"{v.node} = {v.state} ({100 * v.probability:.3g}%)" for v in shown)
+    return said + f" and {len(found) - most} surer" * (len(found) > most)
 
 
 def _interchangeable(result: Answer) -> list[str]:
@@ -173,6 +190,7 @@ def proof(result: Answer) -> str:
         return ""
     cheapest = result.objective == "cost"
     rivals = "no plan that reaches the goal" if cheapest else "no plan within the budget"
+    rivals = rivals.replace("plan", "strategy") if result.strategy else rivals
     rivals += (
         " and the rules"
         if result.problem.rules.bind and not cheapest
@@ -215,6 +233,8 @@ def _room(result: Answer) -> str:
 def _more_time(result: Answer) -> str:
     if result.stopped_by in ("time_limit", "interrupt"):
         return "More time would narrow the gap, ever more slowly."
+    if result.stopped_by is None and result.method == "strategy":
+        return "With a --time-limit the search looks further ahead."
     if result.stopped_by is None and result.method in ("branch_and_cut", "gaussian_tree"):
         return "With a --time-limit the search goes on narrowing the gap, ever more slowly, until that time is up."
     return "More time is unlikely to narrow the gap."

@@ -10,6 +10,7 @@ from probeplan.errors import InputError, did_you_mean
 from probeplan.models import CorrelatedFlows
 from probeplan.objectives import Objective
 from probeplan.objectives.chance import Chance
+from probeplan.objectives.outcomes import OutcomeObjective
 from probeplan.objectives.variance import MeanVariance, VarianceObjective, WorstVariance
 from probeplan.solvers.goal import Solver
 from probeplan.solvers.rules.branching import RuleBranching
@@ -51,10 +52,11 @@ SOLVERS = [
     Entry(("auto",), MeanVariance, "flows.dense.MeanFlowSearch", _is_flows),
     Entry(_SEARCHES, WorstVariance, "search.variance.WorstVarianceSearch"),
     Entry(_SEARCHES, MeanVariance, "search.variance.MeanVarianceSearch"),
-    Entry(_SEARCHES, Chance, "search.chance.ChanceSearch"),
+    Entry(_SEARCHES, Chance, "search.chance.ChanceSearch", lambda o: not o.inference.reads_states),
+    Entry(_SEARCHES, OutcomeObjective, "outcomes.search.OutcomeSearch"),
     Entry(_SEARCHES, Objective, "search.plain.PlainSearch"),
     Entry(("grid",), WorstVariance, "grid.goss.Goss", lambda o: o.problem.kind == "gaussian", False),
-    Entry(("grid",), Chance, "grid.boss.Boss", knows_rules=False),
+    Entry(("grid",), Chance, "grid.boss.Boss", lambda o: o.problem.kind == "boolean" and not o.problem.findings, False),
     Entry(("greedy",), Objective, "baselines.GreedyBaseline"),
     Entry(("saturate",), WorstVariance, "baselines.SaturateBaseline"),
 ]
@@ -66,6 +68,7 @@ DESCRIPTIONS = {
     "branch_and_bound": "swap search, then branch and bound",
     "branch_and_cut": "swap search, then branch and cut",
     "working_sets": "greedy choice, then swap search on samples of the sites",
+    "strategy": "looking ahead through the tests' results",
     "exhaustive": "trying every plan",
     "grid": "the paper's grid scheme",
     "greedy": "greedy choice",

@@ -20,6 +20,8 @@ class BareModel:
     """None for a Boolean model."""
     measurable: ArrayLike = True
     installed: ArrayLike = False
+    required: ArrayLike = False
+    cost: ArrayLike = 1.0
     noise: str = "10%"
     """Unless `--noise` is given."""
     size: Floats | None = None
@@ -31,8 +33,8 @@ class BareModel:
     geographic: bool = False
     dropped: Collection[str] = ()
     """Sites of the source that are not in the model, which a sites table may still list."""
-    undecided: Collection[str] = ()
-    """Nodes of a network that have no true state, and so cannot be targets or be tested."""
+    undecided: ArrayLike = False
+    """Nodes of a network that have no true state. A test there reads the state, with no errors."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Other names by which a sites table may list a node."""
     has_traits: bool = False

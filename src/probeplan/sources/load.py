@@ -111,7 +111,7 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
                 _check_format(Input(data, options), chosen)
             raise
         problem = _described(problem, given)
-        is_ruled = not set(RULE_OPTIONS).isdisjoint(options.given())
+        is_ruled = not set(RULE_OPTIONS).isdisjoint(options.stated())
         return restricted(problem, options, given.attributes, given.aliases) if is_ruled else problem
 
 

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from probeplan.errors import did_you_mean
-from probeplan.models import Problem
+from probeplan.arrays import Floats
+from probeplan.errors import did_you_mean, some
+from probeplan.models import Problem, StateProblem
+from probeplan.models.conditioning import FIRST_STATE
 from probeplan.notes import Notes
 from probeplan.sources.files import File, naming
 from probeplan.sources.options import SourceOptions
@@ -43,13 +45,13 @@ def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) 
     table = Table(raw, options, notes, (*_NAMES, *_VALUES))
     name = table.require("the measurements' names", _NAMES, "The header must be: measurement,value")
     column = table.require("the results", _VALUES, "The header must be: measurement,value")
-    if problem.yes_no:
-        values = table.truths(column, True, "Use 1 or 0")
+    finder, found = cells.Finder(problem.measurements.names), dict[int, list[float]]()
+    if isinstance(problem, StateProblem):
+        values = _states(problem, table, column, list(map(finder.find, table.columns[name])))
     else:
         values = table.numbers(column)
         table.fault_rows(np.flatnonzero(np.abs(values) > 1e100), column, "is too large. Correct it")
 
-    finder, found = cells.Finder(problem.measurements.names), dict[int, list[float]]()
     for row, text in enumerate(table.columns[name]):
         if (j := finder.find(text)) is None:
             hint = did_you_mean(text, problem.measurements.names) if len(table.faults) < 12 else ""
@@ -62,3 +64,29 @@ def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) 
     if pending := int(np.isnan(values).sum()):
         notes.warnings.append(f"{pending:,} of the results are blank, and count as not yet taken.")
     return found
+
+
+def state_named(problem: StateProblem, node: int, text: str) -> int | None:
+    """By its name, or by a word for yes or no where only one state is that."""
+    states = problem.states_of(node)
+    for spelt in (str, str.casefold, cells.plain_id):
+        if len(found := [k for k, state in enumerate(states) if spelt(state) == spelt(text)]) == 1:
+            return found[0]
+    meant = np.flatnonzero(problem.truth[node, : len(states)] == cells.truth(text))
+    return int(meant[0]) if problem.decided[node] and len(meant) == 1 else None
+
+
+def _states(problem: StateProblem, table: Table, column: int, tests: list[int | None]) -> Floats:
+    values = np.full(len(table), np.nan)
+    for row, (text, j) in enumerate(zip(table.columns[column], tests, strict=True)):
+        if j is None:
+            continue
+        node, answer = int(problem.measurements.node[j]), False if text == "-" else cells.truth(text)
+        if (state := state_named(problem, node, text)) is not None:
+            values[row] = FIRST_STATE + state
+        elif answer is not None and problem.decided[node]:
+            values[row] = answer
+        elif not table.is_missing(text) and len(table.faults) < 12:
+            states, what = problem.states_of(node), "a yes or no, nor a state" if problem.decided[node] else "a state"
+            table.fault_rows([row], column, f"is not {what}.{did_you_mean(text, states)} Use one of {some(states, 12)}")
+    return values

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 from probeplan.errors import InputError, did_you_mean
 
-RULE_OPTIONS = ("candidate", "target", "spacing", "quota")
+RULE_OPTIONS = ("candidate", "target", "spacing", "quota", "given")
 SETTING_OPTIONS = ("label", "unit", "crs")
 _NUMBERS = ("spacing", "range", "sill", "nugget", "grid", "correlation", "missing_amount")
-_LISTS = ("ignore", "missing", "where", "candidate", "target", "quota", "root")
+_LISTS = ("ignore", "missing", "where", "candidate", "target", "quota", "root", "given")
 _TEXTS = (
     "noise",
     "spread",
@@ -52,6 +52,8 @@ class SourceOptions:
     """The least distance from a new site to any other; in km where positions are lon and lat."""
     quota: tuple[str, ...] = ()
     """COLUMN=MIN:MAX measured sites for each value of a column, such as region=1:3. May be repeated."""
+    given: tuple[str, ...] = ()
+    """A finding already known on a discrete network, as NODE=STATE. May be repeated."""
     label: str | None = None
     """A column with a readable name for each site."""
     unit: str | None = None
@@ -148,7 +150,9 @@ class SourceOptions:
                 options[opposite] = False if options.pop(name) else options.get(opposite)
             elif name not in known:
                 raise InputError(f"there is no option {name!r}.{did_you_mean(name, known)}")
-            if name in _LISTS:
+            if name == "given" and isinstance(value, Mapping):
+                options[name] = tuple(f"{node}={state}" for node, state in value.items())
+            elif name in _LISTS:
                 items = (
                     []
                     if value is None
@@ -165,7 +169,7 @@ class SourceOptions:
                 options[name] = os.fspath(value)
         return cls(**options)
 
-    def given(self) -> list[str]:
+    def stated(self) -> list[str]:
         """The options that are not at their default."""
         values = ((field, getattr(self, field.name)) for field in fields(self))
         return [f.name for f, value in values if value is not f.default and not (f.default == () and not value)]
@@ -173,9 +177,9 @@ class SourceOptions:
     def stray(self, applying: tuple[str, ...]) -> list[str]:
         """The flags that were given, but are not among those that apply."""
         allowed = {"source", "encoding", *RULE_OPTIONS, *SETTING_OPTIONS, *applying}
-        if "sites" in self.given() and "sites" in allowed:
+        if "sites" in self.stated() and "sites" in allowed:
             allowed |= {"decimal"}
-        return [flag(name) for name in self.given() if name not in allowed]
+        return [flag(name) for name in self.stated() if name not in allowed]
 
 
 def flag(option: str) -> str:

@@ -1,17 +1,19 @@
-"""`--candidate`, `--target`, `--spacing` and `--quota`, on a problem from any source."""
+"""`--candidate`, `--target`, `--given`, `--spacing` and `--quota`, on a problem from any source."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from probeplan.arrays import Bools
 from probeplan.errors import InputError, did_you_mean, some
-from probeplan.models import Problem, Quota, Status
+from probeplan.models import BooleanProblem, DiscreteProblem, Problem, Quota, StateProblem, Status
 from probeplan.sources.attributes import Attributes
+from probeplan.sources.measured_values import state_named
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS
@@ -28,10 +30,35 @@ def restricted(problem: Problem, options: SourceOptions, attributes: Attributes,
         named, holding = columns.nodes(options.target, "--target")
         nodes = nodes.changed(target=named | (holding & nodes.target))
         said.append(f"{_count(nodes.target, 'node')} the target{'s' * int(nodes.target.sum() != 1)}, by --target.")
+    # On a Bayesian network the candidates say what can be observed at all, so they are no rule with a price.
+    is_network = isinstance(problem, DiscreteProblem) or (isinstance(problem, BooleanProblem) and bool(problem.states))
+    if options.target and isinstance(problem, StateProblem):
+        direct = nodes.target[offered.node] & (offered.status == Status.OPTIONAL)
+        direct &= ~np.isin(offered.names, options.candidate) & ~np.isin(
+            np.array(nodes.names)[offered.node], options.candidate
+        )
+        problem = problem.with_parts(spared=tuple(np.flatnonzero(direct).tolist()))
+        offered = offered.changed(status=np.where(direct & is_network, Status.FORBIDDEN, offered.status))
+    if options.given:
+        if not isinstance(problem, StateProblem):
+            raise InputError(
+                "--given names a state, and this model is Gaussian. Give readings to update, with --results."
+            )
+        found = dict(_finding(problem, columns.finder, text) for text in options.given)
+        if len(set(map(partial(_finding, problem, columns.finder), options.given))) > len(found):
+            raise InputError("--given names two states of one node. Keep one.")
+        problem = problem.with_parts(
+            findings=(*problem.findings, *(problem.one_state(*item) for item in found.items()))
+        )
+        offered = offered.changed(status=np.where(np.isin(offered.node, list(found)), Status.FORBIDDEN, offered.status))
+        said.append(
+            f"Already known: {', '.join(f'{nodes.names[i]} = {problem.states_of(i)[k]}' for i, k in found.items())}."
+        )
     if options.candidate:
         kept, optional = columns.measurements(options.candidate), offered.status == Status.OPTIONAL
         offered = offered.changed(status=np.where(optional & ~kept, Status.FORBIDDEN, offered.status))
-        rules = replace(rules, passed_over=(*rules.passed_over, *np.flatnonzero(optional & ~kept).tolist()))
+        passed_over = () if is_network else np.flatnonzero(optional & ~kept).tolist()
+        rules = replace(rules, passed_over=(*rules.passed_over, *passed_over))
         said.append(f"{_count(optional & kept, 'measurement')} on offer, by --candidate.")
     if options.spacing is not None:
         rules = replace(rules, spacing=float(options.spacing))
@@ -55,6 +82,21 @@ def restricted(problem: Problem, options: SourceOptions, attributes: Attributes,
     return problem.with_parts(nodes=nodes, measurements=offered, rules=rules, assumptions=assumptions)
 
 
+def _finding(problem: StateProblem, finder: cells.Finder, text: str) -> tuple[int, int]:
+    """A state's own name may hold an equals sign, as >=7.5 does."""
+    for at in (at for at, letter in enumerate(text) if letter == "="):
+        if (node := finder.find(text[:at].strip())) is not None:
+            states, wanted = problem.states_of(node), text[at + 1 :].strip()
+            if (state := state_named(problem, node, wanted)) is None:
+                raise InputError(
+                    f"--given {text!r}: there is no such state.{did_you_mean(wanted, states)} The states are "
+                    f"{some(states, 12)}."
+                )
+            return node, state
+    hint = did_you_mean(text.partition("=")[0], problem.nodes.names)
+    raise InputError(f"--given {text!r} must be NODE=STATE, with a node of the model.{hint}")
+
+
 def labels_of(problem: Problem, column: str, attributes: Attributes) -> Sequence[str]:
     return _Columns(problem, attributes, {}).column(column, "--label")
 
@@ -66,13 +108,13 @@ def _count(chosen: Bools, noun: str) -> str:
 class _Columns:
     def __init__(self, problem: Problem, attributes: Attributes, aliases: Mapping[str, str]) -> None:
         self._nodes, self._offered, self._attributes = problem.nodes, problem.measurements, attributes
-        self._finder = cells.Finder(problem.nodes.names, aliases)
+        self.finder = cells.Finder(problem.nodes.names, aliases)
 
     def nodes(self, texts: Sequence[str], flag: str) -> tuple[Bools, Bools]:
         """Those that are named, and those that meet every rule; none, if there is no rule."""
         named, holding = np.zeros(len(self._nodes), dtype=bool), list[Bools]()
         for text in texts:
-            if (node := self._finder.find(text)) is not None:
+            if (node := self.finder.find(text)) is not None:
                 named[node] = True
             elif is_rule(text):
                 rule = parse_rule(text, flag)

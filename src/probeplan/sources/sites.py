@@ -209,15 +209,17 @@ class _Layout:
 
     def __init__(self, bare: BareModel, options: SourceOptions, notes: Notes, overridden: bool) -> None:
         n = len(bare.names)
-        self._bare, self._notes, self._overridden, self.geographic = bare, notes, overridden, bare.geographic
+        self._bare, self._notes, self.geographic = bare, notes, bare.geographic
+        self._overridden = overridden or bool((np.asarray(bare.cost) != 1).any())
         x, y = bare.position or (np.full(n, np.nan), np.full(n, np.nan))
         self.by_node: dict[str, Any] = {
             "target": np.full(n, bare.target), "weight": np.full(n, bare.weight), "x": x.copy(), "y": y.copy(),
         }  # fmt: skip
         self._default = {
-            "cost": np.ones(n),
+            "cost": np.full(n, bare.cost, dtype=np.float64),
             "max_repeats": np.ones(n),
-            "status": np.full(n, bare.installed) * float(Status.INSTALLED),
+            "status": np.full(n, bare.installed) * float(Status.INSTALLED)
+            + np.full(n, bare.required) * Status.REQUIRED,
             **self._errors(options),
         }
         self._node = np.flatnonzero(np.full(n, bare.measurable))
@@ -233,7 +235,7 @@ class _Layout:
     def _errors(self, options: SourceOptions) -> dict[str, Floats]:
         prior, n = self._bare.prior_variance, len(self._bare.names)
         wrong = ("noise",) if prior is None else ("false_negative", "false_positive")
-        if stray := [flag(name) for name in wrong if name in options.given()]:
+        if stray := [flag(name) for name in wrong if name in options.stated()]:
             raise InputError(
                 f"{stray[0]} does not apply to a {'Boolean' if prior is None else 'Gaussian'} model. Leave it out."
             )
@@ -243,11 +245,17 @@ class _Layout:
             for name, rate in rates.items():
                 if not 0 <= rate <= 1:
                     raise InputError(f"{flag(name)} {rate:g} must be a probability between 0 and 1.")
-            self._notes.assumptions.append(
-                f"{one} test costs 1, misses {100 * rates['false_negative']:g}% of true sites and fires on "
-                f"{100 * rates['false_positive']:g}% of false ones."
+            undecided = np.full(n, self._bare.undecided)
+            reads = " Where no state counts as true, it reads the state exactly." * bool(
+                undecided.any() and any(rates.values())
             )
-            return {name: np.full(n, float(rate)) for name, rate in rates.items()}
+            self._notes.assumptions.append(
+                f"{one} test costs 1, and is exact."
+                if not any(rates.values())
+                else f"{one} test costs 1, misses {100 * rates['false_negative']:g}% of true sites and fires on "
+                f"{100 * rates['false_positive']:g}% of false ones.{reads}"
+            )
+            return {name: np.where(undecided, 0.0, float(rate)) for name, rate in rates.items()}
         if options.meter_error is not None and self._bare.size is not None:
             if options.noise is not None:
                 raise InputError("--noise and --meter-error both set a measurement's noise. Give one of them.")
@@ -292,12 +300,14 @@ class _Layout:
         labels = table.columns[named] if named is not None and named != key else ("",) * len(node)
         labels = tuple("" if table.is_missing(label) else label for label in labels)
         sets = np.array([~np.isnan(given[name]) for name in OF_MEASUREMENT]).any(axis=0)
-        active = (sets & (given["status"] != Status.FORBIDDEN)) | (given["target"] == 1)
-        for row in np.flatnonzero(active & (node >= 0)).tolist() if self._bare.undecided else ():
-            if (name := self._bare.names[node[row]]) in self._bare.undecided:
-                table.faults.append(
-                    f"{table.place(row)}: the states of {name!r} are not plainly yes and no. Give its true_states."
-                )
+        erring = np.nan_to_num(given["false_negative"]) + np.nan_to_num(given["false_positive"]) > 0
+        for row in np.flatnonzero(
+            erring & (node >= 0) & np.full(len(self._bare.names), self._bare.undecided)[node]
+        ).tolist():
+            name = self._bare.names[node[row]]
+            table.faults.append(
+                f"{table.place(row)}: the states of {name!r} are not plainly yes and no. Give its true_states."
+            )
         rows = np.flatnonzero((node >= 0) & (sets | np.isin(node, self._node)))
         self._replace(table, rows, node[rows], [labels[row] for row in rows], {f: given[f][rows] for f in self._fields})
 

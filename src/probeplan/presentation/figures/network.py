@@ -162,7 +162,8 @@ def _mark_sites(ax: Any, problem: Problem, layout: Layout, listed: Sequence[int]
     outlets, called = outlets_of(problem)
     if len(outlets):
         ax.scatter(*layout.points[outlets].T, s=60, marker="v", color="black", label=called, zorder=5)
-    if len(sites := np.unique(sites)) <= _SITES_NAMED_UP_TO and problem.nodes.target.sum() > _NAMED_UP_TO:
+    if len(sites := np.unique(sites)) <= _SITES_NAMED_UP_TO and len(problem.nodes) > _NAMED_UP_TO // 2:
+        sites = sites[~problem.nodes.target[sites] | (problem.nodes.target.sum() > _NAMED_UP_TO)]
         _name(ax, layout.points[sites], [printable(problem.nodes.names[i])[:16] for i in sites])
     if len(sites) or len(installed) or len(outlets):
         legend = ax.legend(

@@ -13,6 +13,7 @@ import numpy as np
 from probeplan import limits
 from probeplan.arrays import Floats, Ints
 from probeplan.limits import ROUNDING
+from probeplan.models import BooleanProblem
 from probeplan.objectives.chance import Chance
 from probeplan.solvers.boolean_tree import compilation
 from probeplan.solvers.boolean_tree.composition import composition_of
@@ -48,6 +49,7 @@ class BooleanTreeSolver:
     def __init__(self, task: Task) -> None:
         assert isinstance(task.objective, Chance)
         problem, false_negative = task.objective.inference.problem, task.objective.inference.relaxed_false_negative
+        assert isinstance(problem, BooleanProblem)
         self._objective, self._deadline = task.objective, task.deadline
         self._choices = choices = task.choices
         self._costs = WholeCosts(choices)

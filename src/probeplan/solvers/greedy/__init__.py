@@ -5,8 +5,10 @@ from __future__ import annotations
 from probeplan.deadline import Deadline
 from probeplan.objectives import Objective
 from probeplan.objectives.chance import Chance
+from probeplan.objectives.diagnosis import Diagnosis
 from probeplan.objectives.variance import MeanVariance, WorstVariance
 from probeplan.solvers.greedy.chance import ChanceGreedy
+from probeplan.solvers.greedy.outcomes import OutcomeGreedy
 from probeplan.solvers.greedy.plain import Greedy
 from probeplan.solvers.greedy.variance import MeanGreedy, WorstGreedy
 
@@ -20,4 +22,6 @@ _QUICKER: dict[type[Objective], type[Greedy]] = {
 
 
 def greedy_for(objective: Objective, deadline: Deadline) -> Greedy:
+    if isinstance(objective, Diagnosis) or (isinstance(objective, Chance) and objective.inference.reads_states):
+        return OutcomeGreedy(objective, deadline)
     return _QUICKER.get(type(objective), Greedy)(objective, deadline)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.models.boolean.inference import NANOSECONDS
+from probeplan.models.discrete.picking import NANOSECONDS
 from probeplan.objectives import Evaluation
 from probeplan.objectives.chance import Chance
 from probeplan.solvers.greedy.plain import Greedy

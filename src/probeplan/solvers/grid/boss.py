@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from probeplan.errors import InputError
+from probeplan.models import BooleanProblem
 from probeplan.objectives.chance import Chance
 from probeplan.solvers.grid.fields import GridFields
 from probeplan.solvers.grid.scheme import Grid, Scheme, interpolate, with_overrides
@@ -29,7 +30,9 @@ class Boss(Scheme):
     def __init__(self, task: Task) -> None:
         assert isinstance(task.objective, Chance)
         inference = task.objective.inference
-        super().__init__(problem := inference.problem, task)
+        problem = inference.problem
+        assert isinstance(problem, BooleanProblem)
+        super().__init__(problem, task)
         epsilon, settings = self.epsilon, task.grid
         tests, self._target, n = problem.measurements, problem.nodes.target.tolist(), len(problem.nodes)
         if stray := [j for node in range(n) for j in self.tests[node] if not self._target[node]]:

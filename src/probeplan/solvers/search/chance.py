@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 from probeplan.arrays import Ints
 from probeplan.limits import ROUNDING
 from probeplan.models import Rules
-from probeplan.models.boolean.inference import SEARCH_SEED
+from probeplan.models.discrete.inference import SEARCH_SEED
 from probeplan.objectives import Evaluation
 from probeplan.objectives.chance import Chance
 from probeplan.solvers.boolean_tree import BooleanTreeSolver
 from probeplan.solvers.goal import Goal, Solution
+from probeplan.solvers.outcomes.search import OutcomeSearch
+from probeplan.solvers.search.branch import branches
 from probeplan.solvers.search.chance_scorer import ChanceScorer
 from probeplan.solvers.search.solver import Search
 from probeplan.solvers.search.swap import Swaps
@@ -20,6 +22,7 @@ from probeplan.solvers.task import Task
 from probeplan.solvers.whole_costs import WholeCosts
 
 _SAMPLED_SEARCH_SIZE = 5000
+_FEW_PLANS, _MANY_PLANS = 50, 1e5
 _RUNG_WORK, _EVERY_RUNG_UP_TO = 2e8, 16
 
 
@@ -31,17 +34,25 @@ class ChanceSearch(Search):
         self._inference = self.objective.inference
         self.scorer = self._scorer = ChanceScorer(self._inference, self.choices, self.deadline)
         unruled = self._inference.problem.with_parts(rules=Rules())
-        is_forest = (self._inference.problem.links.degree <= 1).all()
         self._relaxed = (
             BooleanTreeSolver(task.on(unruled) if self.choices.book else task)
-            if is_forest and not self.exhaustive
+            if self._inference.is_boolean_forest and not self.exhaustive
             else None
         )
         self._relaxed_plans: dict[float, Solution] = {}
         self._ladder: list[tuple[float, Ints]] = [(self.choices.base_cost, self.choices.base)]
-        self._branching = True
+        self._branching, self._task = True, task
+
+    @cached_property
+    def _by_outcomes(self) -> OutcomeSearch:
+        """It scores all of a plan's extensions at once, which pays where few are ruled out by their positives."""
+        return OutcomeSearch(self._task)
 
     def solve(self, goal: Goal) -> Solution:
+        if goal.budget is not None and not (goal.plan_only or self.exhaustive) and self._inference.tree:
+            plans = branches(self.choices, goal.budget)
+            if _FEW_PLANS < plans < _MANY_PLANS and self._by_outcomes.can_try_all(goal.budget):
+                return self._by_outcomes.solve(goal)
         found = super().solve(goal)
         return found if self._inference.tree else Solution(found.counts, None, found.method)
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from probeplan.arrays import Floats, Ints
 from probeplan.deadline import Deadline
-from probeplan.models.boolean.inference import NANOSECONDS, SEARCH_SEED, BooleanInference, Miss
+from probeplan.models.discrete.inference import SEARCH_SEED
+from probeplan.models.discrete.picking import NANOSECONDS, Miss, Picking
 from probeplan.solvers.choices import Choices
 from probeplan.solvers.search.scorer import NotExactError, fractional_knapsack
 
@@ -19,7 +20,7 @@ _SCAN_EFFORT, _MOST_SCAN_WORK = 3e6, 4e7
 class ChanceScorer:
     sharpness: tuple[int, ...] = (1,)
 
-    def __init__(self, inference: BooleanInference, choices: Choices, deadline: Deadline) -> None:
+    def __init__(self, inference: Picking, choices: Choices, deadline: Deadline) -> None:
         self._inference, self._deadline = inference, deadline
         self._choices = choices
         self._node = inference.problem.measurements.node

@@ -24,7 +24,7 @@ def is_numeric(data: Any, options: SourceOptions) -> bool:
     if is_cube(data):
         return True
     shape = getattr(data, "shape", ())
-    plain = {"header", "layout", "time", "id", "value", "where"}.isdisjoint(options.given())
+    plain = {"header", "layout", "time", "id", "value", "where"}.isdisjoint(options.stated())
     if len(shape) != 2 or not plain or shape[not options.transpose] <= _WIDE:
         return False
     if isinstance(data, np.ndarray):

@@ -7,33 +7,12 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 
+from probeplan.yes_no import NO, YES
+
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "#n/a", "#na", "<na>", "<null>", "\\n", "missing"}
     | {"-", "--", "---", "\u2013", "\u2014", ".", "..", "?"}
 )
-YES = frozenset(
-    {"1", "true", "t", "yes", "y", "present", "positive", "pos", "detected", "found", "+", "wahr", "vrai", "ja", "oui"}
-)
-NO = frozenset(
-    {
-        "0",
-        "false",
-        "f",
-        "no",
-        "n",
-        "absent",
-        "negative",
-        "neg",
-        "nd",
-        "not detected",
-        "not found",
-        "falsch",
-        "faux",
-        "nein",
-        "non",
-    }
-)
-
 _POINT = re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SWAP_MARKS = str.maketrans(".,", ",.")

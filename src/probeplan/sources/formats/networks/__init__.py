@@ -9,7 +9,7 @@ from probeplan.notes import Notes
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import RATE_OPTIONS, Format, Input
 from probeplan.sources.formats.networks import bif, hugin, libraries, linear_gaussian, xdsl, xmlbif
-from probeplan.sources.formats.networks.as_boolean import as_boolean
+from probeplan.sources.formats.networks.discrete import discrete_model
 from probeplan.sources.formats.networks.variables import Network
 from probeplan.sources.objects import model_of_graph
 
@@ -36,21 +36,21 @@ def _sniff(given: Input) -> bool:
 
 
 def _model(given: Input) -> BareModel:
-    model, notes, sites = given.data, given.notes, given.sites
+    model, notes = given.data, given.notes
     if given.is_json:
         return linear_gaussian.read_gaussian_json(given.document, notes)
     if given.is_text:
-        return as_boolean(parse_network(given.text, notes), sites, notes)
+        return discrete_model(parse_network(given.text, notes), given)
     if hasattr(model, "is_directed") and not hasattr(model, "get_cpds"):
         return model_of_graph(model, notes)
     if hasattr(model, "cpt"):
-        return as_boolean(libraries.of_pyagrum(model), sites, notes)
+        return discrete_model(libraries.of_pyagrum(model), given)
     if not hasattr(model, "get_cpds"):
         raise InputError(f"a {type(model).__name__} is not a network. Give a path, or a pgmpy or pyAgrum network.")
     cpds = libraries.pgmpy_tables(model)
     if all(hasattr(cpd, "beta") for cpd in cpds.values()):
         return linear_gaussian.of_cpds(cpds, notes)
-    return as_boolean(libraries.of_pgmpy(model), sites, notes)
+    return discrete_model(libraries.of_pgmpy(model), given)
 
 
 FORMAT = Format(

@@ -13,9 +13,7 @@ from numpy.typing import ArrayLike
 from probeplan import limits
 from probeplan.arrays import Floats
 from probeplan.errors import InputError, did_you_mean, some
-
-# Tables are often printed to two digits.
-_ROW_ROUNDING = 0.02
+from probeplan.models.discrete.network import ROW_ROUNDING
 
 
 @dataclass(frozen=True)
@@ -33,6 +31,10 @@ class Network:
     states: dict[str, list[str]] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     """What an editor shows for a node, where that is not its name."""
+    roles: dict[str, list[str]] = field(default_factory=lambda: {"target": [], "observation": [], "mandatory": []})
+    faults: dict[str, set[int]] = field(default_factory=dict)
+    """The states that the file marks as faulty."""
+    costs: dict[str, float] = field(default_factory=dict)
     _variables: dict[str, Variable] = field(default_factory=dict)
     _entries: int = 0
 
@@ -67,7 +69,7 @@ class Network:
         table = table.reshape(shape)
         with np.errstate(over="ignore", invalid="ignore"):
             total = table.sum(axis=-1, keepdims=True)
-        if (bad := ~((table >= 0) & (np.abs(total - 1) < _ROW_ROUNDING))).any():
+        if (bad := ~((table >= 0) & (np.abs(total - 1) < ROW_ROUNDING))).any():
             *row, _ = np.unravel_index(bad.argmax(), shape)
             given = ", ".join(f"{other} = {self.states[other][k]}" for other, k in zip(parents, row, strict=True))
             shown = " ".join(f"{value:g}" for value in table[tuple(row)][:8])
@@ -106,7 +108,7 @@ def check_count(name: str, what: str, found: int, needed: int) -> None:
 
 def too_large(name: str) -> InputError:
     return InputError(
-        f"node {name!r}: its table is past the limit of 2^{limits.MAX_BOOLEAN_PARENTS} rows a node, or of "
+        f"node {name!r}: its table is past the limit of {limits.MAX_BOOLEAN_PARENTS} parents a node, or of "
         f"{limits.MAX_TABLE_ENTRIES:,} entries a network. Merge states, or group some parents under a new node."
     )
 

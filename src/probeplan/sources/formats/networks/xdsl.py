@@ -44,7 +44,26 @@ def read(text: str, notes: Notes) -> Network:
             table = _noisy_max(name, words(node, "strengths"), numbers(name, words(node, "parameters")), shape)
         network.define(name, parents[::-1] if backwards else parents, table)
     network.labels = {node.get("id", ""): "".join(texts(node, "name")) for node in root.iterfind("extensions//node")}
+    _read_diagnosis(root, nodes, network, notes)
     return network
+
+
+def _read_diagnosis(root: Element, nodes: list[Element], network: Network, notes: Notes) -> None:
+    for node in nodes:
+        name, role = node.get("id", ""), node.get("diagtype", "").replace("fault", "target")
+        network.roles.get(role, []).append(name)
+        network.roles["mandatory"] += [name] * (node.get("mandatory") in ("true", "1"))
+        faulty = {k for k, state in enumerate(node.findall("state")) if state.get("fault") in ("true", "1")}
+        network.faults |= {name: faulty} if faulty and role == "target" else {}
+    for node in root.iterfind("observationcost/node"):
+        name, costs = node.get("id", ""), numbers(node.get("id", ""), words(node, "cost"))
+        if name not in network.states or not len(costs) or not np.isfinite(costs).all():
+            raise InputError(f"the observation cost of {name!r} needs a node of that id, and a number. Correct it.")
+        network.costs[name] = max(0.0, float(costs.max()))
+        if costs.min() != network.costs[name]:
+            notes.warnings.append(
+                f"The cost of {name!r} is negative or depends on other nodes. It was taken as {network.costs[name]:g}."
+            )
 
 
 def _states(node: Element) -> list[str]:

@@ -121,7 +121,7 @@ def _with_grid(
 
 def _sniff(given: Input) -> bool:
     """By its own flags, or by `--value` on a table with positions and no times."""
-    if not {"variogram", "sill", "nugget", "grid"}.isdisjoint(given.options.given()):
+    if not {"variogram", "sill", "nugget", "grid"}.isdisjoint(given.options.stated()):
         return True
     if given.layer and not given.layer.has_lines and given.options.correlation is None:
         return bool(given.options.value or given.options.range)

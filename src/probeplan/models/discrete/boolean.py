@@ -9,27 +9,44 @@ from typing import Any
 
 import numpy as np
 
-from probeplan.arrays import Floats, Ints
+from probeplan.arrays import Bools, Floats, Ints
 from probeplan.checker import Checker
 from probeplan.limits import MAX_BOOLEAN_PARENTS
 from probeplan.models import checks
+from probeplan.models.discrete.network import StateProblem
+from probeplan.models.discrete.network_file import read_given, written_given
 from probeplan.models.file_form import FileForm, Find, Items
 from probeplan.models.links import Links
-from probeplan.models.problem import Problem, Skeleton
+from probeplan.models.problem import Problem
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class BooleanProblem(Problem):
+class BooleanProblem(StateProblem):
     """A network of yes/no nodes.
 
     `p_true` holds the nodes' tables end to end. A table has one entry for each state of the parents,
     counting in binary from all false, with the first parent most significant.
     """
 
-    kind, family, yes_no = "boolean", "Boolean", True
-
-    links: Links
+    kind, family = "boolean", "Boolean"
     p_true: Floats
+    states: tuple[tuple[str, ...], ...] = ()
+    """What each node's false and true are called, where the source has names for them."""
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.full(len(self.nodes), 2)
+
+    @cached_property
+    def truth(self) -> Bools:
+        return np.tile([False, True], (len(self.nodes), 1))
+
+    @cached_property
+    def tables(self) -> Floats:
+        return np.column_stack((1 - self.p_true, self.p_true)).ravel()
+
+    def states_of(self, node: int) -> tuple[str, ...]:
+        return self.states[node] if self.states else ("false", "true")
 
     @cached_property
     def table_start(self) -> Ints:
@@ -39,16 +56,8 @@ class BooleanProblem(Problem):
     def table(self, i: int) -> Floats:
         return self.p_true[self.table_start[i] : self.table_start[i + 1]]
 
-    def skeleton(self, for_a_map: bool) -> Skeleton:
-        return Skeleton(self.links.edges)
-
     def _model_faults(self) -> Iterator[str]:
-        degree = self.links.degree
-        rule = f"past the limit of {MAX_BOOLEAN_PARENTS}; group some under a new node"
-        faults = list(self.links.faults(self.nodes)) or list(
-            checks.faults_where(degree > MAX_BOOLEAN_PARENTS, degree, self.nodes.place, "its parent count", rule)
-        )
-        if faults:
+        if faults := self._link_faults():
             yield from faults
             return
         self._freeze("p_true", int(self.table_start[-1]))
@@ -84,18 +93,20 @@ def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) ->
             parent += found
         p_true += table if len(table) == 2 ** (len(parent) - start[-1]) else [0.0]
         start.append(len(parent))
-    return partial(BooleanProblem, links=Links(start, parent), p_true=np.array(p_true))
+    findings = read_given(check, document, find, lambda node: ("false", "true"))
+    return partial(BooleanProblem, links=Links(start, parent), p_true=np.array(p_true), findings=findings)
 
 
-def _write(problem: BooleanProblem, nodes: list[dict[str, Any]]) -> dict[str, list[Any]]:
+def _write(problem: BooleanProblem, nodes: list[dict[str, Any]]) -> dict[str, Any]:
     for i, node in enumerate(nodes):
         parents, table = [problem.nodes.names[k] for k in problem.links.parents(i).tolist()], problem.table(i).tolist()
         node |= {"parents": parents, "p_true": table} if parents else {"p_true": table[0]}
-    return {}
+    return written_given(problem, lambda node: ("false", "true"))
 
 
 FILE_FORM = FileForm(
     node_keys=("parents", "p_true"),
+    top_keys=("given",),
     node_defaults={},
     measurement_defaults={"false_negative": 0.0, "false_positive": 0.0},
     read=_read,

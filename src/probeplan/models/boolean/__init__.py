@@ -1,1 +1,0 @@
-"""Networks of yes/no nodes."""

@@ -1,0 +1,189 @@
+"""How well the tests tell which state each target is in."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from probeplan.arrays import Floats, Ints
+from probeplan.deadline import current
+from probeplan.limits import ROUNDING
+from probeplan.models import Problem, StateProblem, Status
+from probeplan.models.conditioning import Conditioned, Taken
+from probeplan.models.discrete.conditioning import condition
+from probeplan.models.discrete.elimination import joint_table
+from probeplan.models.discrete.inference import SCORE_SEED, UNBROKEN_EFFORT, DiscreteInference, Tests, sample_mean
+from probeplan.models.discrete.junction import JunctionTree
+from probeplan.notes import Notes
+from probeplan.objectives.base import Evaluation, Findings, Words
+from probeplan.objectives.outcomes import OutcomeObjective
+
+FULL_EFFORT, _MOST_CELLS, _MOST_SCENARIOS = 2e9, 2e7, 100_000
+
+
+class Diagnosis(OutcomeObjective):
+    def __init__(self, problem: Problem) -> None:
+        assert isinstance(problem, StateProblem)
+        if problem.spared:
+            status = problem.measurements.status.copy()
+            status[list(problem.spared)] = Status.FORBIDDEN
+            problem = problem.with_parts(measurements=problem.measurements.changed(status=status), spared=())
+        super().__init__(problem)
+        self.inference, self.by_state = DiscreteInference(problem), np.ones(len(problem.nodes), dtype=bool)
+        self.weight = problem.nodes.weight[self.targets]
+        offered = problem.measurements
+        if len(self.targets) > 1 and problem.nodes.target[offered.node[offered.most > 0]].sum() == len(self.targets):
+            self.warnings.append(
+                f"All {len(self.targets):,} targets can be tested themselves. Name what is to be diagnosed with "
+                "--target."
+            )
+
+    @abstractmethod
+    def each(self, joint: Floats) -> Floats:
+        """As `losses`, for each target by itself."""
+
+    def losses(self, joint: Floats) -> Floats:
+        return np.tensordot(self.weight, self.each(joint), 1)
+
+    def evaluate(self, counts: Ints, effort: float | None = None) -> Evaluation:
+        loss, error, each = self._loss(counts, effort or FULL_EFFORT)
+        by_node = np.zeros(len(self.problem.nodes))
+        by_node[self.targets] = each
+        return Evaluation(self.value_of(loss), loss, error, by_node)
+
+    def work(self, counts: Ints, effort: float) -> float:
+        before = self.inference.work
+        self._loss(counts, effort)
+        return 1e5 + self.inference.work - before
+
+    def by_node(self, counts: Ints) -> Floats:
+        """The loss that is left at each target."""
+        return np.asarray(self.evaluate(counts, FULL_EFFORT / 20).by_node)
+
+    def condition(self, taken: Taken, notes: Notes, planning: bool) -> Conditioned:
+        return condition(self.inference, taken, notes, planning, picks=False)
+
+    def findings(self, counts: Ints, before: Evaluation, after: Evaluation, missed: float | None = None) -> Findings:
+        none = self.inference.tests(0 * counts, self.by_state)
+        joint = self.joint(self.tree_for(none, 1), none, next(none.every_outcome(1)))[..., 0]
+        return {"likeliest": tuple(self.verdicts(joint)[:20])}
+
+    def exact_loss(self, counts: Ints, effort: float) -> float | None:
+        each = self._exactly(self.inference.tests(counts, self.by_state), effort)
+        return None if each is None else float(self.weight @ each)
+
+    def _exactly(self, tests: Tests, effort: float) -> Floats | None:
+        """Each target's loss; None if the effort or the deadline does not allow it."""
+        if tests.outcomes > effort:
+            return None
+        whole, targets = self.inference.tree, self.targets.tolist()
+        by_cases = tests.outcomes * (whole.size if whole else np.inf)
+        if by_cases > 1e5 * len(targets) * min(len(self.problem.nodes), 30):
+            effort = effort if effort <= UNBROKEN_EFFORT or current().allows(min(effort, by_cases)) else UNBROKEN_EFFORT
+            each = []
+            for target in targets:
+                if (found := joint_table(self.problem, target, tests, effort / len(targets))) is None:
+                    break
+                self.inference.work += found[1]
+                each.append(self.each(found[0][None]).sum())
+            else:
+                return np.array(each)
+        if tests.outcomes > max(256, effort / 200):
+            return None
+        tree, most, batch = self._room(tests, effort)
+        if tests.outcomes > most:
+            return None
+        parts = (self.joint(tree, tests, seen) for seen in tests.every_outcome(batch))
+        return np.asarray(np.sum([self.each(joint).sum(axis=1) for joint in parts], axis=0))
+
+    def _room(self, tests: Tests, effort: float) -> tuple[JunctionTree, float, int]:
+        """The tree to use, the most outcomes that the effort allows, and how many to take at a time."""
+        tree = self.tree_for(tests, min(tests.outcomes, effort / 1e4))
+        each = tree.size + 20 * self.real.size
+        return (
+            tree,
+            max(256, min(effort / each, _MOST_CELLS / (1 + len(tests.measurement)))),
+            8 + int(UNBROKEN_EFFORT / each),
+        )
+
+    def _loss(self, counts: Ints, effort: float) -> tuple[float, float | None, Floats]:
+        tests = self.inference.tests(counts, self.by_state)
+        if (each := self._exactly(tests, max(effort, 1e3))) is not None:
+            return float(self.weight @ each), None, each
+        tree, most, batch = self._room(tests, effort)
+        count, found = int(min(max(256, most / 3), _MOST_SCENARIOS)), list[Floats]()
+        for done in range(0, count, batch):
+            seen = self.inference.drawn(tree, tests, (SCORE_SEED << 32) + done, min(batch, count - done))
+            found.append(self.each(self.joint(tree, tests, seen, given_it=True)))
+            if current().expired():
+                break
+        sample = np.concatenate(found, axis=1)
+        return (*sample_mean(self.weight @ sample), sample.mean(axis=1))
+
+
+class Accuracy(Diagnosis):
+    name = option = "accuracy"
+    threshold_flag, most = "--min-chance", 1.0
+    words = Words(
+        quantity="chance of the right diagnosis",
+        shown=lambda value: 100 * value,
+        in_percent=True,
+        noun="accuracy",
+        score="The chance of the right diagnosis is {value}",
+        meaning="After the tests, you name each target's most probable state. The chance is how often that is its true "
+        "state, as an average over the targets.",
+        node_label="Chance of a wrong diagnosis",
+        node_field="error",
+        darker="more often diagnosed wrongly",
+        better="more often right",
+    )
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.weight = self.weight / (self.weight.sum() or 1.0)
+
+    def each(self, joint: Floats) -> Floats:
+        return np.asarray(joint.sum(axis=1) - joint.max(axis=1))
+
+    def allowed_loss(self, threshold: float) -> float:
+        return (1 - threshold) * (1 + ROUNDING) + 1e-14
+
+    def value_of(self, loss: float) -> float:
+        return 1 - loss
+
+
+class Information(Diagnosis):
+    """The loss is the entropy that is left."""
+
+    name = option = "information"
+    threshold_flag = ""
+    words = Words(
+        quantity="information about the targets",
+        shown=float,
+        unit="bits",
+        noun="information",
+        score="The information about the targets is {value} bits",
+        meaning="One bit is as much as halving the number of equally likely answers. The figure is how much the "
+        "results tell about each target, on average, added up over the targets.",
+        node_label="Uncertainty",
+        node_field="bits",
+        darker="less certain",
+        better="more informative",
+    )
+
+    def each(self, joint: Floats) -> Floats:
+        share = joint / (joint.sum(axis=1, keepdims=True) + 1e-300)
+        np.log2(share, out=share, where=share > 0)
+        return np.asarray(-np.einsum("ij...,ij...->i...", joint, share))
+
+    @cached_property
+    def entropy(self) -> float:
+        return self._loss(0 * self.problem.measurements.most, FULL_EFFORT)[0]
+
+    def allowed_loss(self, threshold: float) -> float:
+        return self.entropy - threshold
+
+    def value_of(self, loss: float) -> float:
+        return self.entropy - loss if self.entropy - loss > 1e-13 else 0.0

@@ -1,0 +1,114 @@
+"""Proven floors under the loss of every fixed plan, on a discrete network."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from probeplan.arrays import Floats, Ints
+from probeplan.models import Measurements
+from probeplan.models.discrete.junction import ancestry, neighbours
+from probeplan.models.links import components
+from probeplan.objectives.chance import Chance
+from probeplan.objectives.diagnosis import Diagnosis, Information
+from probeplan.objectives.outcomes import OutcomeObjective
+from probeplan.solvers.choices import choices_of
+from probeplan.solvers.outcomes.lookout import lookout_of
+from probeplan.solvers.search.scorer import fractional_knapsack
+
+_ALL_EFFORT, _TAIL_OUTCOMES, _SAFETY = 4e8, 2000, 1e-12
+
+
+class Floors:
+    def __init__(self, objective: OutcomeObjective) -> None:
+        self._objective, self._problem, self._choices = objective, objective.problem, choices_of(objective)
+        self._lookout = lookout_of(objective)
+
+    def of_everything(self, counts: Ints) -> float:
+        """No plan or strategy beats taking every test, and those tell a target no more than its Markov blanket does."""
+        objective, problem = self._objective, self._problem
+        if isinstance(objective, Chance):
+            return objective.inference.proven_miss(counts)
+        assert isinstance(objective, Diagnosis)
+        if (loss := objective.exact_loss(counts, _ALL_EFFORT)) is not None:
+            return loss
+        floor, tested = 0.0, set(problem.measurements.node[counts > 0].tolist())
+        for target, weight in zip(objective.targets.tolist(), objective.weight, strict=True):
+            if target not in tested and len(objective.targets) <= 50:
+                blanket = sorted(self._moral(counts)[target])
+                alone = problem.with_parts(
+                    nodes=problem.nodes.changed(target=np.arange(len(problem.nodes)) == target, weight=1.0),
+                    measurements=Measurements(map(str, blanket), blanket),
+                )
+                effort = _ALL_EFFORT / len(objective.targets)
+                floor += weight * (type(objective)(alone).exact_loss(alone.measurements.most, effort) or 0.0)
+        return max(0.0, floor - _SAFETY)
+
+    def within(self, budget: float, seen: Ints | None) -> float:
+        """`seen` are all the outcomes of the compulsory tests, if they are known."""
+        choices, objective = self._choices, self._objective
+        floor, fitting = self.of_everything(choices.affordable(budget)), choices.open(budget, choices.base)
+        if seen is None or not len(fitting) or not isinstance(objective, Diagnosis):
+            return floor
+        # A target's entropy falls by no more than the results' own, nor, if gains only shrink, than the sum of those.
+        bits, lookout, room = Information(self._problem), self._lookout, (choices.most - choices.base)[fitting]
+        now = np.asarray(bits.evaluate(choices.base).by_node)[objective.targets]
+        view, first = lookout.view(seen, fitting), lookout.sizes[fitting].cumsum() - lookout.sizes[fitting]
+        surprise = -view.results * np.log2((view.results + 1e-300) / (view.chance[:, None] + 1e-300))
+        gain = np.add.reduceat(surprise.sum(axis=0), first)
+        if self._diminishing and len(now) == 1:
+            gain = ((bits.weight @ now - lookout_of(bits).view(seen, fitting).after.sum(axis=0)) / bits.weight).clip(0)
+        most = fractional_knapsack(gain * room, choices.price[fitting] * room, choices.left(budget, choices.base))
+        left = (now - most - 1e-9).clip(0)
+        each = left if isinstance(objective, Information) else _fano(left, self._problem.sizes[objective.targets])
+        return max(floor, float(objective.weight @ each))
+
+    def of_tails(self, counts: Ints, candidates: Ints, gain: Floats, loss: float, left: float) -> Floats:
+        """For each candidate, a floor on plans that add only it and later ones. `gain` is what each alone saves."""
+        choices, floors, everything = self._choices, np.zeros(len(candidates)), counts.copy()
+        room, price = (choices.most - counts)[candidates], choices.price[candidates]
+        if self.prune_well:
+            saved = [fractional_knapsack((gain * room)[at:], (price * room)[at:], left) for at in range(len(room))]
+            floors = loss - np.array(saved) - _SAFETY
+        sizes = np.log(self._lookout.sizes.clip(1))
+        for at in range(len(candidates) - 1, -1, -1) if left >= 4 * price.min() else ():
+            everything[candidates[at]] = choices.most[candidates[at]]
+            if sizes @ everything > np.log(_TAIL_OUTCOMES):
+                break
+            found = self._objective.evaluate(everything, 1e7)
+            floors[at] = max(floors[at], found.loss if found.standard_error is None else 0.0)
+        return floors
+
+    @property
+    def prune_well(self) -> bool:
+        return isinstance(self._objective, Information) and self._diminishing
+
+    def _moral(self, counts: Ints) -> dict[int, set[int]]:
+        wanted = np.append(self._objective.targets, self._problem.measurements.node[counts > 0])
+        return neighbours(self._problem, ancestry(self._problem, wanted))
+
+    @cached_property
+    def _diminishing(self) -> bool:
+        """Whether the tests are independent given any one target. Only then is information submodular."""
+        offered, near = self._problem.measurements, self._moral(self._choices.most)
+        known = {found.node for found in self._problem.findings if np.count_nonzero(found.likelihood) == 1}
+        pairs = np.array([(a, b) for a in near for b in near[a] if not known & {a, b}], np.int64).reshape(-1, 2)
+        noisy = offered.false_negative + offered.false_positive > 0
+        tested = offered.node.repeat(np.where(noisy, self._choices.most, self._choices.most > 0).clip(0, 2))
+        for target in self._objective.targets.tolist():
+            rest = pairs[(pairs != target).all(axis=1)]
+            pieces = components(len(self._problem.nodes), rest[:, 0], rest[:, 1])[tested[tested != target]]
+            if len(np.unique(pieces)) < len(pieces):
+                return False
+        return True
+
+
+def _fano(entropy: Floats, states: Ints) -> Floats:
+    """The least chance of a wrong guess at which so much entropy can be left."""
+    low, high = np.zeros(len(entropy)), 1 - 1 / states
+    for _ in range(50):
+        error = ((low + high) / 2).clip(1e-300)
+        most = -error * np.log2(error) - (1 - error) * np.log2(1 - error) + error * np.log2((states - 1).clip(1))
+        low, high = np.where(most < entropy, error, low), np.where(most < entropy, high, error)
+    return low
