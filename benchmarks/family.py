@@ -82,3 +82,12 @@ def boolean(shape, n, budget, seed=0, rare=True):
     return BooleanProblem(
         nodes=Nodes(sites.names), measurements=sites, budget=budget, links=Links.of_tree(parent), p_true=tables[1:]
     )
+
+
+def drainage(depth, width, seed=0):
+    """A flows table of a grid whose cells each drain to one of the two below, with lognormal areas."""
+    rng, cells = np.random.default_rng(seed), np.arange(depth * width)
+    row, column = np.divmod(cells, width)
+    below = np.where(row + 1 < depth, 1 + (row + 1) * width + (column + rng.integers(2, size=len(cells))) % width, 0)
+    rows = zip((cells + 1).tolist(), below.tolist(), rng.lognormal(size=len(cells)).tolist(), strict=True)
+    return "comid,tocomid,areasqkm\n" + "".join(f"{own},{link},{area:.4f}\n" for own, link, area in rows)

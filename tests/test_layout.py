@@ -60,7 +60,11 @@ def test_no_imports_run_in_a_circle():
 
 def test_kernels_call_only_kernels_of_their_own_file():
     kernels = {
-        name: [f for f in nodes(path, ast.FunctionDef) if any(ast.unparse(d) == "kernel" for d in f.decorator_list)]
+        name: [
+            f
+            for f in nodes(path, ast.FunctionDef)
+            if any(ast.unparse(d) in ("kernel", "inner") for d in f.decorator_list)
+        ]
         for name, path in MODULES.items()
     }
     every = {function.name for functions in kernels.values() for function in functions}

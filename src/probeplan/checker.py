@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
 from probeplan.errors import InputError, did_you_mean
@@ -18,6 +19,24 @@ _TYPES = {
     dict: "an object",
 }
 _MOST_FAULTS = 200
+
+
+class Items:
+    """A list's objects. Each comes with the words that name its place, which are only made when asked for."""
+
+    def __init__(self, objects: list[dict[str, Any]], what: str, numbers: Sequence[int]) -> None:
+        self.objects, self._what, self._numbers = objects, what, numbers
+        self.keys: set[str] = set().union(*objects)
+
+    def __len__(self) -> int:
+        return len(self.objects)
+
+    def __iter__(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        return zip(map(self.place, range(len(self))), self.objects, strict=True)
+
+    def place(self, at: int) -> str:
+        name = self.objects[at].get("name")
+        return f"{self._what} {name!r}" if isinstance(name, str) else f"{self._what} number {self._numbers[at]}"
 
 
 class Checker:
@@ -63,16 +82,33 @@ class Checker:
         self.fault(place, f"{what} is {shown}, but must be {_TYPES[kind]}.")
         return kind()
 
-    def objects(self, item: Mapping[str, Any], place: str, key: str, what: str) -> list[tuple[str, dict[str, Any]]]:
-        """The objects of a list, each with the words that name its place."""
-        found = []
-        for number, entry in enumerate(self.get(item, place, key, list), 1):
-            if isinstance(entry, dict):
-                name = entry.get("name")
-                found.append((f"{what} {name!r}" if isinstance(name, str) else f"{what} number {number}", entry))
-            else:
-                self.value(entry, place, f"{what} number {number}", dict)
-        return found
+    def objects(self, item: Mapping[str, Any], place: str, key: str, what: str) -> Items:
+        listed = self.get(item, place, key, list)
+        if set(map(type, listed)) <= {dict}:
+            return Items(listed, what, range(1, len(listed) + 1))
+        for number, entry in enumerate(listed, 1):
+            self.value(entry, place, f"{what} number {number}", dict)
+        numbers = [number for number, entry in enumerate(listed, 1) if type(entry) is dict]
+        return Items([listed[number - 1] for number in numbers], what, numbers)
+
+    def all_keys(self, items: Items, known: Collection[str]) -> None:
+        for place, item in items if items.keys.difference(known) else ():
+            self.keys(item, place, known)
+
+    def column(self, items: Items, key: str, kind: type, default: Any = REQUIRED) -> list[Any]:
+        """One field of every object. Only a column with something odd in it is gone through one by one."""
+        if key not in items.keys and default is not REQUIRED:
+            return [default] * len(items)
+        try:
+            values = list(map(itemgetter(key), items.objects))
+        except KeyError:
+            values = [item.get(key, default) for item in items.objects]
+        if set(map(type, values)) <= {kind}:
+            return values
+        return [
+            value if type(value) is kind else self.get(items.objects[at], items.place(at), key, kind, default)
+            for at, value in enumerate(values)
+        ]
 
     def format(self, document: Any, expected: str) -> dict[str, Any]:
         if not isinstance(document, dict) or document.get("format") != expected:

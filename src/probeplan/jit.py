@@ -62,12 +62,25 @@ event.register("numba:compile", _Compiling())
 
 
 def kernel(function: F) -> F:
-    """Compile on first use. Infinities are data here, so no fast math, and x / 0 is infinite."""
-    compiled = numba.njit(nogil=True, fastmath=False, error_model="numpy")(function)
-    compiled.is_probeplans = True
+    """Compile on first use."""
+    compiled = _compiled(function)
     with suppress(RuntimeError):  # no folder is writable, so compile on every run
         compiled._cache = _Cache(function)
     return cast(F, compiled)
+
+
+def inner(function: F) -> F:
+    """A kernel that only kernels call, and that makes no array. Counting no references, it compiles and runs faster."""
+    return cast(F, _compiled(function, no_cpython_wrapper=True, _nrt=False))
+
+
+def _compiled(function: Callable[..., Any], **options: bool) -> Any:
+    """Infinities are data here, so no fast math, and x / 0 is infinite."""
+    compiled = numba.njit(nogil=True, fastmath=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    compiled.is_probeplans, template = True, compiled.get_call_template
+    # A constant argument would otherwise have the kernel compiled once more for that very value.
+    compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+    return compiled
 
 
 def _is_whole(data: bytes) -> bool:

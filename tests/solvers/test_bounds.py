@@ -6,6 +6,7 @@ import signal
 import cases
 import family
 import numpy as np
+import pandas
 import pytest
 import twins
 from solvers.test_optimality import check_budget, check_threshold
@@ -165,3 +166,15 @@ def test_threads_do_not_change_the_plan(monkeypatch):
         problems = family.gaussian("random", 3000, True), family.boolean("binary", 1000, 30)
         plans.append([probeplan.plan(problem).to_dict() for problem in problems])
     assert plans[0] == plans[1]
+
+
+@pytest.mark.parametrize("objective", ["worst", "mean"])
+def test_annealing_beats_greedy_within_the_budget_and_the_rules(objective, monkeypatch):
+    monkeypatch.setattr("probeplan.solvers.search.variance._MOVES_A_PICK", 100)
+    monkeypatch.setattr("probeplan.solvers.search.solver.Search.work", 5e6)
+    rng = np.random.default_rng(0)
+    rows = np.column_stack((rng.random((420, 2)), rng.integers(2, 4, 420)))
+    problem = probeplan.load(pandas.DataFrame(rows, columns=["x", "y", "cost"]), "points", range=0.3, spacing=0.15)
+    greedy, result = (probeplan.plan(problem, 24, objective=objective, method=method) for method in ("greedy", "auto"))
+    assert result.cost <= 24 and "breaks" not in str(probeplan.score(problem, result).warnings)
+    assert result.bound < result.value < 0.995 * greedy.value

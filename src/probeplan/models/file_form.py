@@ -2,17 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
+from unicodedata import normalize
 
-from probeplan.checker import Checker
+import numpy as np
+
+from probeplan.arrays import Ints
+from probeplan.checker import Checker, Items
+from probeplan.errors import did_you_mean
+from probeplan.models.parts import Nodes
 from probeplan.models.problem import Problem
 
-Items = list[tuple[str, dict[str, Any]]]
-"""A list's objects, each with the words that name its place."""
-Find = Callable[[str, str, str], int]
-"""A node's number from the place that names it, its role there and its name; -1 after noting a fault."""
+
+class Find:
+    """Nodes' numbers from their names. An unknown one is noted as a fault, and is -1."""
+
+    def __init__(self, check: Checker, nodes: Nodes) -> None:
+        self._check, self._nodes = check, nodes
+
+    def __call__(self, place: str, role: str, name: str) -> int:
+        index = self._nodes.index
+        if name not in index:  # an accent can be typed as one character or as two
+            name = next((form for form in (normalize("NFC", name), normalize("NFD", name)) if form in index), name)
+        if name not in index:
+            hint = did_you_mean(name, self._nodes.names) if len(self._check.faults) < 12 else ""
+            self._check.fault(place, f"unknown {role} {name!r}.{hint or ' Add it to the nodes.'}")
+        return index.get(name, -1)
+
+    def all(self, names: Sequence[str], role: str, place: Callable[[int], str]) -> Ints:
+        if tuple(names) == self._nodes.names:
+            return np.arange(len(names))
+        found = np.fromiter(map(self._nodes.index.get, names, repeat(-1)), np.int64, len(names))
+        for at in np.flatnonzero(found < 0).tolist():
+            found[at] = self(place(at), role, names[at])
+        return found
 
 
 @dataclass(frozen=True, kw_only=True)

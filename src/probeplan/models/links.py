@@ -36,7 +36,7 @@ class Links:
         """How many parents each node has."""
         return np.diff(self.start)
 
-    @property
+    @cached_property
     def child(self) -> Ints:
         """The node that each arc points to, beside `parent`."""
         return np.repeat(np.arange(len(self.start) - 1), self.degree)
@@ -70,6 +70,18 @@ class Links:
 
     def totals(self, own: Floats, factor: ArrayLike = 1.0) -> Floats:
         """Each node's own amount, or row of them, plus its parents' totals, each times the factor on its arc."""
+        if (
+            own.ndim == 1
+            and np.all(np.asarray(factor) == 1)
+            and (onward := _single(self.parent, self.child, len(own))) is not None
+        ):
+            sums = np.append(own, 0.0)
+            for _ in range(len(own).bit_length()):  # each round doubles how far a sum reaches
+                if (onward == len(own)).all():
+                    break
+                sums, onward = sums + np.bincount(onward, sums, len(sums)), onward[onward]
+                sums[-1] = 0.0
+            return sums[:-1]
         arcs, children, parents = self._arcs_in_order
         total: Any = own.tolist() if own.ndim == 1 else np.array(own, order="C")
         for child, parent, times in zip(
@@ -86,18 +98,24 @@ class Links:
 
     def cycle(self) -> list[int]:
         """The nodes of one directed cycle, each a parent of the next; empty if there is none."""
-        stuck = np.ones(len(self.start) - 1, dtype=bool)
+        size = len(self.start) - 1
+        for ends in ((self.parent, self.child), (self.child, self.parent)):  # a forest is cleared without a walk
+            if (onward := _single(*ends, size)) is not None:
+                for _ in range(size.bit_length()):
+                    if ((onward := onward[onward]) == size).all():
+                        return []
+        stuck = np.ones(size, dtype=bool)
         stuck[self.order] = False
         if not stuck.any():
             return []
         child = self.child
         inside = stuck[child]
-        onward = dict(zip(self.parent[inside].tolist(), child[inside].tolist(), strict=True))
+        following = dict(zip(self.parent[inside].tolist(), child[inside].tolist(), strict=True))
         seen: dict[int, int] = {}
         i = int(stuck.argmax())
         while i not in seen:
             seen[i] = len(seen)
-            i = onward[i]
+            i = following[i]
         return list(seen)[seen[i] :]
 
     def faults(self, nodes: Nodes) -> Iterator[str]:
@@ -112,6 +130,13 @@ class Links:
         if cycle := self.cycle():
             path = [repr(nodes.names[i]) for i in cycle[:12]] + ["..."] * (len(cycle) > 12)
             yield f"the nodes {' -> '.join([*path, path[0]])} form a cycle. Remove one of these links."
+
+
+def _single(tails: Ints, heads: Ints, size: int) -> Ints | None:
+    """Each node's one head, with `size` for none and for itself; None if any node has several."""
+    onward = np.full(size + 1, size)
+    onward[tails] = heads
+    return onward if np.count_nonzero(onward < size) == len(tails) else None
 
 
 def components(size: int, one: Ints, other: Ints) -> Ints:

@@ -35,7 +35,7 @@ class _Named:
 
     @cached_property
     def index(self) -> dict[str, int]:
-        return {name: i for i, name in enumerate(self.names)}
+        return dict(zip(self.names, range(len(self.names)), strict=True))
 
     def changed(self, **arrays: ArrayLike) -> Self:
         other = copy.copy(self)
@@ -95,7 +95,8 @@ class Nodes(_Named):
             yield "there are no nodes. Add at least one."
         elif not self.target.any():
             yield "no node is a target, so there is nothing to plan for. Set target to true on at least one."
-        yield from checks.distinct(self.names, "node")
+        if len(vars(self).get("index", ())) < len(self):
+            yield from checks.distinct(self.names, "node")
         yield from checks.non_negative(self.weight, self.place, "weight")
         yield from checks.finite(self.mean, self.place, "mean")
         for field, values in (("x", self.x), ("y", self.y)):
@@ -169,9 +170,10 @@ class Measurements(_Named):
     def place(self, j: int) -> str:
         return f"measurement {self.names[j]!r}"
 
-    def faults(self, nodes: int) -> Iterator[str]:
-        yield from checks.distinct(self.names, "measurement")
-        for field, low, high in (("node", 0, nodes - 1), ("max_repeats", 1, MAX_REPEATS), ("status", 0, 3)):
+    def faults(self, nodes: Nodes) -> Iterator[str]:
+        if self.names != nodes.names:  # which are checked already
+            yield from checks.distinct(self.names, "measurement")
+        for field, low, high in (("node", 0, len(nodes) - 1), ("max_repeats", 1, MAX_REPEATS), ("status", 0, 3)):
             values = getattr(self, field)
             rule = f"but must be a whole number from {low} to {high:,}"
             yield from checks.faults_where((values < low) | (values > high), values, self.place, field, rule)

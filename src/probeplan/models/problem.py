@@ -73,7 +73,7 @@ class Problem:
     def __post_init__(self) -> None:
         if len(self.nodes) > MAX_NODES:
             raise InputError(f"{len(self.nodes):,} nodes is past the limit of {MAX_NODES:,}. Split the model.")
-        faults = [*self.nodes.faults(), *self.measurements.faults(len(self.nodes)), *self._model_faults()]
+        faults = [*self.nodes.faults(), *self.measurements.faults(self.nodes), *self._model_faults()]
         if self.budget is not None and not (math.isfinite(self.budget) and self.budget >= 0):
             faults.append(f"budget is {self.budget:g}, but must be a finite number, 0 or more.")
         if faults := faults or list(self.rules.faults(self.nodes, self.measurements)):

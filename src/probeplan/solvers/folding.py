@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.jit import kernel
+from probeplan.jit import inner, kernel
 
 
 class Folded(NamedTuple):
@@ -71,7 +71,7 @@ def _fold(order: Ints, child_start: Ints, children: Ints, leaves: Ints) -> tuple
     return whole[0], whole[1], whole[2], shares, last
 
 
-@kernel
+@inner
 def _merge_smallest_first(inputs: Ints, count: int, left: Ints, right: Ints, size: Ints, steps: int) -> int:
     """Merge `inputs[:count]` by Huffman's rule, numbering the new steps from `steps`. Returns the next number.
 

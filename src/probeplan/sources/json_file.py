@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import json
 from collections import Counter
+from itertools import chain
 from typing import Any
 
 from probeplan import limits
 from probeplan.errors import InputError
 from probeplan.sources import foreign
 
+_LARGE, _CONTAINERS = 200_000, frozenset((dict, list))
+
 
 def parse_json(text: str) -> Any:
     _check_size(text)
     try:
-        foreign.refuse_json(document := json.loads(text, object_pairs_hook=_object))
+        if (document := _quickly(text)) is None:
+            document = json.loads(text, object_pairs_hook=_object)
+        foreign.refuse_json(document)
         return document
     except InputError:
         raise
@@ -28,9 +33,29 @@ def parse_json(text: str) -> Any:
         raise InputError("a number in the JSON has thousands of digits. Correct it.") from None
 
 
+def _quickly(text: str) -> Any:
+    """None unless the file is large and plainly sound. The standard parser names any fault."""
+    if len(text) < _LARGE:
+        return None
+    import orjson
+
+    try:
+        document = orjson.loads(text)
+    except orjson.JSONDecodeError:
+        return None
+    # orjson lets a repeated key pass. There is none if as many keys are found as the text has colons.
+    missing, level = text.count(":"), [document]
+    while missing > 0 and level:
+        objects = [item for item in level if type(item) is dict]
+        if (missing := missing - sum(map(len, objects))) > 0:
+            inside = chain(chain.from_iterable(map(dict.values, objects)), *(i for i in level if type(i) is list))
+            level = [item for item in inside if type(item) in _CONTAINERS]
+    return None if missing else document
+
+
 def _check_size(text: str) -> None:
     """Parsed JSON takes tens of times the room of its text, so it is measured first."""
-    if len(text) < limits.MAX_NODES:
+    if len(text) < 6 * limits.MAX_NODES:
         return
     named = text.count('"name"') - text.count('"node"') if '"nodes"' in text else 0
     if max(named, text.count('"variance"'), text.count('"p_true"')) > limits.MAX_NODES:

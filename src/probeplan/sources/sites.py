@@ -223,7 +223,7 @@ class _Layout:
             **self._errors(options),
         }
         self._node = np.flatnonzero(np.full(n, bare.measurable))
-        self._names = [bare.names[i] for i in self._node.tolist()]
+        self._names = bare.names if len(self._node) == n else [bare.names[i] for i in self._node.tolist()]
         self._fields = {field: values[self._node] for field, values in self._default.items()}
 
     def measurements(self) -> Measurements:

@@ -239,3 +239,15 @@ def test_the_trees_floor_is_under_every_plan_and_near_the_best(write, seed):
         objective, choices, 3, probeplan.plan(objective.problem, 3, method="greedy").counts, probeplan.Deadline(), 1e9
     ).value
     assert 0.7 * best < floor <= best
+
+
+@pytest.mark.parametrize("outlet", ["0", "-1", "", "999999"])
+def test_a_large_plain_table_reads_as_a_quoted_one_does(write, outlet):
+    rng = np.random.default_rng(0)
+    ids = 1 + rng.permutation(5000)[:1500]
+    rows = [("id", "toid", "area"), *((ids[k], ids[rng.integers(k)] if k % 500 else outlet, k) for k in range(1500))]
+    plain = probeplan.load(write("".join(f"{a},{b},{c}\n" for a, b, c in rows)))
+    quoted = probeplan.load(
+        write("".join(f'"n{a}","{"n" * (b != outlet)}{b}",{c}\n' for a, b, c in rows[1:]).join(["id,toid,area\n", ""]))
+    )
+    assert plain.nodes.mean.tolist() == quoted.nodes.mean.tolist() and len(plain.warnings) == (outlet == "999999")

@@ -359,7 +359,7 @@ def test_faults_in_networks(network, write):
     with pytest.raises(InputError, match=r"'b' has no state 'hgih'\. Did you mean 'high'"):
         probeplan.load(network, sites=write("site,true_states\nb,hgih\n"))
     with pytest.raises(InputError, match="Give its true_states"):
-        probeplan.load(network, sites=write("site,cost\nb,2\n"))
+        probeplan.load(network, sites=write("site,false_negative\nb,0.2\n"))
     hugin = 'net { }\nnode a { states = ("yes" "no"); }\ndecision drill { states = ("yes" "no"); }\n'
     hugin += "potential (a) { data = (0.5 0.5); }"
     for source in (write(hugin), pyagrum.fastID("a->*drill->$gain")):

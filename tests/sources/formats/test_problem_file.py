@@ -106,3 +106,12 @@ def test_broken_json(write, content, message):
 def test_a_covariance_rounded_for_print_is_accepted():
     loadings = np.random.default_rng(0).normal(size=(30, 3))
     assert probeplan.plan(probeplan.from_covariance((loadings @ loadings.T).round(6), noise=0), 3, gap=0.5).value < 1e-4
+
+
+def test_a_large_file_is_held_to_the_same_rules(write):
+    nodes = ",".join(f'{{"name": "node {k}", "variance": 1, "parents": {{}}}}' for k in range(6000))
+    text = f'{{"format": "probeplan/1", "kind": "gaussian", "measurements": [], "nodes": [{nodes}]}}'
+    assert len(probeplan.load(write(text.replace("node 7", "node: 7"), "a.json")).nodes) == 6000
+    for old, new, message in (('"node 7",', '"node 7", "variance": 2,', "duplicate key"), ("[]", "[,]", "line 1")):
+        with pytest.raises(probeplan.InputError, match=message):
+            probeplan.load(write(text.replace(old, new), "a.json"))

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints
-from probeplan.checker import Checker
+from probeplan.checker import Checker, Items
 from probeplan.limits import MAX_BOOLEAN_PARENTS
 from probeplan.models import checks
 from probeplan.models.discrete.network import StateProblem
 from probeplan.models.discrete.network_file import read_given, written_given
-from probeplan.models.file_form import FileForm, Find, Items
+from probeplan.models.file_form import FileForm, Find
 from probeplan.models.links import Links
 from probeplan.models.problem import Problem
 

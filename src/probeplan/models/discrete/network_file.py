@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from probeplan.checker import Checker
+from probeplan.checker import Checker, Items
 from probeplan.errors import did_you_mean, some
 from probeplan.models.discrete.network import DiscreteProblem, Finding, StateProblem, plainly_true
-from probeplan.models.file_form import FileForm, Find, Items
+from probeplan.models.file_form import FileForm, Find
 from probeplan.models.links import Links
 from probeplan.models.problem import Problem
 

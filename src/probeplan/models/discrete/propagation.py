@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.jit import kernel
+from probeplan.jit import inner, kernel
 from probeplan.models.discrete.junction import JunctionTree
 
 
@@ -38,7 +38,7 @@ def space_for(tree: JunctionTree, cases: int) -> Space:
     return Space(belief, message, own, row, messages, states)
 
 
-@kernel
+@inner
 def _rescale(values: Floats, first: int, last: int, row: Floats) -> None:
     """Make each case's values add up to 1. Row 0 gathers the factors, until they are added to row 1 as a logarithm."""
     cases = values.shape[1]
@@ -95,7 +95,7 @@ def _collect(tree: JunctionTree, space: Space, column: Ints) -> None:
                 _rescale(belief, start[up], start[up + 1], row)
 
 
-@kernel
+@inner
 def _distribute(tree: JunctionTree, space: Space, needed: Ints) -> None:
     belief, message, own, row, message_start, own_start = space
     cases, start = belief.shape[1], tree.start
@@ -129,7 +129,7 @@ def _distribute(tree: JunctionTree, space: Space, needed: Ints) -> None:
                     own[s, b] += belief[e, b]
 
 
-@kernel
+@inner
 def _load(tree: JunctionTree, space: Space, base: Floats) -> None:
     for k in range(len(tree.node)):
         for s in range(tree.states[k]):
@@ -178,7 +178,7 @@ def propagate(
                 chance[first + b, q] = row[2, b] if row[1, b] > -np.inf else 0.0
 
 
-@kernel
+@inner
 def _uniform(scenario: int, item: int) -> float:
     """SplitMix64 of a counter. Two plans see the same draw for the same item, which steadies a comparison."""
     z = np.uint64(scenario) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(item) * np.uint64(0xD1B54A32D192ED03)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ from probeplan.models.problem import Problem, Skeleton
 # printed to six digits.
 _ASYMMETRY = 1e-5
 _NEGATIVE_EIGENVALUE = 1e-5
+_CHECKED: WeakValueDictionary[int, Floats] = WeakValueDictionary()  # a check takes a factoring
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -52,6 +54,8 @@ class CovarianceProblem(Problem):
 def checked_covariance(values: ArrayLike, names: Sequence[str]) -> Floats:
     """A read-only, symmetric, positive semi-definite copy. Only rounding errors are repaired."""
     n = len(names)
+    if (known := _CHECKED.get(id(values))) is values and known is not None and len(known) == n:
+        return known
     wrong_shape = f"the covariance must be a square matrix of {n} by {n} numbers, a row and a column a node."
     try:
         matrix = np.array(values, dtype=np.float64)
@@ -91,4 +95,5 @@ def checked_covariance(values: ArrayLike, names: Sequence[str]) -> Floats:
         root = vectors * np.sqrt(eigenvalues.clip(0)) * sd[:, None]
         matrix = root @ root.T
     matrix.setflags(write=False)
+    _CHECKED[id(matrix)] = matrix
     return matrix

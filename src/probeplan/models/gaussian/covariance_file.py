@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from probeplan.arrays import grouped
-from probeplan.checker import Checker
-from probeplan.models.file_form import FileForm, Find, Items
+from probeplan.checker import Checker, Items
+from probeplan.models.file_form import FileForm, Find
 from probeplan.models.gaussian.covariance import CovarianceProblem
 from probeplan.models.gaussian.flows import CorrelatedFlows
 from probeplan.models.gaussian.implicit import FactorProblem, FieldProblem, ImplicitProblem

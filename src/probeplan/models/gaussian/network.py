@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from probeplan.arrays import Floats
-from probeplan.checker import REQUIRED, Checker
+from probeplan.checker import REQUIRED, Checker, Items
 from probeplan.models import checks
-from probeplan.models.file_form import FileForm, Find, Items
+from probeplan.models.file_form import FileForm, Find
 from probeplan.models.links import Links
 from probeplan.models.problem import Problem, Skeleton
 
@@ -47,17 +48,18 @@ class GaussianProblem(Problem):
 
 
 def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) -> Callable[..., Problem]:
-    start, parent, coefficient = [0], [], []
-    for place, item in items:
-        for name, value in check.get(item, place, "parents", dict, {}).items():
-            if (i := find(place, "parent", name)) >= 0:
-                parent.append(i)
-                coefficient.append(check.value(value, place, f"the coefficient of {name!r}", float))
-        start.append(len(parent))
-    variance = [check.get(item, place, "variance", float) for place, item in items]
+    parents = check.column(items, "parents", dict, {})
+    child = np.arange(len(items)).repeat(np.fromiter(map(len, parents), np.int64, len(items)))
+    names, values = list(chain.from_iterable(parents)), list(chain.from_iterable(map(dict.values, parents)))
+    parent = find.all(names, "parent", lambda arc: items.place(child[arc]))
+    for arc, value in enumerate(values) if set(map(type, values)) - {float} else ():
+        if type(value) is not float:
+            values[arc] = check.value(value, items.place(child[arc]), f"the coefficient of {names[arc]!r}", float)
+    start = np.append(0, np.bincount(child[parent >= 0], minlength=len(items)).cumsum())
     return partial(
-        GaussianProblem, links=Links(start, parent), coefficient=np.array(coefficient), variance=np.array(variance)
-    )
+        GaussianProblem, links=Links(start, parent[parent >= 0]), coefficient=np.array(values)[parent >= 0],
+        variance=np.array(check.column(items, "variance", float)),
+    )  # fmt: skip
 
 
 def _write(problem: GaussianProblem, nodes: list[dict[str, Any]]) -> dict[str, list[Any]]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.jit import kernel
+from probeplan.jit import inner, kernel
 from probeplan.models import GaussianProblem
 
 
@@ -62,7 +62,7 @@ def _breadth_first(size: int, left: Ints, right: Ints) -> tuple[Ints, Ints, Ints
     return vertex, first, last, edge
 
 
-@kernel
+@inner
 def _join(is_node: bool, v1: float, m1: float, v2: float, m2: float) -> tuple[float, float]:
     if not is_node:
         return v1 + v2, m1 + m2
@@ -75,7 +75,7 @@ def _join(is_node: bool, v1: float, m1: float, v2: float, m2: float) -> tuple[fl
     return min(v1, v2) * (max(v1, v2) / total), m1 * (v2 / total) + m2 * (v1 / total)
 
 
-@kernel
+@inner
 def _cross(from_node: bool, coefficient: float, v: float, m: float) -> tuple[float, float]:
     if from_node:
         return v * coefficient * coefficient, m * coefficient

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.jit import kernel
+from probeplan.jit import inner, kernel
 from probeplan.limits import MAX_REPEATS
 from probeplan.solvers.boolean_tree.composition import Composition
 
@@ -44,13 +44,13 @@ class Hulls(NamedTuple):
     """The most points that a front may have."""
 
 
-@kernel
+@inner
 def _above(hull: Floats, left: int, right: int, f: float, g: float) -> bool:
     share = (hull[right, F] - f) / (hull[right, F] - hull[left, F])
     return bool(g >= hull[right, G] + (hull[left, G] - hull[right, G]) * share)
 
 
-@kernel
+@inner
 def _insert(hull: Floats, size: int, f: float, g: float, tag: float) -> int:
     """Add a point to a hull with f rising and g falling. Returns the new size, or 0 if it adds nothing."""
     at, end = 0, size
@@ -75,7 +75,7 @@ def _insert(hull: Floats, size: int, f: float, g: float, tag: float) -> int:
     return size - end + begin + 1
 
 
-@kernel
+@inner
 def _trim(hull: Floats, size: int, low: float, high: float) -> int:
     """Drop the points that are best only when f outweighs g by a ratio outside [low, high]."""
     while size > 1 and hull[size - 2, G] - hull[size - 1, G] < low * (hull[size - 1, F] - hull[size - 2, F]):
@@ -89,7 +89,7 @@ def _trim(hull: Floats, size: int, low: float, high: float) -> int:
     return size - first
 
 
-@kernel
+@inner
 def _loosen(hull: Floats, size: int, limit: int) -> int:
     """Replace pairs of points by the corner of their neighbouring edges, which only enlarges the hull."""
     while size > limit:
@@ -121,12 +121,12 @@ def _loosen(hull: Floats, size: int, limit: int) -> int:
     return size
 
 
-@kernel
+@inner
 def _test(offer: Offer, j: int) -> tuple[int, int, float, float]:
     return (offer.fewest[j], offer.most[j], offer.false_negative[j], offer.price[j]) if j >= 0 else (0, 0, 1.0, 0.0)
 
 
-@kernel
+@inner
 def _mapped(low: float, high: float, p: float, q: float, r: float, s: float) -> tuple[float, float]:
     """The range of (p x + q) / (r x + s) for x from low to high; everything, where that is undefined."""
     one = (p * low + q) / (r * low + s)
@@ -158,7 +158,7 @@ def ratios(composition: Composition, offer: Offer) -> Floats:
     return ranges
 
 
-@kernel
+@inner
 def _add(hull: Floats, size: int, f: float, g: float, cost: float) -> int:
     scale = _HUGE / max(f, g, _HUGE)
     return _insert(hull, size, f * scale, g * scale, cost) or size
@@ -230,7 +230,7 @@ def compile_outside(composition: Composition, ranges: Floats, inside: Hulls, hul
     return DONE
 
 
-@kernel
+@inner
 def _copy(source: Floats, row: int, target: Floats, to: int, count: int) -> None:
     for i in range(count):
         for k in range(5):
@@ -259,7 +259,7 @@ def _purge_off_the_hull(labels: Floats, count: int, spare: Floats, hull: Floats)
     return kept
 
 
-@kernel
+@inner
 def _outlook(weights: Floats, f: float, g: float) -> float:
     least = np.inf
     for i in range(len(weights)):
@@ -283,7 +283,7 @@ def _purge_unpromising(labels: Floats, count: int, width: int, weights: Floats, 
     return kept, lost
 
 
-@kernel
+@inner
 def _stack_tests(stack: Floats, bounds: Ints, offer: Offer, j: int, pickable: int, price: float) -> None:
     """Lay out a test step as a merge of its repeats with the choice of picking its node."""
     first, last, rate, each = _test(offer, j)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.jit import kernel
+from probeplan.jit import inner, kernel
 from probeplan.solvers.cuts.rows import Region, Rows
 from probeplan.solvers.cuts.split import Split
 from probeplan.solvers.cuts.tangents import point_of, tangents
@@ -134,7 +134,7 @@ def _regressions(
     return best, best_presence
 
 
-@kernel
+@inner
 def _solve(factor: Floats, weights: Floats) -> None:
     """In place, by elimination on the upper triangle. An infinite diagonal gives no weight."""
     n = len(weights)

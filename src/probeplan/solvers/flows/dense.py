@@ -22,6 +22,9 @@ class MeanFlowSearch(MeanVarianceSearch):
     def starts(self, budget: float, effort: float) -> list[Ints]:
         return [self._tree.within(budget).counts, *super().starts(budget, effort)]
 
+    def _first_plans(self, budget: float) -> list[Ints]:
+        return [self._tree.within(budget).counts, *super()._first_plans(budget)]
+
     def floor(self, budget: float, effort: float) -> float:
         return max(super().floor(budget, effort), self._tree.within(budget).bound or 0.0)
 

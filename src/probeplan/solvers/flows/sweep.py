@@ -11,13 +11,13 @@ from __future__ import annotations
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.jit import kernel
+from probeplan.jit import inner, kernel
 
 # The columns of `terms`, with a row a node in preorder. The first three are totals over its subtree.
 VARIANCE, PULL, LEAST, FREE_NOISE, PAID_NOISE, PRICE = range(6)
 
 
-@kernel
+@inner
 def _at_segment(grid: Floats, saved: Floats, own: Floats, k: int, noise: float, c: float) -> tuple[float, float]:
     """The least sum with a change from c into one segment of the grid, and where that is."""
     slope = (saved[k + 1] - saved[k]) / (grid[k + 1] - grid[k])
@@ -45,7 +45,7 @@ def _metered(grid: Floats, saved: Floats, own: Floats, noise: float, shift: floa
         stride //= 2
 
 
-@kernel
+@inner
 def _chord(grid: Floats, values: Floats, c: float) -> float:
     k = 0
     while k + 2 < len(grid) and grid[k + 1] <= c:

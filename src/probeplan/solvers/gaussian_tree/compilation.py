@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from probeplan.arrays import Bools, Floats, Ints
-from probeplan.jit import kernel
+from probeplan.jit import inner, kernel
 from probeplan.solvers.gaussian_tree.composition import (
     CONSTANT,
     EQUATION,
@@ -59,12 +59,12 @@ class Trace(NamedTuple):
     cheapest: Floats
 
 
-@kernel
+@inner
 def _join(kind: int, a: float, b: float) -> float:
     return a + b if kind == NODE else 1 / (1 / a + 1 / b)
 
 
-@kernel
+@inner
 def _beyond(demand: float, variance: float) -> float:
     """What a demand becomes behind an added variance; NaN if nothing can meet it."""
     if demand == 0:
@@ -73,7 +73,7 @@ def _beyond(demand: float, variance: float) -> float:
     return 1 / room if room >= 0 else np.nan
 
 
-@kernel
+@inner
 def _unmet(kind: int, demand: float, supply: float) -> float:
     """What a neighbour's supply leaves of a demand; infinite if nothing can meet it."""
     if kind == NODE:
@@ -82,7 +82,7 @@ def _unmet(kind: int, demand: float, supply: float) -> float:
     return rest if rest >= 0 else np.inf
 
 
-@kernel
+@inner
 def _precision_asked(weight: float, threshold: float) -> float:
     return weight / threshold if weight > 0 else 0.0
 
@@ -168,101 +168,122 @@ def presolve(composition: Composition, offer: Offer, threshold: float) -> Floats
     return around
 
 
-@kernel
-def _purge_dominated(labels: Floats, count: int, spare: Floats, bucket: Ints, stairs: Floats) -> int:
-    """Keep the Pareto front of `labels[:count]`, sorted by cost. Returns its size."""
-    if count < 2:
-        return count
-    cheapest, dearest = np.inf, 0.0
+@inner
+def _copy(source: Floats, i: int, target: Floats, at: int) -> None:
+    target[at, 0], target[at, 1], target[at, 2], target[at, 3] = source[i, 0], source[i, 1], source[i, 2], source[i, 3]
+
+
+@inner
+def _sort(labels: Floats, count: int, spare: Floats, bucket: Ints) -> None:
+    """Into `spare`, by cost: in buckets, and then within each by Shell's rule."""
+    cheapest, dearest, buckets = np.inf, 0.0, count // 2 + 1
     for i in range(count):
-        cheapest, dearest = min(cheapest, labels[i, COST]), max(dearest, labels[i, COST])
-    buckets = count // 2 + 1
-    scale = (buckets - 1) / max(dearest - cheapest, 1e-290)
-    for b in range(buckets + 1):
-        bucket[b] = 0
+        cheapest, dearest, bucket[i] = min(cheapest, labels[i, COST]), max(dearest, labels[i, COST]), 0
+    scale, bucket[buckets] = (buckets - 1) / max(dearest - cheapest, 1e-290), 0
     for i in range(count):
         bucket[int((labels[i, COST] - cheapest) * scale) + 1] += 1
     for b in range(buckets):
         bucket[b + 1] += bucket[b]
     for i in range(count):
         b = int((labels[i, COST] - cheapest) * scale)
-        at = bucket[b]
-        bucket[b] = at + 1
-        for k in range(4):
-            spare[at, k] = labels[i, k]
-
-    # The stairs hold the best (supply, demand) pairs so far, both rising, with the row of each.
-    kept = height = begin = 0
+        _copy(labels, i, spare, bucket[b])
+        bucket[b] += 1
     for b in range(buckets):
-        end = bucket[b]
-        stride = 1
-        while stride < (end - begin) // 9:
-            stride = 3 * stride + 1
-        while stride and end - begin > 1:
-            for i in range(begin + stride, end):
-                at = i
-                while at - stride >= begin and spare[at - stride, COST] > spare[at, COST]:
-                    for k in range(4):
-                        spare[at, k], spare[at - stride, k] = spare[at - stride, k], spare[at, k]
-                    at -= stride
-            stride //= 3
-        for i in range(begin, end):
-            cost, supply, demand = spare[i, COST], spare[i, SUPPLY], spare[i, DEMAND]
-            above, span = 0, height
-            while span > 1:
-                half = span >> 1
-                above += half * (stairs[above + half - 1, 0] < supply)
-                span -= half
-            if span:
-                above += stairs[above, 0] < supply
-            if above < height and stairs[above, 1] <= demand:
-                continue
-            below = above
-            above += above < height and stairs[above, 0] == supply
-            while below and stairs[below - 1, 1] >= demand:
-                below -= 1
-            for beaten in range(below, above):
-                row = int(stairs[beaten, 2])
-                if labels[row, COST] == cost:
-                    labels[row, ORIGIN] = -1
-            if above == below:
-                for at in range(height, below, -1):
-                    for k in range(3):
-                        stairs[at, k] = stairs[at - 1, k]
-            elif above > below + 1:
-                for at in range(above, height):
-                    for k in range(3):
-                        stairs[at - above + below + 1, k] = stairs[at, k]
-            height += 1 - (above - below)
-            stairs[below, 0], stairs[below, 1], stairs[below, 2] = supply, demand, kept
-            for k in range(4):
-                labels[kept, k] = spare[i, k]
-            kept += 1
-        begin = end
+        begin = bucket[b - 1] if b else 0
+        if bucket[b] - begin > 1:
+            _sort_run(spare, begin, bucket[b], labels)
 
+
+@inner
+def _sort_run(rows: Floats, begin: int, end: int, held: Floats) -> None:
+    stride = 1
+    while stride < (end - begin) // 9:
+        stride = 3 * stride + 1
+    while stride:
+        for i in range(begin + stride, end):
+            at = i
+            _copy(rows, i, held, 0)
+            while at - stride >= begin and rows[at - stride, COST] > held[0, COST]:
+                _copy(rows, at - stride, rows, at)
+                at -= stride
+            _copy(held, 0, rows, at)
+        stride //= 3
+
+
+@inner
+def _stair(stairs: Floats, height: int, supply: float) -> int:
+    """The first stair with as much supply. Stairs are the best (supply, demand) so far, both rising, and a row."""
+    above, span = 0, height
+    while span > 1:
+        half = span >> 1
+        above += half * (stairs[above + half - 1, 0] < supply)
+        span -= half
+    return above + (span > 0 and stairs[above, 0] < supply)
+
+
+@inner
+def _step_in(stairs: Floats, height: int, above: int, supply: float, demand: float, row: float) -> int:
+    """Put a stair in place of those that it beats. Returns the new height."""
+    below = above
+    above += above < height and stairs[above, 0] == supply
+    while below and stairs[below - 1, 1] >= demand:
+        below -= 1
+    shift = below + 1 - above
+    at, way = (height - 1, -1) if shift > 0 else (above, 1)
+    while shift and above <= at < height:
+        stairs[at + shift, 0], stairs[at + shift, 1], stairs[at + shift, 2] = (
+            stairs[at, 0],
+            stairs[at, 1],
+            stairs[at, 2],
+        )
+        at += way
+    stairs[below, 0], stairs[below, 1], stairs[below, 2] = supply, demand, row
+    return height + shift
+
+
+@inner
+def _purge_dominated(labels: Floats, count: int, spare: Floats, bucket: Ints, stairs: Floats) -> int:
+    """Keep the Pareto front of `labels[:count]`, sorted by cost. Returns its size."""
+    if count < 2:
+        return count
+    _sort(labels, count, spare, bucket)
+    kept = height = 0
+    for i in range(count):
+        supply, demand = spare[i, SUPPLY], spare[i, DEMAND]
+        above = _stair(stairs, height, supply)
+        if above == height or stairs[above, 1] > demand:
+            beaten = above - (above == height or stairs[above, 0] != supply)
+            while beaten >= 0 and stairs[beaten, 1] >= demand:
+                if labels[int(stairs[beaten, 2]), COST] == spare[i, COST]:
+                    labels[int(stairs[beaten, 2]), ORIGIN] = -1
+                beaten -= 1
+            height = _step_in(stairs, height, above, supply, demand, float(kept))
+            _copy(spare, i, labels, kept)
+            kept += 1
     count = 0
     for i in range(kept):
-        if labels[i, ORIGIN] >= 0:
-            for k in range(4):
-                labels[count, k] = labels[i, k]
-            count += 1
+        _copy(labels, i, labels, count)
+        count += labels[count, ORIGIN] >= 0
     return count
 
 
-@kernel
+@inner
 def _purge_nearly_dominated(
-    labels: Floats, count: int, kept: Floats, covers: Floats, tolerance: float, reach: float, low: float,
-    share: float, relax: bool, stop: Ints,
+    labels: Floats, count: int, kept: Floats, covers: Floats, stairs: Floats, tolerance: float, reach: float,
+    low: float, share: float, relax: bool, stop: Ints,
 ) -> int:  # fmt: skip
     """Let each label stand for the dearer ones that it nearly dominates. Returns how many are kept.
 
     With `relax` it also takes their best supply and demand, so no plan is lost and the pass is a bound.
     Labels much dearer than the cheapest are seldom used, so the tolerance grows past `reach`.
     """
-    width = 0
+    width = height = 0
     for i in range(count):
         supply, demand = labels[i, SUPPLY], labels[i, DEMAND]
         at = width - 1
+        above = _stair(stairs, height, supply)
+        if above == height or stairs[above, 1] > demand:  # nothing covers it, which a scan is slow to find
+            at = -1
         while at >= 0 and ((supply > covers[at, 0]) | (demand < covers[at, 1])):
             at -= 1
         # The dearest label may be the only one that can be completed, so a plan never gives it up.
@@ -271,8 +292,10 @@ def _purge_nearly_dominated(
             slack = tolerance * (1 + (excess * excess) ** 2)
             covers[width, 0] = supply + slack * (supply + share * max(demand, low))
             covers[width, 1] = demand - slack * (demand + supply) if demand + supply < np.inf else demand
-            for k in range(4):
-                kept[width, k] = labels[i, k]
+            _copy(labels, i, kept, width)
+            above = _stair(stairs, height, covers[width, 0])
+            if above == height or stairs[above, 1] > covers[width, 1]:
+                height = _step_in(stairs, height, above, covers[width, 0], covers[width, 1], 0.0)
             width += 1
             if stop[0]:
                 break
@@ -281,7 +304,7 @@ def _purge_nearly_dominated(
     return width
 
 
-@kernel
+@inner
 def _measure(labels: Floats, j: int, offer: Offer, asked: float, limit: float) -> int:
     """A label for each affordable count of measurement j. Returns how many, or -1 if there is no room."""
     first, last, each = (offer.fewest[j], offer.most[j], offer.price[j]) if j >= 0 else (0, 0, 0.0)
@@ -297,7 +320,7 @@ def _measure(labels: Floats, j: int, offer: Offer, asked: float, limit: float) -
     return count
 
 
-@kernel
+@inner
 def _demand(stack: Floats, i: int, k: int, low: float) -> float:
     # Infinity minus infinity is NaN, which rightly loses both comparisons.
     mine, theirs = stack[i, DEMAND] - stack[k, SUPPLY], stack[k, DEMAND] - stack[i, SUPPLY]
@@ -305,7 +328,7 @@ def _demand(stack: Floats, i: int, k: int, low: float) -> float:
     return theirs if theirs > demand else demand
 
 
-@kernel
+@inner
 def _rivals(stack: Floats, a: int, b: int, end: int, low: float, limit: float, scale: float, rivals: Floats) -> None:
     """For each band of cost, the supply and demand of the best supplier among the pairs in cheaper bands."""
     cheapest = stack[a, COST] + stack[b, COST]
@@ -324,10 +347,10 @@ def _rivals(stack: Floats, a: int, b: int, end: int, low: float, limit: float, s
             rivals[band, 0], rivals[band, 1] = rivals[band - 1, 0], rivals[band - 1, 1]
 
 
-@kernel
+@inner
 def _construct(
     labels: Floats, stack: Floats, a: int, b: int, end: int, flip: bool, low: float, high: float, limit: float,
-    spare: Floats, bucket: Ints, stairs: Floats, stop: Ints,
+    spare: Floats, bucket: Ints, stairs: Floats, rivals: Floats, stop: Ints,
 ) -> int:  # fmt: skip
     """Combine the fronts `stack[a:b]` and `stack[b:end]`. Returns how many labels, or -1 if there is no room.
 
@@ -342,11 +365,10 @@ def _construct(
         low, high = -1 / low, -1 / high
     # At a hub nearly all pairs are dominated, and one look at a rival is far cheaper than a purge.
     cheapest, screen = stack[a, COST] + stack[b, COST], min(b - a, end - b) > _SCREEN_FROM
-    rivals, scale = stack[:0], 0.0
+    scale = 0.0
     if screen and cheapest <= limit:
-        rivals = np.empty((2 * (end - a) + 2, 2))
         scale = 2 * (end - a) / max(min(limit, stack[b - 1, COST] + stack[end - 1, COST]) - cheapest, 1e-290)
-        _rivals(stack, a, b, end, low, limit, scale, rivals)
+        _rivals(stack, a, b, end, low, limit, scale, rivals[: 2 * (end - a) + 2])
     count = 0
     for k in range(b, end):
         if count + b - a > len(labels):
@@ -375,7 +397,7 @@ def _construct(
     return count
 
 
-@kernel
+@inner
 def _cross(
     labels: Floats, count: int, noise: float, gain: float, asked: float, low: float, high: float, cap: float
 ) -> int:
@@ -404,10 +426,10 @@ def compile_profiles(
     """
     kind, role, origins, start = composition.kind, composition.role, trace.origins, trace.start
     labels, spare, stairs = np.empty((room, 4)), np.empty((room, 4)), np.empty((room, 3))
-    bucket = np.empty(room, np.int64)
+    bucket, covers, rivals = np.empty(room, np.int64), np.empty((room, 2)), np.empty((4 * thinning.width + 2, 2))
     stack, stack_start = np.empty((48 * thinning.width, 3)), np.zeros(49, np.int64)
     depth = listed = start[0] = 0
-    committed, thinned, listing = 0.0, False, len(hub_labels) > 0
+    committed, lately, thinned, listing = 0.0, 0.0, False, len(hub_labels) > 0
 
     for step in range(len(kind)):
         if listing and role[step] == HUB_MERGE:
@@ -428,7 +450,7 @@ def compile_profiles(
             committed -= stack[a, COST] + stack[b, COST]
             count = _construct(
                 labels, stack, a, b, end, kind[step] == EQUATION, 1 / (gain / low + noise),
-                1 / (gain / high + noise), limit - committed, spare, bucket, stairs, stop,
+                1 / (gain / high + noise), limit - committed, spare, bucket, stairs, rivals, stop,
             )  # fmt: skip
         if count < 0:
             return STOPPED if stop[0] else NEEDS_ROOM, np.inf, thinned, listed
@@ -438,16 +460,17 @@ def compile_profiles(
 
         slack = 0.0 if len(hub_keeps) and role[step] == HUB_MERGE else thinning.tolerance
         while (count > 2 and slack > 0) or count > thinning.width:
-            slack = max(slack, 1e-9)
+            slack = max(slack, 1e-9, lately if count > thinning.width else 0.0)
             size = _purge_nearly_dominated(
-                labels, count, spare, stairs, slack, thinning.reach[step], low, composition.share[step],
+                labels, count, spare, covers, stairs, slack, thinning.reach[step], low, composition.share[step],
                 thinning.relax, stop,
             )  # fmt: skip
             if size <= thinning.width:
                 thinned |= size < count
+                lately = 0.9 * slack if count > thinning.width else lately  # the next wide front needs about as much
                 labels, spare, count = spare, labels, size
                 break
-            slack *= 2
+            slack *= 2 if lately < 1e-9 else 1.4
         if stop[0]:
             return STOPPED, np.inf, thinned, listed
 

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
 from probeplan.limits import ROUNDING
 from probeplan.models import GaussianProblem
+from probeplan.solvers.gaussian_tree.compiler import Pass
 from probeplan.solvers.gaussian_tree.passes import Passes, Plan
 from probeplan.solvers.gaussian_tree.thresholds import ThresholdChooser, Trend
 from probeplan.solvers.goal import Goal, Solution
 from probeplan.solvers.task import Task
 
 METHOD = "gaussian_tree"
-_FEW_PICKS = 30
+_FEW_PICKS, _MANY_PICKS, _AIMS, _SMALL = 30, 150, 8, 5000
 
 
 class GaussianTreeSolver:
@@ -56,17 +59,22 @@ class GaussianTreeSolver:
         chooser = ThresholdChooser(
             self._trend, budget + 0.5 * passes.costs.whole, budget < _FEW_PICKS * passes.costs.unit
         )
+        aimed, aims = None, _AIMS * (budget >= _MANY_PICKS * passes.costs.unit and gap >= 1e-4)
         while True:
             self._deadline.report("searching", best.value, bound)
             if bound >= best.value * (1 - margin) or self._deadline.expired():
                 break
-            above, below = chooser.thresholds(best.value, bound, margin)
+            above, below = aimed or chooser.thresholds(best.value, bound, margin)
             # Costs past the budget are wanted only to steer by, and less so as the bracket closes.
             spread = best.value / bound - 1 if bound else 1.0
             found, relaxed = passes.run(budget * (1 + min(1.0, 5 * spread)), (above, False), (below, True))
             self._trend.add(found, relaxed)
             was = best.value, bound
             best, bound = self._standing(budget, bottom)
+            aimed = self._aim(found, relaxed, budget, best.value, bound, margin) if aims else None
+            if aimed:
+                aims -= 1
+                continue
             if (best.value, bound) != was or self._deadline.expired():
                 continue
             if found.cost <= budget and margin < 1e-6:
@@ -82,6 +90,29 @@ class GaussianTreeSolver:
         closed = bound >= best.value * (1 - 2 * ROUNDING)
         return self._leanest(best, budget, gap), best.value if closed else bound
 
+    def _aim(
+        self, found: Pass, relaxed: Pass, budget: float, value: float, bound: float, margin: float
+    ) -> tuple[float, float] | None:
+        """With many picks cost is smooth, so a round near the budget shows what its fronts can give at best."""
+        passes = self._passes
+        high, low = (self._trend.crossing(one, budget + 0.5 * passes.costs.whole) for one in (found, relaxed))
+        if not high or not low or bound >= value * (1 - margin) or self._deadline.expired():
+            return None
+        blur, high, low = math.log(high / low), min(high, value), max(low, bound)
+        is_centred = abs(math.log(found.cost * relaxed.cost / budget**2)) < 0.05
+        middle = math.sqrt(high * low)
+        if low < high * (1 - (0.85 if is_centred else 4) * margin):
+            # Wider fronts are slow, so first make sure of a good plan, and if time may run out, of a good bound.
+            if value > high * (1.01 + blur) or (self._deadline.seconds is not None and bound < low / (1.01 + blur)):
+                return high * (1 + blur / 8 + margin), low / (1 + blur / 8 + margin)
+            if not passes.refine():
+                return None
+            if blur > 6 * margin and passes.level == 2:  # each level is about five times as sharp
+                passes.refine()
+            middle = high**0.7 * low**0.3  # narrow fronts cost the relaxation more than the plan
+        below = min(max(middle * (1 - margin / 2), bound), value * (1 - margin))
+        return below / (1 - 0.99 * margin), below
+
     def _standing(self, budget: float, bottom: float) -> tuple[Plan, float]:
         passes = self._passes
         best = min((plan for plan in passes.plans if plan.cost <= budget), key=lambda plan: (plan.value, plan.cost))
@@ -94,7 +125,11 @@ class GaussianTreeSolver:
             return best
         if gap == 0:
             self._cheapest(threshold, 0)
-        elif best.level < passes.level and passes.least_cost(threshold) < 0.98 * best.cost:
+        elif (
+            best.level < passes.level
+            and (not best.level or len(passes.precision) < _SMALL)
+            and passes.least_cost(threshold) < 0.98 * best.cost
+        ):
             passes.run(best.cost, (threshold, False))
         as_good = (plan for plan in passes.plans if plan.value <= threshold and plan.cost <= budget)
         return min(as_good, key=lambda plan: plan.cost)

@@ -12,7 +12,7 @@ class Trend:
 
     def __init__(self) -> None:
         self._points: list[tuple[float, float]] = []
-        self._slope = -1.0
+        self._slope, self._sloped = -1.0, False
 
     def add(self, found: Pass, relaxed: Pass) -> None:
         if relaxed.cost > 0 and found.cost < math.inf and relaxed.cost < math.inf and relaxed.threshold > 0:
@@ -28,10 +28,17 @@ class Trend:
         latest_first = self._points[::-1]
         (x, y), *others = sorted(latest_first, key=lambda point: max(abs(point[1] - chooser), 0.01))
         for other_x, other_y in others:
-            if abs(other_y - y) > 0.01 and (slope := (other_x - x) / (other_y - y)) < 0:
-                self._slope = slope
+            if abs(other_y - y) > 0.04 and (slope := (other_x - x) / (other_y - y)) < 0:
+                self._slope, self._sloped = slope, True
                 return math.exp(min(x + slope * (chooser - y), 700))
         return None
+
+    def crossing(self, one: Pass, budget: float) -> float | None:
+        """The threshold at which a pass like this would cost the budget, if its cost was near enough to tell."""
+        self.threshold(budget)  # which finds the slope there
+        if not self._sloped or not budget / 1.3 < one.cost < 1.3 * budget:
+            return None
+        return float(one.threshold * (budget / one.cost) ** self._slope)
 
     def blur(self, found: Pass, relaxed: Pass) -> float:
         """The relative change in threshold that is worth the difference between two passes' costs."""

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from probeplan.arrays import Floats, Ints
-from probeplan.jit import kernel
+from probeplan.jit import inner, kernel
 from probeplan.solvers.gaussian_tree.compilation import Offer
 from probeplan.solvers.gaussian_tree.composition import CONSTANT, EQUATION, MEASURE, NODE
 from probeplan.solvers.mean_tree.steps import Steps
@@ -61,19 +61,19 @@ class Trace(NamedTuple):
     start: Ints
 
 
-@kernel
+@inner
 def _times(exposed: float, variance: float) -> float:
     return exposed * variance if exposed > 0 and variance > 0 else 0.0
 
 
-@kernel
+@inner
 def _share(mine: float, other: float) -> float:
     """Of the variance of a sum, given its two terms' precisions."""
     share = 1 / (1 + mine / other)
     return share if share >= 0 else 0.5
 
 
-@kernel
+@inner
 def _merged(kind: int, a: Label, b: Label) -> Label:
     if kind == NODE:
         return a[0] + b[0], a[1] + b[1], a[2] + b[2]
@@ -81,12 +81,12 @@ def _merged(kind: int, a: Label, b: Label) -> Label:
     return 1 / (1 / a[0] + 1 / b[0]), settled, a[2] * _share(a[0], b[0]) ** 2 + b[2] * _share(b[0], a[0]) ** 2
 
 
-@kernel
+@inner
 def _noisy(label: Label, noise: float) -> Label:
     return _merged(EQUATION, label, (1 / noise, 0.0, 0.0)) if noise > 0 else label
 
 
-@kernel
+@inner
 def _crossed(label: Label, noise: float, gain: float, root_outside: float) -> Label:
     """A whole tree's label depends on nothing outside, which an infinite supply says."""
     supply, settled, exposed = _noisy(label, noise)
@@ -95,7 +95,7 @@ def _crossed(label: Label, noise: float, gain: float, root_outside: float) -> La
     return supply * gain, settled, exposed * gain
 
 
-@kernel
+@inner
 def _merged_box(kind: int, a: Box, b: Box) -> Box:
     if kind == NODE:
         return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
@@ -104,7 +104,7 @@ def _merged_box(kind: int, a: Box, b: Box) -> Box:
     return 1 / (1 / a[0] + 1 / b[0]), 1 / (1 / a[1] + 1 / b[1]), a[2] * a_least**2 + b[2] * b_least**2, most
 
 
-@kernel
+@inner
 def _noisy_box(box: Box, noise: float) -> Box:
     return _merged_box(EQUATION, box, (1 / noise, 1 / noise, 0.0, 0.0)) if noise > 0 else box
 
@@ -120,7 +120,7 @@ def _set_box(boxes: Floats, step: int, box: Box, scale: float) -> None:
         boxes[step, k] = box[k] * scale
 
 
-@kernel
+@inner
 def _supply(offer: Offer, j: int, repeats: int) -> float:
     if j < 0:
         return np.inf if j == CONSTANT else 0.0
@@ -151,7 +151,7 @@ def boxes(steps: Steps, offer: Offer) -> tuple[Floats, Floats]:
     return inside, outside
 
 
-@kernel
+@inner
 def _lowest(kept: Floats, count: int, exposed: float) -> tuple[int, float]:
     """Rows 3 and 4 of `kept` hold each label as a line in what the outside exposes."""
     best, least = 0, np.inf
@@ -162,7 +162,7 @@ def _lowest(kept: Floats, count: int, exposed: float) -> tuple[int, float]:
     return best, least
 
 
-@kernel
+@inner
 def _reach(kept: Floats, k: int, label: Label, supply: float, exposed: float, allowed: float) -> float:
     """How far the outside's supply can rise with label k still within `allowed` of this one; negative if it is not.
 
@@ -183,7 +183,7 @@ def _reach(kept: Floats, k: int, label: Label, supply: float, exposed: float, al
     return float(-2 * now / (slope + np.sqrt(square)) if slope > 0 else (np.sqrt(square) - slope) / (2 * bend)) / unit
 
 
-@kernel
+@inner
 def _witness(
     kept: Floats, count: int, label: Label, box: Box, paid: float, tolerance: float
 ) -> tuple[float, float, float, int]:
@@ -238,18 +238,18 @@ def _witness(
     return supply, box[2], paid, work
 
 
-@kernel
+@inner
 def _label(rows: Floats, i: int) -> Label:
     return rows[i, SUPPLY], rows[i, SETTLED], rows[i, EXPOSED]
 
 
-@kernel
+@inner
 def _put(rows: Floats, i: int, cost: float, label: Label) -> None:
     rows[i, COST] = cost
     rows[i, SUPPLY], rows[i, SETTLED], rows[i, EXPOSED] = label
 
 
-@kernel
+@inner
 def _purge(
     made: Floats, count: int, box: Box, tolerance: float, width: int, by_cost: bool, kept: Floats, index: Ints
 ) -> tuple[int, float, int]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.jit import kernel
+from probeplan.jit import inner, kernel
 from probeplan.models import GaussianProblem
 from probeplan.solvers.gaussian_tree import compilation
 from probeplan.solvers.gaussian_tree.composition import MEASURE, NODE, composition_of
@@ -67,7 +67,7 @@ class TreePosterior:
         _store(self._shape, self._state, inside, outside, self.variance)
 
 
-@kernel
+@inner
 def _join(kind: int, a: float, b: float) -> float:
     return a + b if kind == NODE else 1 / (1 / a + 1 / b)
 
@@ -128,7 +128,7 @@ def _walk(
     return fall
 
 
-@kernel
+@inner
 def _part(variance: float, other: float) -> float:
     """The square of a variance's share in its sum with another."""
     if variance == np.inf:

@@ -30,7 +30,7 @@ _PRUNING = 30
 # So few plans are branched over at once, with no search for a good first one.
 _FEW_PLANS = 300
 _LIBRARIES = cache(ThreadpoolController)  # finding them takes longer than a small search
-_ONE_THREAD = Shared(lambda: _LIBRARIES().limit(limits=1))
+ONE_THREAD = Shared(lambda: _LIBRARIES().limit(limits=1))
 
 
 class Search(ABC):
@@ -86,7 +86,7 @@ class Search(ABC):
 
     def threads(self) -> AbstractContextManager[None]:
         """NumPy and SciPy each bring a pool of threads, and on small matrices the two only get in each other's way."""
-        return _ONE_THREAD if len(self.choices.base) < 1000 else nullcontext()
+        return ONE_THREAD if len(self.choices.base) < 1000 else nullcontext()
 
     def solve(self, goal: Goal) -> Solution:
         with self.threads():

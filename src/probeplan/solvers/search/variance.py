@@ -7,12 +7,15 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from probeplan.arrays import Ints
 from probeplan.models.gaussian.rounding import HARMLESS
 from probeplan.solvers.goal import Goal, Solution
 from probeplan.solvers.greedy.variance import MeanGreedy, WorstGreedy
+from probeplan.solvers.search.annealing import Annealer
 from probeplan.solvers.search.relaxation import MeanFloors, WorstFloors
-from probeplan.solvers.search.solver import Search
+from probeplan.solvers.search.solver import ONE_THREAD, Search
 from probeplan.solvers.search.swap import Swaps
 from probeplan.solvers.search.variance_scorer import VarianceScorer, check_size
 from probeplan.solvers.task import Task
@@ -21,12 +24,14 @@ if TYPE_CHECKING:
     from probeplan.solvers.cuts.prover import Prover
 
 # In rough nanoseconds. A time limit lifts the first.
-CUT_WORK, _POLISH_WORK = 1.6e9, 2e7
+CUT_WORK, _POLISH_WORK, _ANNEAL_WORK = 1.6e9, 2e7, 1.6e9
+_ANNEALED_NODES, _ANNEALED_PICKS, _MOVES_A_PICK = 400, 8, 250
 
 
 class MeanVarianceSearch(Search):
     greedy: MeanGreedy
     _floors, prunes = MeanFloors, 0.02
+    _powers: tuple[int, ...] = (1,)
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
@@ -48,6 +53,29 @@ class MeanVarianceSearch(Search):
         if goal.budget is None:
             return replace(found, bound=self.choices.base_cost)
         return replace(found, bound=min(found.bound, loss) * (1 - doubt) if doubt < 0.1 else 0.0)
+
+    def _search(self, budget: float, effort: float, fresh: bool = True) -> Ints:
+        """On many sites a whole scan for each swap is slow, so annealing goes first, and a few scans finish."""
+        choices, fitting = self.choices, self.choices.open(budget, self.choices.base)
+        picks = int((np.sort(choices.price[fitting]).cumsum() <= choices.left(budget, choices.base)).sum())
+        if len(self._inference.prior) < _ANNEALED_NODES or not _ANNEALED_PICKS <= picks <= min(1000, len(fitting) / 3):
+            return super()._search(budget, effort, fresh)
+        earlier = [counts for counts in self._earlier if choices.left(budget, counts) >= 0][-1:]
+        best = min([*earlier, *self._first_plans(budget)] if fresh else earlier, key=self.loss)
+        if self.deadline.expired() or (best == choices.base).all():
+            return best
+        annealer = Annealer(self.greedy.objective, choices, self.deadline, self._powers)
+        share = min(1.0, 10 * effort) if fresh and not self._earlier else effort * (1 if fresh else 2)
+        moves = share * min(_MOVES_A_PICK * picks, _ANNEAL_WORK / annealer.work_a_move(picks))
+        with ONE_THREAD:
+            best = min([best, annealer.improved(best, budget, int(moves))], key=self.loss)
+        best = self.greedy.extend(best, budget, _POLISH_WORK) if len(choices.open(budget, best)) else best
+        if fresh or self.deadline.expired():
+            return best
+        return min([best, self.polished(best, budget, effort * self.work)], key=self.loss)
+
+    def _first_plans(self, budget: float) -> list[Ints]:
+        return [self.greedy.plan(budget)]
 
     def exact(self, counts: Ints) -> bool:
         return True
@@ -89,7 +117,7 @@ class MeanVarianceSearch(Search):
 
 class WorstVarianceSearch(MeanVarianceSearch):
     greedy: WorstGreedy
-    _floors, prunes = WorstFloors, 1.0
+    _floors, prunes, _powers = WorstFloors, 1.0, (32, 64, 128)
 
     def starts(self, budget: float, effort: float) -> list[Ints]:
         start = self.greedy.plan(budget)

@@ -10,7 +10,7 @@ import scipy.linalg
 from probeplan import limits
 from probeplan.arrays import Floats, Ints
 from probeplan.errors import InputError
-from probeplan.jit import kernel
+from probeplan.jit import inner, kernel
 from probeplan.models.gaussian.dense import REDUNDANT
 from probeplan.objectives.variance import VarianceObjective
 from probeplan.solvers.choices import choices_of
@@ -160,7 +160,7 @@ def _scan(
     return totals
 
 
-@kernel
+@inner
 def _dot(a: Floats, i: int, b: Floats, j: int) -> float:
     total = 0.0
     for k in range(a.shape[1]):
@@ -168,7 +168,7 @@ def _dot(a: Floats, i: int, b: Floats, j: int) -> float:
     return total
 
 
-@kernel
+@inner
 def _potter_gain(sites: Floats, j: int, noise: float, redundant: float) -> float:
     """Potter's update takes this multiple of its projection on site j from each row of a root."""
     variance = _dot(sites, j, sites, j)

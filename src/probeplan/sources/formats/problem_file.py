@@ -5,15 +5,14 @@ from __future__ import annotations
 import json
 import math
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 
-from probeplan.checker import Checker
+from probeplan.checker import REQUIRED, Checker, Items
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.limits import MAX_NODES, MAX_REPEATS
 from probeplan.models import FILE_FORMS, Measurements, Nodes, Problem, Quota, Rules, Status
-from probeplan.models.file_form import FileForm, Find, Items
+from probeplan.models.file_form import FileForm, Find
 from probeplan.sources.files import naming
 from probeplan.sources.format import Format, Input
 from probeplan.sources.sites import OF_MEASUREMENT, Sites
@@ -21,6 +20,7 @@ from probeplan.sources.sites import OF_MEASUREMENT, Sites
 VERSION = "probeplan/1"
 
 _STATUSES = {status.name.lower(): status for status in Status}
+_UNNAMED = "\0unnamed"
 _NODE_DEFAULTS = {"target": True, "x": math.nan, "y": math.nan}
 
 
@@ -44,28 +44,18 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
     items = check.objects(document, top, "nodes", "node")
     defaults = {**_NODE_DEFAULTS, **form.node_defaults}
     known = dict.fromkeys(("name", *form.node_keys, *defaults))
-    for place, item in items:
-        check.keys(item, place, known)
+    check.all_keys(items, known)
     nodes = Nodes(
-        [check.get(item, place, "name", str) for place, item in items],
+        check.column(items, "name", str),
         geographic=check.get(document, top, "geographic", bool, False),
         **_fields(check, items, defaults),
     )
 
-    def find(place: str, role: str, name: str) -> int:
-        if name not in nodes.index:  # an accent can be typed as one character or as two
-            name = next(
-                (form for form in (normalize("NFC", name), normalize("NFD", name)) if form in nodes.index), name
-            )
-        if name not in nodes.index:
-            hint = did_you_mean(name, nodes.names) if len(check.faults) < 12 else ""
-            check.fault(place, f"unknown {role} {name!r}.{hint or ' Add it to the nodes.'}")
-        return nodes.index.get(name, -1)
-
+    find = Find(check, nodes)
     build = form.read(check, document, items, find)
     measurements = _measurements(check, check.objects(document, top, "measurements", "measurement"), form, find)
     budget = check.get(document, top, "budget", float, None)
-    quotas = check.objects(document, top, "quotas", "quota") if "quotas" in document else []
+    quotas = check.objects(document, top, "quotas", "quota") if "quotas" in document else ()
     rules = Rules(check.get(document, top, "spacing", float, 0.0), tuple(_quota(check, *item, find) for item in quotas))
     try:
         problem = build(nodes=nodes, measurements=measurements, budget=budget, warnings=warnings, rules=rules)
@@ -85,32 +75,36 @@ def _quota(check: Checker, place: str, item: dict[str, Any], find: Find) -> Quot
 
 def _fields(check: Checker, items: Items, defaults: dict[str, Any]) -> dict[str, Any]:
     return {
-        key: [check.get(item, place, key, bool if key == "target" else float, default) for place, item in items]
+        key: check.column(items, key, bool if key == "target" else float, default)
+        if key in items.keys or default is REQUIRED
+        else default
         for key, default in defaults.items()
     }
 
 
 def _measurements(check: Checker, items: Items, form: FileForm, find: Find) -> Measurements:
     defaults = {**form.measurement_defaults, "cost": 1.0}
-    known = dict.fromkeys(("name", "node", *defaults, "max_repeats", "status"))
-    names, node, repeats, statuses = [], [], [], []
-    for place, item in items:
-        check.keys(item, place, known)
-        site, status = check.get(item, place, "node", str), check.get(item, place, "status", str, "optional")
-        names.append(check.get(item, place, "name", str, site))
-        node.append(max(0, find(place, "node", site)) if type(item.get("node")) is str else 0)
-        if status not in _STATUSES:
+    check.all_keys(items, dict.fromkeys(("name", "node", *defaults, "max_repeats", "status")))
+    earlier, sites = len(check.faults), check.column(items, "node", str)
+    node = find.all(sites, "node", items.place).clip(0) if len(check.faults) == earlier else 0
+    names = check.column(items, "name", str, _UNNAMED)
+    if _UNNAMED in names:
+        names = [site if name is _UNNAMED else name for site, name in zip(sites, names, strict=True)]
+    fields = _fields(check, items, defaults)
+    if "status" in items.keys:
+        words = check.column(items, "status", str, "optional")
+        fields["status"] = [_STATUSES.get(word, Status.OPTIONAL) for word in words]
+        for at, word in ((at, word) for at, word in enumerate(words) if word not in _STATUSES):
             check.fault(
-                place, f"status {status!r} is not one of {', '.join(_STATUSES)}.{did_you_mean(status, _STATUSES)}"
+                items.place(at), f"status {word!r} is not one of {', '.join(_STATUSES)}.{did_you_mean(word, _STATUSES)}"
             )
-        statuses.append(_STATUSES.get(status, Status.OPTIONAL))
-        faults = len(check.faults)
-        if not 1 <= (most := check.get(item, place, "max_repeats", int, 1)) <= MAX_REPEATS and faults == len(
-            check.faults
-        ):
-            check.fault(place, f"max_repeats must be from 1 to the limit of {MAX_REPEATS:,}.")
-        repeats.append(min(max(most, 1), MAX_REPEATS))
-    return Measurements(names, node, max_repeats=repeats, status=statuses, **_fields(check, items, defaults))
+    if "max_repeats" in items.keys:
+        earlier, repeats = len(check.faults), check.column(items, "max_repeats", int, 1)
+        fields["max_repeats"] = [min(max(most, 1), MAX_REPEATS) for most in repeats]
+        for at, most in enumerate(repeats) if len(check.faults) == earlier else ():
+            if most != fields["max_repeats"][at]:
+                check.fault(items.place(at), f"max_repeats must be from 1 to the limit of {MAX_REPEATS:,}.")
+    return Measurements(names, node, **fields)
 
 
 def problem_text(problem: Problem) -> str:

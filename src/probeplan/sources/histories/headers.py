@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
@@ -69,7 +70,7 @@ def _is_dated(cell: str) -> bool:
     return len(cell) < 60 and (dates.is_date(cell := cell.removeprefix("##")) or is_compact_date(cell))
 
 
-def _first_dated_row(rows: list[_Row]) -> tuple[int, int] | None:
+def _first_dated_row(rows: Sequence[_Row]) -> tuple[int, int] | None:
     """The first of a run of rows with a date in one column, and that column."""
     uncommented = 0
     for at, row in enumerate(rows[:_PREAMBLE_ROWS]):
@@ -213,7 +214,7 @@ def _body(
     return rows, lines
 
 
-def _positions(header: list[str] | _Row, rows: list[_Row]) -> dict[str, tuple[float, float]]:
+def _positions(header: list[str] | _Row, rows: Sequence[_Row]) -> dict[str, tuple[float, float]]:
     """From rows that give each column's longitude and latitude."""
     east, north = (next((row for row in rows if roles.axis(row[0]) == axis), ()) for axis in "xy")
     found = {}
@@ -224,12 +225,12 @@ def _positions(header: list[str] | _Row, rows: list[_Row]) -> dict[str, tuple[fl
     return found
 
 
-def _in_degrees(rows: list[_Row]) -> bool:
+def _in_degrees(rows: Sequence[_Row]) -> bool:
     return any(roles.is_latitude(row[0]) or _KNMI_STATION.match(" ".join(row)) for row in rows)
 
 
 def _transposed(raw: Rows) -> Rows:
-    rows = raw.rows[first_row(raw) :]
+    rows = list(raw.rows[first_row(raw) :])
     if len(rows) > 1 and len(rows[0]) + 1 == len(rows[1]):
         rows[0] = ("", *rows[0])
     if len(rows) * max(map(len, rows)) > limits.MAX_CELLS:

@@ -106,7 +106,9 @@ class Finder:
             return self.exact[plain]
         if self._plain is None:
             self._plain = {}
-            for i, known in enumerate(self._names):
+            listed = "\n" + "\n".join(self._names)
+            all_plain = listed.replace("\n", "").isdecimal() and "\n0" not in listed
+            for i, known in enumerate(() if all_plain else self._names):
                 if not (known.isdecimal() and known[0] != "0"):
                     form = plain_id(known).replace("_", " ")  # Newick writes a space as an underscore
                     self._plain[form] = None if form in self._plain else i

@@ -22,6 +22,7 @@ from probeplan.notes import Notes
 from probeplan.sources.files import File
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables.cells import key
+from probeplan.sources.tables.grid import grid_of
 from probeplan.sources.tables.layers import Layer
 from probeplan.sources.tables.workbook import sheet_rows
 
@@ -37,9 +38,9 @@ _LONGEST_CELL = 1 << 24  # GIS exports hold a whole geometry in one cell
 
 @dataclass
 class Rows:
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     """The rows that are not empty, with their cells trimmed."""
-    lines: list[int]
+    lines: Sequence[int]
     """The line or row of the file on which each starts."""
     delimiter: str | None = None
     has_header: bool | None = None
@@ -153,7 +154,9 @@ def _of_text(text: str, delimiter: str | None, most_rows: int) -> Rows:
         text = re.sub(r"(?m)^ +| +$", "", re.sub(r"[ \t]+", " ", text))
 
     text = text.replace("\u00a0", " ")
-    raw, line = Rows([], [], delimiter), first_line
+    if grid := grid_of(text, delimiter, _INVISIBLE):
+        return Rows(grid, range(first_line, first_line + len(grid)), delimiter)
+    rows, lines, line = list[tuple[str, ...]](), list[int](), first_line
     untidy = '"' in text or any(space in text for space in _INVISIBLE if space not in ("\n", delimiter))
     # The last line shows whether a quote was left open, in which case the reader swallows it.
     reader = _reader(text + "\n\x01", delimiter)
@@ -161,19 +164,19 @@ def _of_text(text: str, delimiter: str | None, most_rows: int) -> Rows:
         for cells in reader:
             row = tuple([cell.strip(_INVISIBLE) for cell in cells] if untidy else cells)
             if any(row):
-                raw.rows.append(row)
-                raw.lines.append(line)
+                rows.append(row)
+                lines.append(line)
             line = reader.line_num + first_line
             if not line % _REPORT_EVERY:
                 current().report(f"reading line {line:,}")
     except csv.Error as error:
         raise InputError(f"line {line}: {error}. Look for a quote that is not closed.") from error
-    line = raw.lines.pop()
-    if raw.rows.pop() != ("\x01",):
+    line = lines.pop()
+    if rows.pop() != ("\x01",):
         raise InputError(f'line {line}: a quote (") is opened and never closed. Close or remove it.')
-    if not raw.rows:
+    if not rows:
         raise InputError("the table is empty. Check that it was saved in full.")
-    return raw
+    return Rows(rows, lines, delimiter)
 
 
 def _too_long(text: str, delimiter: str, most_rows: int) -> bool:
@@ -193,7 +196,9 @@ def _reader(text: str, delimiter: str) -> Any:
 
 def _guess_delimiter(text: str) -> str:
     """The one that splits the most rows into the same number of cells."""
-    head = re.sub(r"(?m)^#(?![N#]).*\n", "", text[: 1 << 20]) or text[: 1 << 20]  # comments may outnumber the rows
+    head = text[: 1 << 20]
+    if "#" in head:  # comments may outnumber the rows
+        head = re.sub(r"(?m)^#(?![N#]).*\n", "", head) or head
 
     def agreement(delimiter: str) -> int:
         widths = Counter(len(row) for row in islice(_reader(head, delimiter), 200) if len(row) > 1)

@@ -15,8 +15,10 @@ from probeplan.errors import InputError, did_you_mean, some
 from probeplan.notes import Notes
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells, dates
+from probeplan.sources.tables.grid import Grid
 from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS, Rows
 
+_Lines = Sequence[tuple[str, ...]]
 _HEAD_ROWS = 100
 _FAULTS_A_COLUMN = 6
 _SENTINELS = (
@@ -60,12 +62,12 @@ class Table:
         header = list(raw.rows[top]) if has_header else []
         rows, self.lines = raw.rows[top + has_header :], raw.lines[top + has_header :]
         if raw.unit not in ("feature", "node"):
-            self._drop_footer(rows, len(header) or len(raw.rows[top]))
+            rows = self._without_footer(rows, len(header) or len(raw.rows[top]))
         if has_header and raw.has_header is None:
-            self._drop_units(rows)
+            rows = self._without_units(rows)
         if not rows:
             raise InputError("the table has a header but no rows. Check that it was saved in full.")
-        header = self._fit_header(header, rows) if has_header else [""] * max(map(len, rows))
+        header = self._fit_header(header, rows) if has_header else [""] * max(_widths(rows))
         if len(rows) * len(header) > limits.MAX_CELLS:
             raise InputError(f"the table is past the limit of {limits.MAX_CELLS:,} cells. Split it.")
         columns = _columns(rows, len(header))
@@ -234,7 +236,9 @@ class Table:
         if "_" in joined or not joined.isascii() or (may_group and "." in joined):
             return None
         try:
-            values = np.array([float(text or "nan") for text in texts])
+            values = np.fromiter(
+                map(float, [text or "nan" for text in texts] if "" in texts else texts), float, len(texts)
+            )
         except ValueError:
             return None
         return None if np.isinf(values).any() else values
@@ -266,7 +270,7 @@ class Table:
             )
         return self._decimal
 
-    def _drop_units(self, rows: list[tuple[str, ...]]) -> None:
+    def _without_units(self, rows: _Lines) -> _Lines:
         """A row under the header with only words, each above a column of numbers, states units."""
         words = [k for k, cell in enumerate(rows[0]) if not self.is_missing(cell)] if len(rows) > 2 else []
         below = [row[k] for row in rows[1:6] for k in words if k < len(row) and not self.is_missing(row[k])]
@@ -276,10 +280,12 @@ class Table:
             and not any(cells.is_number(rows[0][k]) or cells.truth(rows[0][k]) is not None for k in words)
         ):
             self.notes.warnings.append(
-                f"Line {self.lines.pop(0)} ({some(filter(None, rows.pop(0)))}) was taken for units, and left out."
+                f"Line {self.lines[0]} ({some(filter(None, rows[0]))}) was taken for units, and left out."
             )
+            rows, self.lines = rows[1:], self.lines[1:]
+        return rows
 
-    def _drop_footer(self, rows: list[tuple[str, ...]], width: int) -> None:
+    def _without_footer(self, rows: _Lines, width: int) -> _Lines:
         while len(rows) > 1:
             first, *rest = [cell for cell in rows[-1] if cell]
             is_note = (
@@ -291,23 +297,24 @@ class Table:
             numbered = cells.is_number(rows[0][0]) or dates.is_date(rows[0][0])
             is_total = cells.key(first) in (_SUMMARIES if numbered else _TOTALS) and all(map(cells.is_number, rest))
             if not (is_note or is_total) or any(first in row for row in rows[:-1]):
-                return
-            rows.pop()
-            self.notes.warnings.append(f"Line {self.lines.pop()} ({first[:40]!r}) is a footer, and was left out.")
+                break
+            self.notes.warnings.append(f"Line {self.lines[-1]} ({first[:40]!r}) is a footer, and was left out.")
+            rows, self.lines = rows[:-1], self.lines[:-1]
+        return rows
 
-    def _has_row_names(self, rows: list[tuple[str, ...]]) -> bool:
+    def _has_row_names(self, rows: _Lines) -> bool:
         """R writes no header for its row names. Decimal commas in a comma file also give a cell too many."""
         if not any(row[-1] for row in rows) or len({row[0] for row in rows}) < len(rows):
             return False
         split = self._delimiter == "," and all(row[-1].isdecimal() and row[-2].isdecimal() for row in rows)
         return not split or all(row[0] == str(k) for k, row in enumerate(rows, 1))
 
-    def _fit_header(self, header: list[str], rows: list[tuple[str, ...]]) -> list[str]:
-        if header[0] == "#" and len(header) > max(map(len, rows)):  # NumPy's comment mark, split off by its space
+    def _fit_header(self, header: list[str], rows: _Lines) -> list[str]:
+        if header[0] == "#" and len(header) > max(_widths(rows)):  # NumPy's comment mark, split off by its space
             del header[0]
         header[0] = header[0].removeprefix("#").strip()
         header = ["" if re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", name) else name for name in header]
-        widths = set(map(len, rows))
+        widths = _widths(rows)
         if widths == {len(header) + 1} and self._has_row_names(rows):
             return ["", *header]
         if max(widths) > len(header):
@@ -323,7 +330,7 @@ class Table:
 
 def first_row(raw: Rows, expected: Iterable[str] = ()) -> int:
     """Where the table starts, below any titles."""
-    head, keys = raw.rows[:_HEAD_ROWS], {cells.key(name) for name in expected}
+    head, keys = list(raw.rows[:_HEAD_ROWS]), {cells.key(name) for name in expected}
     if raw.has_header is not None:
         return 0
     hits = [sum(cells.key(cell) in keys for cell in row[:200] if cell) for row in head] if keys else [0]
@@ -342,7 +349,13 @@ def first_row(raw: Rows, expected: Iterable[str] = ()) -> int:
     return len(head) - 1 if len(head) == 1 else 0
 
 
-def _columns(rows: list[tuple[str, ...]], width: int) -> list[tuple[str, ...]]:
+def _widths(rows: _Lines) -> set[int]:
+    return {rows.width} if isinstance(rows, Grid) else set(map(len, rows))
+
+
+def _columns(rows: _Lines, width: int) -> list[tuple[str, ...]]:
+    if isinstance(rows, Grid) and rows.width >= width:
+        return list(map(rows.column, range(width)))
     if min(map(len, rows)) >= width:
         return [tuple([row[k] for row in rows]) for k in range(width)]
     columns = list(zip_longest(*rows, fillvalue=""))[:width]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ _PAIRS = {
     "parent": ("bus", "node"),
     "dnhydroseq": ("comid", "nhdplusid", "hydroseq"),
 }
+_NONE = 10**18
 _STEMS = ("node", "nodeid", "bus", "busid", "mh", "mhid", "manhole", "junction", "structure", "id", "")
 _WITH_THE_FLOW = (("us", "ds"), ("up", "down"), ("up", "dn"), ("upstream", "downstream"), ("inlet", "outlet"))
 _EITHER_WAY = (("from", "to"), ("start", "end"), ("sending", "receiving"), ("source", "target"), ("f", "t"))
@@ -169,22 +171,44 @@ def _pieces(table: Table, starts: Sequence[str], ends: Sequence[str]) -> int:
     return len(np.unique(components(len(number), one[real], other[real])[one]))
 
 
-def matched(table: Table, keys: Sequence[str], column: int) -> tuple[Ints, Ints]:
+def matched(table: Table, finder: cells.Finder, column: int) -> tuple[Ints, Ints]:
     """The key that each cell of a column names, or -1; and the rows that name one only as a number."""
-    texts, finder = table.columns[column], cells.Finder(keys)
+    texts = table.columns[column]
     finder.exact.pop("", None)
-    found = np.array([finder.exact.get(text, -1) for text in texts])
-    rest, loose = np.flatnonzero(found < 0).tolist(), []
+    found = np.fromiter(map(finder.exact.get, texts, repeat(-1)), np.int64, len(texts))
+    rest = np.flatnonzero(found < 0).tolist()
+    keys = {
+        text: key
+        for text in {texts[row] for row in rest}
+        if not table.is_missing(text) and (key := finder.find(text)) is not None
+    }
     # A column that keeps the zeros of 007 has not lost those of 001.
-    keeps_zeros = bool(rest) and any(
-        text[:1] == "0" and text[1:].isdecimal() and text in finder.exact for text in texts
-    )
-    for row in rest:
-        key = None if table.is_missing(texts[row]) else finder.find(texts[row])
-        if key is not None and not (keeps_zeros and texts[row].isdecimal()):
-            found[row] = key
-            loose.append(row)
+    if keys and any(text[:1] == "0" and text[1:].isdecimal() and text in finder.exact for text in texts):
+        keys = {text: key for text, key in keys.items() if not text.isdecimal()}
+    loose = [row for row in rest if texts[row] in keys]
+    found[loose] = [keys[texts[row]] for row in loose]
     return found, np.array(loose, dtype=np.int64)
+
+
+def matched_as_numbers(keys: Sequence[str], texts: Sequence[str]) -> Ints | None:
+    """`matched`, far faster, for distinct ids and links that are all plain whole numbers. None for any others."""
+    columns, joined = [], "\n".join(texts)
+    for listed in (
+        "\n".join(keys),
+        re.sub(r"(?m)^(?:-1)?$", str(_NONE), joined) if "-" in joined or "" in texts else joined,
+    ):
+        if len(keys) < 1000 or not re.fullmatch(r"[0-9\n]+", listed) or re.search(r"\n0[0-9]", f"\n{listed}"):
+            return None
+        columns.append(np.fromstring(listed, np.int64, sep="\n"))
+    ids, links = columns
+    if len(ids) != len(keys) or len(links) != len(keys) or max(ids.max() + 1, links.max()) > _NONE:
+        return None
+    order = np.argsort(ids)
+    if not np.diff(ids := ids[order]).all():
+        return None
+    by_link, at = np.argsort(links), np.empty(len(links), np.int64)
+    at[by_link] = ids.searchsorted(links[by_link]).clip(0, len(ids) - 1)
+    return np.where(ids[at] == links, order[at], -1)
 
 
 def say_matched(table: Table, keys: Sequence[str], column: int, found: Ints, loose: Ints) -> None:

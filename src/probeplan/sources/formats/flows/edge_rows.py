@@ -80,7 +80,7 @@ def _graph(table: Table, columns: EdgeColumns) -> _Graph:
     starts, ends = table.columns[columns.start], table.columns[columns.end]
     junctions = [name for name in dict.fromkeys(starts) if not table.is_missing(name)]
     number = {name: k for k, name in enumerate(junctions)}
-    end, loose = matched(table, junctions, columns.end)
+    end, loose = matched(table, cells.Finder(junctions), columns.end)
     start = np.array([number.get(name, -1) for name in starts])
     end[loose[end[loose] == start[loose]]] = -1
     say_matched(table, junctions, columns.end, end, loose)

@@ -10,7 +10,7 @@ from probeplan.arrays import Ints
 from probeplan.errors import InputError, some
 from probeplan.sources.format import Input
 from probeplan.sources.formats.flows import paths
-from probeplan.sources.formats.flows.columns import NodeColumns, matched, named, say_matched
+from probeplan.sources.formats.flows.columns import NodeColumns, matched, matched_as_numbers, named, say_matched
 from probeplan.sources.formats.flows.network import Arcs, Network
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.table import Table
@@ -30,9 +30,12 @@ def network_of_nodes(given: Input, table: Table, columns: NodeColumns) -> Networ
         table.fault_rows(
             (row for row, name in enumerate(names) if not name), ids, "is blank, but every row needs an id"
         )
-    downstream, loose = matched(table, table.columns[key], link)
-    _undo_false_loops(downstream, loose)
-    say_matched(table, table.columns[key], link, downstream, loose)
+    downstream = matched_as_numbers(names, texts) if key == ids else None
+    repeated = downstream is None and len(set(names)) < len(names)
+    if downstream is None:
+        downstream, loose = matched(table, cells.Finder(table.columns[key]), link)
+        _undo_false_loops(downstream, loose)
+        say_matched(table, table.columns[key], link, downstream, loose)
     unknown = [row for row in np.flatnonzero(downstream < 0).tolist() if not table.marks_root(texts[row])]
     said = f"Each {table.header[ids] or 'node'!r} flows into its {table.header[link]!r}"
     if unknown and all(_NEXUS.fullmatch(texts[row]) for row in unknown):
@@ -51,7 +54,7 @@ def network_of_nodes(given: Input, table: Table, columns: NodeColumns) -> Networ
         )
     share = named(table, given.options.share, "the shares", "--share") if given.options.share else None
     shared = None
-    if share is not None or len(set(names)) < len(names):
+    if share is not None or repeated:
         names, downstream, shared = _split(table, columns, downstream, share)
     supplied = cells.key(table.header[ids]).startswith("bus")
     return Network(

@@ -18,6 +18,8 @@ _READERS = {xdsl.SIGN: xdsl.read, xmlbif.SIGN: xmlbif.read, hugin.SIGN: hugin.re
 
 def network_sign(text: str) -> str | None:
     """Of the patterns that mark a format, the one met first. Comments and descriptions may hold the others."""
+    if "{" not in text[: 1 << 20] and "<" not in text[: 1 << 20]:
+        return None
     head = re.sub(r'(?m)^\s*(?://|%).*|/\*[\s\S]{0,9999}?\*/|"[^"\n]{20,}"', "", text[: 1 << 20])
     found = {sign: match.start() for sign in _READERS if (match := re.search(sign, head, re.IGNORECASE))}
     return min(found, key=found.__getitem__, default=None)
