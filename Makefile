@@ -4,7 +4,7 @@ INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constr
 .PHONY: demo test lint bench
 
 demo: .venv/.installed
-	.venv/bin/probeplan plan examples/ieee_european_lv_asymmetric.csv --budget 10
+	.venv/bin/probeplan plan examples/ieee_european_lv_asymmetric.csv --budget 10 --meter-error 2%
 
 test: .venv/.installed-dev
 	.venv/bin/pytest --numprocesses 2 --dist worksteal $(TESTS)
@@ -28,5 +28,5 @@ bench: .venv-bench/.installed
 
 .venv-bench/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/python $(INSTALL) --editable ".[plot]" python-sensors pyscipopt
+	.venv-bench/bin/python $(INSTALL) --editable ".[frames,gis,networks,plot]" python-sensors pyscipopt
 	touch $@

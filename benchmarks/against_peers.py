@@ -10,14 +10,11 @@ from measure import DATA, gap, ratio, seconds, table, timed
 
 import probeplan
 
-PEER_SECONDS = 20
+PEER_SECONDS = 10
 FLOWS = {"variance_per_unit": 1}
 REAL_TREES = [
-    ("drainage/new_hope_nhdplusv2.csv", FLOWS, 10),
     ("drainage/new_hope_nhdplusv2.csv", FLOWS, 20),
     ("feeders/ieee_european_lv_asymmetric.csv", FLOWS, 10),
-    ("feeders/case33bw.csv", FLOWS, 4),
-    ("phylo/bird_orders.newick", {}, 8),
     ("phylo/Bininda-emonds_2007_mammals.newick", {}, 100),
 ]
 
@@ -36,7 +33,7 @@ def _peers(problem, budget, **options):
     return peers
 
 
-def _row(name, problem, budget, points=None):
+def _row(name, problem, budget):
     ours, time = timed(lambda: probeplan.plan(copy.copy(problem), budget))
     cells = dict.fromkeys(("Greedy", "SATURATE", "QR", "TPGR"), "")
     for peer, choose in _peers(problem, budget).items():
@@ -46,40 +43,36 @@ def _row(name, problem, budget, points=None):
             continue
         worse = probeplan.score(problem, chosen) / ours.value
         cells[peer] = f"{worse:.3f}, {ratio(theirs / time)}"
-        if points is not None:
-            points.append((peer, theirs / time, worse))
     return [name, f"{ours.value:.6g}", gap(ours.gap), seconds(time), *cells.values()]
 
 
 _HEADER = ["Problem", "Value", "Proven gap", "Time", "Greedy", "SATURATE", "PySensors QR", "PySensors TPGR"]
 
 
-def trees(points):
+def trees():
     rows = []
-    for n in (1000, 10_000):
-        makers = [(shape, partial(family.gaussian, shape)) for shape in family.SHAPES]
-        for name, make in [
-            *makers,
-            ("river, recent", partial(family.river, "recent")),
-            ("river, random", partial(family.river, "random")),
-        ]:
-            for real in (False, True):
-                problem = make(n, real)
-                rows.append(_row(f"{name}, {n:,}, {'real' if real else 'unit'} costs", problem, problem.budget, points))
-    return table(_HEADER, rows)
+    for shape, n, real in (
+        ("chain", 1000, False),
+        ("random", 1000, False),
+        ("recent", 10_000, True),
+        ("star", 10_000, True),
+    ):
+        problem = family.gaussian(shape, n, real)
+        rows.append(_row(f"{shape}, {n:,}, {'real' if real else 'unit'} costs", problem, problem.budget))
+    return rows
 
 
-def real_trees(points):
+def on_trees():
     rows = [
-        _row(f"{file.split('/')[1]}, budget {budget}", probeplan.load(DATA / file, **options), budget, points)
-        for file, options, budget in REAL_TREES
+        _row(f"{file.split('/')[1]}, budget {budget}", probeplan.load(DATA / file, **options), budget)
+        for file, options, budget in REAL_TREES * DATA.is_dir()
     ]
-    return table(_HEADER, rows)
+    return table(_HEADER, rows + trees())
 
 
-def exact_solver(points):
+def exact_solver():
     rows = []
-    for shape, real in (("chain", False), ("binary", True), ("random", False), ("recent", True), ("star", True)):
+    for shape, real in (("chain", False), ("binary", True)):
         finished = None
         for n in (20, 40, 80, 160, 320, 640, 1280, 2560):
             problem = family.gaussian(shape, n, real)
@@ -89,7 +82,6 @@ def exact_solver(points):
             ours, time = timed(lambda problem=problem: probeplan.plan(copy.copy(problem)))
             finished = n, theirs, time, probeplan.score(problem, names) / ours.value
         n, theirs, time, worse = finished
-        points.append(("SCIP", theirs / time, worse))
         rows.append(
             [
                 f"{shape}, {'real' if real else 'unit'} costs",
@@ -105,8 +97,8 @@ def exact_solver(points):
 
 def boolean_trees():
     rows = []
-    for n, budget in ((3000, 60), (100_000, 100)):
-        for shape in family.SHAPES:
+    for n, budget in ((100_000, 100),):
+        for shape in ("chain", "random"):
             problem = family.boolean(shape, n, budget)
             ours, time = timed(partial(probeplan.plan, problem))
             greedy, theirs = timed(partial(probeplan.plan, problem, method="greedy"))
@@ -126,4 +118,15 @@ def boolean_trees():
 def many_sites():
     x = np.random.default_rng(0).random((2000, 2))
     problem = probeplan.from_covariance(np.exp(-np.linalg.norm(x[:, None] - x, axis=2) / 0.3))
-    return table(_HEADER, [_row("2,000 sites, 50 picks", problem, 50)])
+    rows = []
+    for name, options in {
+        "Greedy": {"method": "greedy"},
+        "1 s": {"time_limit": 1},
+        "3 s": {"time_limit": 3},
+        "None": {},
+    }.items():
+        result, took = timed(partial(probeplan.plan, problem, 50, **options), 1)
+        rows.append([name, f"{result.value:.4f}", gap(result.gap if result.bound else None), seconds(took)])
+    chosen, took = timed(partial(rivals.py_sensors, problem, 50, "QR"), 1)
+    rows.append(["PySensors QR", f"{probeplan.score(problem, chosen):.4f}", "none", seconds(took)])
+    return table(["Time limit, or peer", "Worst variance", "Proven gap", "Time"], rows)

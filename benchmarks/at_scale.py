@@ -1,7 +1,9 @@
-"""probeplan alone: size, threads, start-up, reading and curves."""
+"""probeplan alone: size, start-up, reading and curves."""
 
 import copy
 import json
+import shlex
+import subprocess
 import sys
 import tempfile
 from functools import partial
@@ -9,11 +11,11 @@ from pathlib import Path
 
 import family
 import numpy as np
-from measure import ROOT, command, gap, process, ratio, seconds, table, timed
+from measure import DATA, ROOT, command, gap, process, ratio, seconds, table, timed
 
 import probeplan
-from probeplan.models.gaussian.inference import GaussianInference
 
+RELEASE = "bf9fc4f"
 FEEDER = ROOT / "examples" / "ieee_european_lv_asymmetric.csv"
 
 
@@ -23,59 +25,42 @@ def _alone(shape, n, real, wanted_gap, **environment):
     return json.loads(out) | {"peak": peak}
 
 
-def _costs(real):
-    return "real" if real else "unit"
-
-
-def sizes(series):
+def sizes():
     rows = []
     for shape in family.SHAPES:
-        for real in (False, True):
-            small, large = (_alone(shape, n, real, 1e-3) for n in (10_000, 100_000))
-            with tempfile.TemporaryDirectory() as folder:
-                probeplan.convert(family.gaussian(shape, 100_000, real), file := Path(folder, "problem.json"))
-                result, whole, peak = command("plan", file)
-            assert max(small["gap"], large["gap"], result["gap"]) <= 1e-3
-            single = _alone(shape, 100_000, real, 1e-3, PROBEPLAN_THREADS="1")
-            assert single["value"] == large["value"]
-            series[f"{shape}, {_costs(real)}"] = [(10_000, small["time"]), (100_000, large["time"])]
-            times = seconds(small["time"]), seconds(large["time"]), f"{large['time'] / small['time']:.1f}x"
-            costs = f"{large['time'] / large['pass']:.0f}", ratio(single["time"] / large["time"])
-            rows.append([f"{shape}, {_costs(real)}", *times, *costs, seconds(whole), f"{peak:,.0f} MB"])
-    header = [
-        "Shape, costs",
-        "10,000",
-        "100,000",
-        "Growth",
-        "Inference passes",
-        "One thread",
-        "File to output",
-        "Its peak memory",
-    ]
-    return table(header, rows)
+        cells = [seconds(_alone(shape, 100_000, real, 1e-3)["time"]) for real in (False, True)]
+        large = _alone(shape, 1_000_000, True, 1e-2)
+        rows.append([shape, *cells, f"{seconds(large['time'])}, {large['peak']:,.0f} MB"])
+    return table(["Shape", "100,000 to 0.1%, unit costs", "Real costs", "1,000,000 to 1%, real costs"], rows)
 
 
-def million():
+def rivers():
     rows = []
-    for shape in family.SHAPES:
-        for real in (False, True):
-            small, large = (_alone(shape, n, real, 1e-2) for n in (100_000, 1_000_000))
-            costs = f"{large['time'] / small['time']:.1f}x", f"{large['time'] / large['pass']:.0f}"
-            peak = f"{large['peak']:,.0f} MB"
-            rows.append([f"{shape}, {_costs(real)}", seconds(large["time"]), gap(large["gap"]), *costs, peak])
-    return table(["Shape, costs", "Time", "Proven gap", "Growth from 100,000", "Inference passes", "Peak memory"], rows)
+    for name, depth, width, flags in (
+        ("A square of 100,000", 316, 316, ("--budget", 200)),
+        ("A square of 1,000,000", 1000, 1000, ("--budget", 2000, "--gap", 0.01)),
+        ("1,000,000, 20,000 deep", 20_000, 50, ("--budget", 2000, "--gap", 0.01, "--time-limit", 60)),
+        ("A square of 100,000, correlated", 316, 316, ("--budget", 20, "--meter-error", "5%", "--correlation", 0.5)),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            (file := Path(folder, "river.csv")).write_text(family.drainage(depth, width))
+            result, took, peak = command("plan", file, *flags)
+        rows.append([name, f"`{' '.join(map(str, flags))}`", gap(result["gap"]), seconds(took), f"{peak:,.0f} MB"])
+    if DATA.is_dir():
+        flags = ("--budget", 20, "--meter-error", "5%", "--correlation", 0.5)
+        result, took, peak = command("plan", DATA / "gis/new_hope.gpkg", *flags)
+        rows.append(
+            ["New Hope, 746", f"`{' '.join(map(str, flags))}`", gap(result["gap"]), seconds(took), f"{peak:,.0f} MB"]
+        )
+    return table(["Reaches", "Flags", "Proven gap", "Time", "Peak memory"], rows)
 
 
 def knapsacks():
     n = 10_000
     problems = {
         "star": family.gaussian("star", n, True),
-        "star, the hub its only target": family.knapsack(n, True),
-        "river, star": family.river("star", n, True),
-        "river, binary": family.river("binary", n, True),
         "10 hubs": family.gaussian("hubs", n, True),
         "10 hubs, the only targets": family.gaussian("hubs", n, True, target=np.arange(n) < 10),
-        "random, 10 targets": family.gaussian("random", n, True, target=np.arange(n) < 10),
     }
     rows = []
     for name, problem in problems.items():
@@ -99,35 +84,51 @@ def curves():
 
 
 def start_up():
-    demo = ("plan", FEEDER, "--budget", 10)
-    rows = [["`--help`", seconds(min(process("-m", "probeplan", "--help")[1] for _ in range(5)))]]
-    rows.append(["The demo, warm", seconds(min(process("-m", "probeplan", *demo)[1] for _ in range(3)))])
-    for name, arguments in (
-        ("The demo", demo),
-        ("A Boolean plan", ("plan", ROOT / "examples" / "wells.csv", "--budget", 6)),
-    ):
-        with tempfile.TemporaryDirectory() as cache:
-            rows.append(
-                [f"{name}, first run", seconds(process("-m", "probeplan", *arguments, NUMBA_CACHE_DIR=cache)[1])]
+    demo = ("-m", "probeplan", "plan", FEEDER, "--budget", 10, "--meter-error", "2%")
+    pump = (
+        "-m",
+        "probeplan",
+        "plan",
+        ROOT / "examples/pump.bif",
+        "--target",
+        "Fault",
+        "--objective",
+        "accuracy",
+        "--budget",
+        3,
+    )
+    rows = []
+    for name, arguments in (("The demo", demo), ("A diagnosis", pump)):
+        with tempfile.TemporaryDirectory() as folder:
+            first = process(*arguments, NUMBA_CACHE_DIR=folder)[1]
+            warm, report = (
+                min(process(*arguments, *more)[1] for _ in range(3))
+                for more in ((), ("--report", Path(folder, "a.html")))
             )
-    return table(["Command", "Time"], rows)
+        rows.append([name, seconds(first), seconds(warm), f"{seconds(report)} ({ratio(report / warm)})"])
+    return table(["Command", "First run", "Later runs", "With a report"], rows)
+
+
+_READ = (
+    "import sys, timeit; from probeplan import load; print(min(timeit.repeat(lambda: load(sys.argv[1]), number=1, "
+    "repeat=3)))"
+)
 
 
 def reading():
-    rows, code = (
-        [],
-        "import sys, time, probeplan; load = probeplan.load; t = time.time(); load(sys.argv[1]); "
-        "print(time.time() - t)",
-    )
-    for n in (10, 10_000, 100_000, 1_000_000):
-        rng = np.random.default_rng(0)
-        ids, link = 8_000_000 + rng.permutation(n), family.parents("random", n, rng)
-        lines = (f"{ids[i]},{ids[link[i]] if i else 0},{area:.4f}\n" for i, area in enumerate(rng.uniform(0.1, 9, n)))
-        with tempfile.TemporaryDirectory() as folder:
-            (file := Path(folder, "flows.csv")).write_text("comid,tocomid,areasqkm\n" + "".join(lines))
-            out, _, peak = process("-c", code, file)
-        rows.append([f"{n:,}", seconds(float(out)), f"{peak:,.0f} MB"])
-    return table(["Rows", "Time", "Peak memory"], rows)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "flows.csv").write_text(family.drainage(316, 316))
+        probeplan.convert(family.gaussian("random", 100_000, True), folder / "problem.json")
+        subprocess.run(f"git archive {RELEASE} src | tar -x -C {shlex.quote(name)}", shell=True, cwd=ROOT, check=True)
+        rows = []
+        for file in ("flows.csv", "problem.json"):
+            now, then = (
+                float(process("-c", _READ, folder / file, **paths)[0])
+                for paths in ({}, {"PYTHONPATH": str(folder / "src")})
+            )
+            rows.append([f"`{file}`", seconds(now), ratio(then / now)])
+    return table(["100,000 nodes", "Time to load", f"Times faster than {RELEASE}"], rows)
 
 
 if __name__ == "__main__":
@@ -137,5 +138,5 @@ if __name__ == "__main__":
     problem = family.gaussian(shape, n, real)
     # A copy of the problem shares nothing that an earlier repeat compiled.
     result, time = timed(lambda: probeplan.plan(copy.copy(problem), gap=wanted))
-    one_pass = timed(partial(GaussianInference(problem).variance, result.counts))[1]
-    print(json.dumps({"time": time, "gap": result.gap, "value": result.value, "pass": one_pass}))
+    assert result.gap <= wanted
+    print(json.dumps({"time": time, "gap": result.gap}))

@@ -22,20 +22,13 @@ def write_inputs(folder):
     header = ",".join(f"s{k}" for k in range(2000))
     np.savetxt(folder / "sites.csv", rng.normal(size=(200, 2000)) @ root.T, "%.3f", ",", header=header, comments="")
     probeplan.convert(family.gaussian("hubs", 30_000, True), folder / "hubs.json")
-    probeplan.convert(family.boolean("random", 20_000, 100), folder / "boolean.json")
     noisy = "node,parent,p_if_true,p_if_false,false_positive,false_negative\n0,,0.1,,,\n"
     (folder / "noisy.csv").write_text(noisy + "".join(f"{i},{i // 2},0.4,0.02,0.1,0.2\n" for i in range(1, 400)))
 
 
 RUNS = {
-    "2,000 sites, 50 picks": ("plan sites.csv --from readings --budget 50", (5, 10)),
-    "The same, explained": ("plan sites.csv --from readings --budget 50 --explain", (5,)),
-    "The same, with a report": ("plan sites.csv --from readings --budget 50 --report plan.html", (10,)),
-    "The same, a curve": ("curve sites.csv --from readings --budget 50", (5,)),
-    "30,000 nodes with hubs": ("plan hubs.json --gap 0", (3, 10)),
-    "The same, a curve ": ("curve hubs.json --gap 0", (5,)),
-    "The same, with a report ": ("plan hubs.json --report plan.html", (10,)),
-    "A Boolean curve, 20,000 nodes": ("curve boolean.json --gap 0", (3,)),
+    "2,000 sites, 50 picks": ("plan sites.csv --from readings --budget 50", (8,)),
+    "30,000 nodes with hubs": ("plan hubs.json --gap 0", (3,)),
     "400 nodes with false positives": ("plan noisy.csv --budget 30", (3,)),
 }
 
@@ -79,7 +72,7 @@ def limits():
             for limit in allowed:
                 taken, spent = _timed(f"{line} --time-limit {limit}", folder)
                 interrupted = "ended before" if after is None else seconds(after)
-                rows.append([title.strip(), f"{limit} s", seconds(taken), f"{spent:.1%}", interrupted])
+                rows.append([title, f"{limit} s", seconds(taken), f"{spent:.1%}", interrupted])
     return table(["Run", "Limit", "Time", "Budget spent", "After Ctrl-C at 6 s"], rows)
 
 

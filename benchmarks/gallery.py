@@ -6,8 +6,8 @@ from measure import DATA, ROOT
 import probeplan
 
 PICTURES = {
-    "feeder": (ROOT / "examples/ieee_european_lv_asymmetric.csv", {}, 10),
-    "river": (DATA / "drainage/new_hope_nhdplusv2.csv", {"variance_per_unit": 1}, 20),
+    "feeder": (ROOT / "examples/ieee_european_lv_asymmetric.csv", {"meter_error": "2%"}, 10),
+    "river": (DATA / "gis/new_hope.gpkg", {"meter_error": "5%", "correlation": 0.5, "spacing": 1500}, 20),
     "phylogeny": (DATA / "phylo/Bininda-emonds_2007_mammals.newick", {}, 100),
     "stations": (
         DATA / "readings/ozone2.csv",
@@ -23,3 +23,9 @@ if __name__ == "__main__":
         figure = Figure(figsize=(11, 5.8), layout="constrained")
         probeplan.plan(probeplan.load(file, **options), budget).plot(figure.subplots(1, 2))
         figure.savefig(ROOT / "docs" / "img" / f"{name}.png", dpi=90, metadata={"Software": None})
+    pump = probeplan.load(
+        ROOT / "examples/pump.bif", target="Fault", sites=ROOT / "examples/pump_tests.csv", given="Flow=low"
+    )
+    figure = Figure(figsize=(9, 4.5), layout="constrained")
+    probeplan.plan(pump, 6, objective="accuracy", adaptive=True).plot(figure.subplots())
+    figure.savefig(ROOT / "docs" / "img" / "strategy.png", dpi=90, metadata={"Software": None})

@@ -53,13 +53,8 @@ def grid():
     }
     rows = []
     for name, make in makers.items():
-        for epsilon in (1, 0.5, 0.2, 0.1, 0.05):
-            runs = []
-            for n in (7, 11, 15, 23, 31, 47, 63, 127):
-                if (found := _run(make, n, epsilon)) is None:
-                    break
-                runs.append([name, epsilon, n, *found])
-            rows += [run for run in runs if run[2] == 11 or run is runs[-1]]
+        for epsilon in (0.5, 0.1):
+            rows += [[name, epsilon, 15, *found]] if (found := _run(make, 15, epsilon)) else []
     return table(
         ["Model", "Epsilon", "Nodes", "Mean loss", "Largest loss", "Grid", "Default, exact", "Largest table"], rows
     )

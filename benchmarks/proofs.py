@@ -16,14 +16,11 @@ from probeplan.models import Nodes
 from probeplan.objectives import objective_for
 
 MEAN_TREES = [
-    ("drainage/new_hope_nhdplusv2.csv", FLOWS, 19),
     ("drainage/new_hope_nhdplusv2.csv", FLOWS, 58),
     ("feeders/ieee_european_lv_asymmetric.csv", FLOWS, 24),
-    ("phylo/GEBA.tree.newick", {}, 32),
-    ("phylo/GEBA.tree.newick", {}, 72),
     ("phylo/Bininda-emonds_2007_mammals.newick", {}, 79),
 ]
-MARKS = (3, 10, 30)
+MARKS = (3, 10)
 
 
 def _relative(problem):
@@ -56,11 +53,7 @@ print(probeplan.plan(problem, objective="mean").gap, time.perf_counter() - began
 
 def mean_at_scale():
     rows = []
-    for case in (
-        *(("gaussian", shape, costs) for shape in family.SHAPES[:4] for costs in ("unit", "real")),
-        *(("river", "random", "real"), ("river", "binary", "unit")),
-        *(("gaussian", "star", "real"), ("river", "recent", "unit")),
-    ):
+    for case in (("gaussian", "chain", "unit"), ("gaussian", "random", "real"), ("river", "random", "real")):
         out, _, peak = process("-c", _LARGE, family.__file__.removesuffix("family.py"), *case)
         left, took = map(float, out.split())
         rows.append([", ".join(case).removeprefix("gaussian, "), gap(left), seconds(took), f"{peak:,.0f} MB"])
@@ -73,35 +66,27 @@ def kernel(sites, nugget, reach=0.3):
     return probeplan.from_covariance((1 - nugget) * near + nugget * np.eye(sites))
 
 
-def default_gaps(objective):
-    rows, gaps = [], []
-    models = {
-        path.name: model
+def default_gaps():
+    models = [
+        model
         for path in histories.paths()
         if "grid" not in path.name and len((model := histories.whole(path)).nodes) <= 200
-    }
-    for name, problem in (models | {f"Kernel, nugget {nugget}": kernel(150, nugget) for nugget in (0.15, 0.3)}).items():
-        cells = []
-        for picks in histories.BUDGETS:
-            if picks < len(problem.nodes) and (name in models or picks == 10):
-                result, took = timed(partial(probeplan.plan, problem, picks, objective=objective, check=False), 1)
-                gaps += [result.gap] * (name in models)
-                cells.append(f"{gap(result.gap)}, {seconds(took)}")
-            else:
-                cells.append("")
-        rows.append([name, len(problem.nodes), *cells])
-    summary = f"Over the histories, the median gap is {gap(np.median(gaps))}, and the largest {gap(max(gaps))}."
-    header = [f"{objective.capitalize()} variance", "Sites", "5 picks", "10 picks", "20 picks"]
-    return f"{table(header, rows)}\n\n{summary}"
+    ]
+    rows = []
+    for objective in ("worst", "mean"):
+        runs = [timed(partial(probeplan.plan, model, 10, objective=objective, check=False), 1) for model in models]
+        gaps, times = [result.gap for result, _ in runs], [took for _, took in runs]
+        rows.append(
+            [objective, len(runs), gap(np.median(gaps)), gap(max(gaps)), seconds(np.median(times)), seconds(max(times))]
+        )
+    return table(["Objective", "Histories", "Median gap", "Largest", "Median time", "Longest"], rows)
 
 
 def gaps_against_time():
     rows, limit = [], MARKS[-1]
     for name, problem in {
         "danube_discharge_events.csv": histories.whole(DATA / "readings/danube_discharge_events.csv"),
-        "molene_temp.csv": histories.whole(DATA / "readings/molene_temp.csv"),
         "german_pm10.csv": histories.whole(DATA / "readings/german_pm10.csv"),
-        "Kernel, nugget 0.15": kernel(70, 0.15),
     }.items():
         seen, began = [], time.perf_counter()
 

@@ -70,16 +70,16 @@ def kernel(function: F) -> F:
 
 
 def inner(function: F) -> F:
-    """A kernel that only kernels call, and that makes no array. Counting no references, it compiles and runs faster."""
+    """A kernel that only kernels call, and that makes and returns no array. It compiles and runs faster."""
     return cast(F, _compiled(function, no_cpython_wrapper=True, _nrt=False))
 
 
 def _compiled(function: Callable[..., Any], **options: bool) -> Any:
     """Infinities are data here, so no fast math, and x / 0 is infinite."""
     compiled = numba.njit(nogil=True, fastmath=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    compiled.is_probeplans, template = True, compiled.get_call_template
-    # A constant argument would otherwise have the kernel compiled once more for that very value.
-    compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+    compiled.is_probeplans, template = True, getattr(compiled, "get_call_template", None)  # None if numba is off
+    if template is not None:  # a constant argument would otherwise have the kernel compiled once more for that value
+        compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
     return compiled
 
 

@@ -1,14 +1,13 @@
 """The commands and their flags. The work is imported late, so that help comes at once."""
 
 from contextvars import ContextVar
-from dataclasses import dataclass
 from typing import Annotated
 
-from cyclopts import App, Group, Parameter
+from cyclopts import App, Parameter
 
 from probeplan import __version__
+from probeplan.cli.flags import Search, SearchFlags, Source, SourceFlags
 from probeplan.deadline import Deadline
-from probeplan.sources.options import SourceOptions
 
 COMMAND_LINE: ContextVar[list[str]] = ContextVar("command_line")
 
@@ -22,36 +21,6 @@ app = App(
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Source(SourceOptions):
-    source: Annotated[str | None, Parameter(name="--from")] = None
-    """flows, swmm, pandapower, readings, outcomes, points, covariance, newick, network, nodes or problem."""
-    sites: str | None = None
-    """A table that sets cost, noise_sd, status, target, weight and more by site."""
-    header: Annotated[bool | None, Parameter(negative="--no-header")] = None
-    """Histories: whether the first row holds the sites' names. Guessed by default."""
-    day_first: Annotated[bool | None, Parameter(negative="--month-first")] = None
-    """Histories: whether 01/02/2024 is in February. Told from the dates by default."""
-    rooted: Annotated[bool | None, Parameter(negative="--unrooted")] = None
-    """newick: whether the tree's top is a true root, with a known value. Told from the file by default."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Search:
-    gap: float = 1e-3
-    """Stop once the plan is proven this near the best (default 0.001; 0 for the exact optimum)."""
-    time_limit: float | None = None
-    """Seconds for the whole run, which then gives the best plan so far, as Ctrl-C does."""
-    method: str = "auto"
-    """auto (the default), grid, greedy, saturate or exhaustive."""
-    epsilon: float | None = None
-    """The loss of reward that --method grid may allow (default 0.1)."""
-    objective: str | None = None
-    """worst (the default) or mean variance; on a discrete network, chance (the default), accuracy or information."""
-    thrifty: bool = False
-    """Leave unspent the money that cannot improve the objective."""
-
-
 Files = Annotated[
     list[str],
     Parameter(
@@ -61,14 +30,12 @@ Files = Annotated[
         help="A problem file or any source; - for standard input. A history may be several files, a folder or a zip.",
     ),
 ]
-Source = Annotated[_Source, Parameter(name="*", group=Group("Reading FILE", sort_key=2))]
-Search = Annotated[_Search, Parameter(name="*", group=Group("Searching", sort_key=1))]
 Budget = Annotated[float | None, Parameter(help="The most that the plan may cost.")]
 MaxVariance = Annotated[float | None, Parameter(help="Find the cheapest plan with at most this variance.")]
 MinChance = Annotated[float | None, Parameter(help="Find the cheapest plan with at least this chance or accuracy.")]
 Adaptive = Annotated[bool, Parameter(help="Choose each test after seeing the earlier results: a tree of tests.")]
 Json = Annotated[bool, Parameter(help="Print one JSON document, and nothing else, on standard output.")]
-_NO_SOURCE, _NO_SEARCH = _Source(), _Search()
+_NO_SOURCE, _NO_SEARCH = SourceFlags(), SearchFlags()
 
 
 @app.command(sort_key=1)

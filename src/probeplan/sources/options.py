@@ -45,99 +45,99 @@ class SourceOptions:
     false_positive: float | None = None
     """How often a test fires on a false node (default 0)."""
     candidate: tuple[str, ...] = ()
-    """Only these sites may be measured: a name, or a rule such as 'road=yes'. May be repeated."""
+    """Only these sites may be measured: a name, or a rule such as 'road=yes'."""
     target: tuple[str, ...] = ()
-    """Only these nodes are targets: a name, or a rule such as 'order>=3'. May be repeated."""
+    """Only these nodes are targets: a name, or a rule such as 'order>=3'."""
     spacing: float | None = None
     """The least distance from a new site to any other; in km where positions are lon and lat."""
     quota: tuple[str, ...] = ()
-    """COLUMN=MIN:MAX measured sites for each value of a column, such as region=1:3. May be repeated."""
+    """COLUMN=MIN:MAX measured sites for each value of a column, such as region=1:3."""
     given: tuple[str, ...] = ()
-    """A finding already known on a discrete network, as NODE=STATE. May be repeated."""
+    """A finding already known on a discrete network, as NODE=STATE."""
     label: str | None = None
     """A column with a readable name for each site."""
     unit: str | None = None
     """The unit to show with errors, such as m3/s."""
     id: str | None = None
-    """flows: the column of node ids. Histories: the column that names each row's site."""
+    """The column of ids; in a long history, of each row's site."""
     link: str | None = None
-    """flows: the column of the next node towards the outlet or supply."""
+    """The column of the next node towards the outlet or supply."""
     from_node: str | None = None
-    """flows: where a row is a reach, pipe or line, the column of the node that it starts at."""
+    """Where a row is a reach, pipe or line, the column of the node that it starts at."""
     to_node: str | None = None
-    """flows: the column of the node that it ends at."""
+    """The column of the node that it ends at."""
     root: tuple[str, ...] = ()
-    """flows: an outlet or supply, where the rows' direction is not reliable. May be repeated."""
+    """An outlet or supply, where the rows' direction is not reliable."""
     share: str | None = None
-    """flows: the column with the part of the flow that a row takes at a split."""
+    """The column with the part of the flow that a row takes at a split."""
     amount: str | None = None
-    """flows: the column of local amounts, such as area or load; or none, to make each 1."""
+    """The column of local amounts, such as area or load; or none, to make each 1."""
     missing_amount: float | None = None
-    """flows: the amount where its cell is a gap."""
+    """The amount where its cell is a gap."""
     cumulative: bool = False
-    """flows: the amounts are totals that include everything upstream."""
+    """The amounts are totals that include everything upstream."""
     spread: str | None = None
-    """flows: a local amount's standard deviation, as a share of it (default 30%)."""
+    """A local amount's standard deviation, as a share of it (default 30%)."""
     variance_per_unit: float | None = None
-    """flows: make a local amount's variance this multiple of it, in place of a spread."""
+    """Make a local amount's variance this multiple of it, in place of a spread."""
     meter_error: str | None = None
-    """flows: a meter's standard deviation, as a share of the expected flow, such as 5%."""
+    """A meter's standard deviation, as a share of the expected flow, such as 5%."""
     correlation: float | None = None
-    """flows: the correlation of any two local amounts, from 0 (the default) to 1."""
+    """The correlation of any two local amounts, from 0 (the default) to 1."""
     relative: bool = False
-    """flows: judge each error as a share of its expected flow."""
+    """Judge each error as a share of its expected flow."""
     variogram: str | None = None
-    """points: the variogram's shape, exp, sph or gau. With --value, what is not given is fitted."""
+    """The variogram's shape, exp, sph or gau. With --value, what is not given is fitted."""
     range: float | None = None
-    """points: the variogram's range, as in gstat. flows: that of the correlation. In km for lon and lat."""
+    """The range of the variogram, as in gstat, or of the flows' --correlation. In km for lon and lat."""
     sill: float | None = None
-    """points: the partial sill."""
+    """The partial sill."""
     nugget: float | None = None
-    """points: the variance of the field from one spot to the next."""
+    """The variance of the field from one spot to the next."""
     grid: float | None = None
-    """points: add candidate targets this far apart, over the points' hull."""
+    """Add candidate targets this far apart, over the points' hull."""
     tree: int | None = None
-    """newick: which of several trees to use, counting from 1."""
+    """Which of several trees to use, counting from 1."""
     missing_length: float | None = None
-    """newick: the length of a branch that has none."""
+    """The length of a branch that has none."""
     clip_negative: bool = False
-    """newick: take negative branch lengths as 0."""
+    """Take negative branch lengths as 0."""
     length_field: str | None = None
-    """newick: which of several numbers after colons is the branch length: first or last."""
+    """Which of several numbers after colons is the branch length: first or last."""
     rooted: bool | None = None
-    """newick: whether the tree's top is a true root, with a known value. Told from the file by default."""
+    """Whether the tree's top is a true root, with a known value. Told from the file by default."""
     model: str | None = None
-    """readings: covariance, factors (the default where sites far outnumber rows), or tree for a Chow-Liu tree."""
+    """One of covariance, factors (the default where sites far outnumber rows), or tree for a Chow-Liu tree."""
     layout: str | None = None
-    """Histories: wide (a column a site) or long (time, site, value). Guessed by default."""
+    """Either wide (a column a site) or long (time, site, value). Guessed by default."""
     time: str | None = None
-    """Histories: the column that labels the rows, or none. Guessed by default."""
+    """The column that labels the rows, or none. Guessed by default."""
     value: str | None = None
-    """Histories: the column of readings, where there are several. points: the values read so far."""
+    """The column of readings, where there are several; on a map, of the values read so far."""
     every: str | None = None
-    """readings: average within each period, such as 15min, 1h, 1d or 1mo."""
+    """Average within each period, such as 15min, 1h, 1d or 1mo."""
     day_first: bool | None = None
-    """Histories: whether 01/02/2024 is in February. Told from the dates by default."""
+    """Whether 01/02/2024 is in February. Told from the dates by default."""
     ignore: tuple[str, ...] = ()
-    """Histories: a column, or a site, to leave out. May be repeated."""
+    """A column, or a site, to leave out."""
     transpose: bool = False
-    """Histories: the file has a row a site and a column a time."""
+    """The file has a row a site and a column a time."""
     header: bool | None = None
-    """Histories: whether the first row holds the sites' names. Guessed by default."""
+    """Whether the first row holds the sites' names. Guessed by default."""
     where: tuple[str, ...] = ()
-    """Tables: read only the rows that meet a rule, such as 'parameter=no2' or 'date>=2020-01-01'. May be repeated."""
+    """Read only the rows that meet a rule, such as 'parameter=no2' or 'date>=2020-01-01'."""
     missing: tuple[str, ...] = ()
-    """Tables: a further mark for a missing value, such as -9999. May be repeated."""
+    """A further mark for a missing value, such as -9999."""
     sheet: str | None = None
-    """Workbooks: the sheet to read, by name or number."""
+    """The sheet to read, by name or number."""
     layer: str | None = None
-    """GIS files: the layer to read."""
+    """The layer to read."""
     crs: str | None = None
     """The coordinate system of positions that state none, such as EPSG:25832."""
     delimiter: str | None = None
-    """Tables: the character between cells, or tab or space. Guessed by default."""
+    """The character between cells, or tab or space. Guessed by default."""
     decimal: str | None = None
-    """Tables: the decimal mark, point or comma. Guessed by default."""
+    """The decimal mark, point or comma. Guessed by default."""
     encoding: str | None = None
     """The text encoding, such as cp1251. Guessed by default."""
 

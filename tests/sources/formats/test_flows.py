@@ -247,7 +247,6 @@ def test_a_large_plain_table_reads_as_a_quoted_one_does(write, outlet):
     ids = 1 + rng.permutation(5000)[:1500]
     rows = [("id", "toid", "area"), *((ids[k], ids[rng.integers(k)] if k % 500 else outlet, k) for k in range(1500))]
     plain = probeplan.load(write("".join(f"{a},{b},{c}\n" for a, b, c in rows)))
-    quoted = probeplan.load(
-        write("".join(f'"n{a}","{"n" * (b != outlet)}{b}",{c}\n' for a, b, c in rows[1:]).join(["id,toid,area\n", ""]))
-    )
+    named = [f'"n{a}",{f"n{b}" if k % 500 else b},{c}\n' for k, (a, b, c) in enumerate(rows[1:])]
+    quoted = probeplan.load(write("".join(["id,toid,area\n", *named])))
     assert plain.nodes.mean.tolist() == quoted.nodes.mean.tolist() and len(plain.warnings) == (outlet == "999999")

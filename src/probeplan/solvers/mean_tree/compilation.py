@@ -249,7 +249,7 @@ def _put(rows: Floats, i: int, cost: float, label: Label) -> None:
     rows[i, SUPPLY], rows[i, SETTLED], rows[i, EXPOSED] = label
 
 
-@inner
+@kernel
 def _purge(
     made: Floats, count: int, box: Box, tolerance: float, width: int, by_cost: bool, kept: Floats, index: Ints
 ) -> tuple[int, float, int]:

@@ -1,0 +1,61 @@
+"""The flags of the sources and of the search, in the groups that `--help` shows."""
+
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, get_type_hints
+
+from cyclopts import Group, Parameter
+
+from probeplan.sources.options import SourceOptions
+
+_GROUPS = {
+    "Any source": "source sites noise unit label",
+    "Targets and rules": "target candidate spacing quota",
+    "Rivers, sewers and feeders": "meter_error correlation relative spread variance_per_unit amount missing_amount "
+    "cumulative id link from_node to_node root share",
+    "Station histories (also --id)": "value every time layout ignore transpose header day_first model",
+    "Maps and fields (also --value)": "grid variogram range sill nugget",
+    "Phylogenies": "tree rooted missing_length clip_negative length_field",
+    "Bayesian networks": "given false_negative false_positive",
+    "Tables and GIS files": "where missing layer crs sheet delimiter decimal encoding",
+}
+_SPELLINGS: dict[str, dict[str, Any]] = {
+    "source": {"name": "--from"},
+    "header": {"negative": "--no-header"},
+    "day_first": {"negative": "--month-first"},
+    "rooted": {"negative": "--unrooted"},
+}
+
+
+def _grouped(cls: type[SourceOptions]) -> type[SourceOptions]:
+    groups = {title: Group(title, sort_key=2 + k) for k, title in enumerate(_GROUPS)}
+    home = {name: groups[title] for title, names in _GROUPS.items() for name in names.split()}
+    kinds = get_type_hints(SourceOptions) | {"sites": str | None}
+    for field in fields(SourceOptions):
+        flag = Parameter(group=home.get(field.name, groups["Any source"]), **_SPELLINGS.get(field.name, {}))
+        cls.__annotations__[field.name] = Annotated[kinds[field.name], flag]
+    return dataclass(frozen=True, kw_only=True)(cls)
+
+
+@_grouped
+class SourceFlags(SourceOptions):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchFlags:
+    objective: str | None = None
+    """worst (the default) or mean variance; on a discrete network, chance (the default), accuracy or information."""
+    time_limit: float | None = None
+    """Seconds for the whole run, which then gives the best plan so far, as Ctrl-C does."""
+    gap: float = 1e-3
+    """Stop once the plan is proven this near the best (default 0.001; 0 for the exact optimum)."""
+    thrifty: bool = False
+    """Leave unspent the money that cannot improve the objective."""
+    method: str = "auto"
+    """auto (the default), grid, greedy, saturate or exhaustive."""
+    epsilon: float | None = None
+    """The loss of reward that --method grid may allow (default 0.1)."""
+
+
+Source = Annotated[SourceFlags, Parameter(name="*")]
+Search = Annotated[SearchFlags, Parameter(name="*", group=Group("Searching", sort_key=1))]
