@@ -5,12 +5,12 @@ import pyscipopt
 import pysensors
 
 import probeplan
-from probeplan.models.gaussian.dense import Dense
+from probeplan.models.gaussian.inference import GaussianInference
 
 
 def py_sensors(problem, picks, optimizer):
     """Its training data has exactly the model's covariance, and its basis has as many modes as picks."""
-    root = Dense(problem).root
+    root = GaussianInference(problem).dense.root
     data = root.T * np.sqrt(root.shape[1])
     if len(problem.measurements) < len(root):  # it would otherwise choose sites that cannot be measured
         data = data[:, problem.measurements.node]

@@ -247,3 +247,26 @@ def test_values_agree_with_pyagrum(data, file, targets, given, tests):
     problem = probeplan.load(data / f"bn/{file}.bif", target=targets, given=given)
     assert probeplan.score(problem, tests, objective="accuracy") == pytest.approx(accuracy, abs=1e-6)
     assert probeplan.score(problem, tests, objective="information") == pytest.approx(bits, abs=1e-6)
+
+
+@pytest.mark.parametrize("objective", ["accuracy", "information"])
+@pytest.mark.parametrize("seed", [0, 1, 2, 4])
+def test_a_tangled_network_is_planned_from_a_sample(monkeypatch, seed, objective):
+    document, twin = network(seed), twins.Discrete(network(seed))
+    best = max(twin.value(plan, objective) for plan, cost in twins.plans(document) if cost <= 3)
+    monkeypatch.setattr("probeplan.models.discrete.junction.MAX_ENTRIES", -(10**6))
+    monkeypatch.setattr("probeplan.solvers.outcomes.tangled.TangledSearch.work", 2e7)
+    problem = probeplan.load(document)
+    result = probeplan.plan(problem, 3, objective=objective)
+    true_value = twin.value(twins.plan_of(document, result), objective)
+    assert result.standard_error is None and result.value == pytest.approx(true_value, abs=1e-10)
+    assert true_value > best - 0.01 and result.bound >= best - 1e-10
+
+    monkeypatch.setattr("probeplan.models.discrete.elimination._MOST_ENTRIES", 0)
+    monkeypatch.setattr("probeplan.objectives.diagnosis._MOST_SCENARIOS", 10_000)
+    counted = probeplan.plan(problem, 3, objective=objective)
+    true_value = twin.value(twins.plan_of(document, counted), objective)
+    assert counted.value == pytest.approx(true_value, abs=5 * counted.standard_error)
+    assert counted.status == "gap_open" and "learned from sampled cases" in counted.warnings[-1]
+    with pytest.raises(InputError, match="tangled"):
+        probeplan.plan(problem, 3, objective=objective, adaptive=True)

@@ -74,6 +74,8 @@ class Words:
     after: str = "After"
     better: str = "better"
     """As in "at most 3% better", of the figure that is shown."""
+    more_time: str = "More time is unlikely to narrow the gap."
+    """Of a search that ended by itself, with the gap open."""
 
 
 class Objective(ABC):

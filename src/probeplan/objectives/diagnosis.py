@@ -14,13 +14,23 @@ from probeplan.models import Problem, StateProblem, Status
 from probeplan.models.conditioning import Conditioned, Taken
 from probeplan.models.discrete.conditioning import condition
 from probeplan.models.discrete.elimination import joint_table
-from probeplan.models.discrete.inference import SCORE_SEED, UNBROKEN_EFFORT, DiscreteInference, Tests, sample_mean
+from probeplan.models.discrete.inference import (
+    SCORE_SEED,
+    SEARCH_SEED,
+    UNBROKEN_EFFORT,
+    DiscreteInference,
+    Tests,
+    sample_mean,
+)
 from probeplan.models.discrete.junction import JunctionTree
+from probeplan.models.discrete.tally import Tally
 from probeplan.notes import Notes
 from probeplan.objectives.base import Evaluation, Findings, Words
 from probeplan.objectives.outcomes import OutcomeObjective
 
 FULL_EFFORT, _MOST_CELLS, _MOST_SCENARIOS = 2e9, 2e7, 100_000
+_STEERING_EFFORT, _STEERING_SCENARIOS = 1e7, 30_000
+_MORE_TIME = "With --gap 0 or a long --time-limit, every plan is tried if they are not too many."
 
 
 class Diagnosis(OutcomeObjective):
@@ -31,7 +41,11 @@ class Diagnosis(OutcomeObjective):
             status[list(problem.spared)] = Status.FORBIDDEN
             problem = problem.with_parts(measurements=problem.measurements.changed(status=status), spared=())
         super().__init__(problem)
-        self.inference, self.by_state = DiscreteInference(problem), np.ones(len(problem.nodes), dtype=bool)
+        self.inference, self.by_state = (
+            DiscreteInference(problem, can_sample=True),
+            np.ones(len(problem.nodes), dtype=bool),
+        )
+        self._tally = Tally(problem)
         self.weight = problem.nodes.weight[self.targets]
         offered = problem.measurements
         if len(self.targets) > 1 and problem.nodes.target[offered.node[offered.most > 0]].sum() == len(self.targets):
@@ -44,6 +58,16 @@ class Diagnosis(OutcomeObjective):
     def each(self, joint: Floats) -> Floats:
         """As `losses`, for each target by itself."""
 
+    @abstractmethod
+    def missed(self, posterior: Floats, row: Ints, truth: Ints) -> Floats:
+        """The loss in each scenario, from its row of some posteriors and its true state."""
+
+    @cached_property
+    def is_tangled(self) -> bool:
+        """Whether no junction tree holds all the tests. One may still hold those of a plan."""
+        offered = self.problem.measurements
+        return self.inference.part(offered.node[offered.most > 0]) is None
+
     def losses(self, joint: Floats) -> Floats:
         return np.tensordot(self.weight, self.each(joint), 1)
 
@@ -51,7 +75,16 @@ class Diagnosis(OutcomeObjective):
         loss, error, each = self._loss(counts, effort or FULL_EFFORT)
         by_node = np.zeros(len(self.problem.nodes))
         by_node[self.targets] = each
-        return Evaluation(self.value_of(loss), loss, error, by_node)
+        counted = error is not None and self._is_counted(
+            self.inference.tests(counts, self.by_state), effort or FULL_EFFORT
+        )
+        return Evaluation(self.value_of(loss), loss, error, by_node, overstated=counted)
+
+    def cautions(self, evaluation: Evaluation) -> list[str]:
+        return [
+            "The network is too tangled for exact inference, so this value is that of diagnoses learned from sampled "
+            "cases. Those of the network itself can only be better."
+        ] * evaluation.overstated
 
     def work(self, counts: Ints, effort: float) -> float:
         before = self.inference.work
@@ -67,8 +100,25 @@ class Diagnosis(OutcomeObjective):
 
     def findings(self, counts: Ints, before: Evaluation, after: Evaluation, missed: float | None = None) -> Findings:
         none = self.inference.tests(0 * counts, self.by_state)
-        joint = self.joint(self.tree_for(none, 1), none, next(none.every_outcome(1)))[..., 0]
+        if self._is_counted(none, FULL_EFFORT):
+            joint = np.zeros(self.real.shape)
+            for row, target in zip(joint, self.targets, strict=True):
+                found = joint_table(self.problem, target, none, FULL_EFFORT / len(joint))
+                prior = (
+                    found[0] if found else next(self._tally.guesses(none, target[None], SCORE_SEED, _MOST_SCENARIOS))[0]
+                )
+                row[: prior.size] = prior.ravel()
+        else:
+            joint = self.joint(self.tree_for(none, 1), none, next(none.every_outcome(1)))[..., 0]
         return {"likeliest": tuple(self.verdicts(joint)[:20])}
+
+    def tells(self, j: int) -> float:
+        """A quick guess at what one test shows by itself."""
+        tests = self.inference.tests(np.bincount([j], minlength=len(self.problem.measurements)), self.by_state)
+        return self._tally.tells(tests, self.targets[:20], SEARCH_SEED, self._scenarios(_STEERING_SCENARIOS))
+
+    def _scenarios(self, most: int) -> int:
+        return int(np.clip(min(3e7 / len(self.problem.nodes), 4 * most / len(self.targets)), 2000, most))
 
     def exact_loss(self, counts: Ints, effort: float) -> float | None:
         each = self._exactly(self.inference.tests(counts, self.by_state), effort)
@@ -90,13 +140,17 @@ class Diagnosis(OutcomeObjective):
                 each.append(self.each(found[0][None]).sum())
             else:
                 return np.array(each)
-        if tests.outcomes > max(256, effort / 200):
+        if tests.outcomes > max(256, effort / 200) or self._is_counted(tests, FULL_EFFORT):
             return None
         tree, most, batch = self._room(tests, effort)
         if tests.outcomes > most:
             return None
         parts = (self.joint(tree, tests, seen) for seen in tests.every_outcome(batch))
         return np.asarray(np.sum([self.each(joint).sum(axis=1) for joint in parts], axis=0))
+
+    def _is_counted(self, tests: Tests, effort: float) -> bool:
+        """A search compares all its plans on one sample, and does not wait for a tree for each."""
+        return self.is_tangled and (effort <= _STEERING_EFFORT or self.inference.part(tests.results.node) is None)
 
     def _room(self, tests: Tests, effort: float) -> tuple[JunctionTree, float, int]:
         """The tree to use, the most outcomes that the effort allows, and how many to take at a time."""
@@ -110,8 +164,18 @@ class Diagnosis(OutcomeObjective):
 
     def _loss(self, counts: Ints, effort: float) -> tuple[float, float | None, Floats]:
         tests = self.inference.tests(counts, self.by_state)
-        if (each := self._exactly(tests, max(effort, 1e3))) is not None:
+        steering = effort <= _STEERING_EFFORT and self.is_tangled
+        if not steering and (each := self._exactly(tests, max(effort, 1e3))) is not None:
             return float(self.weight @ each), None, each
+        if self._is_counted(tests, effort):
+            seed, count = (SEARCH_SEED, _STEERING_SCENARIOS) if steering else (SCORE_SEED, 4 * _MOST_SCENARIOS)
+            count = self._scenarios(count)
+            self.inference.work += 40.0 * count * len(self.targets) * (1 + len(tests.measurement))
+            guesses = self._tally.guesses(tests, self.targets, seed, count)
+            sample = np.array(
+                [weight * self.missed(posterior, row, truth) for posterior, row, truth, weight in guesses]
+            )
+            return (*sample_mean(self.weight @ sample), sample.mean(axis=1))
         tree, most, batch = self._room(tests, effort)
         count, found = int(min(max(256, most / 3), _MOST_SCENARIOS)), list[Floats]()
         for done in range(0, count, batch):
@@ -138,6 +202,7 @@ class Accuracy(Diagnosis):
         node_field="error",
         darker="more often diagnosed wrongly",
         better="more often right",
+        more_time=_MORE_TIME,
     )
 
     def __init__(self, problem: Problem) -> None:
@@ -146,6 +211,9 @@ class Accuracy(Diagnosis):
 
     def each(self, joint: Floats) -> Floats:
         return np.asarray(joint.sum(axis=1) - joint.max(axis=1))
+
+    def missed(self, posterior: Floats, row: Ints, truth: Ints) -> Floats:
+        return np.asarray(posterior.argmax(axis=1)[row] != truth, dtype=np.float64)
 
     def allowed_loss(self, threshold: float) -> float:
         return (1 - threshold) * (1 + ROUNDING) + 1e-14
@@ -171,12 +239,16 @@ class Information(Diagnosis):
         node_field="bits",
         darker="less certain",
         better="more informative",
+        more_time=_MORE_TIME,
     )
 
     def each(self, joint: Floats) -> Floats:
         share = joint / (joint.sum(axis=1, keepdims=True) + 1e-300)
         np.log2(share, out=share, where=share > 0)
         return np.asarray(-np.einsum("ij...,ij...->i...", joint, share))
+
+    def missed(self, posterior: Floats, row: Ints, truth: Ints) -> Floats:
+        return np.asarray(-np.log2(posterior[row, truth].clip(1e-300)))
 
     @cached_property
     def entropy(self) -> float:

@@ -68,8 +68,9 @@ class VarianceObjective(Objective):
     def work(self, counts: Ints, effort: float) -> float:
         if self.inference.large:
             return self.inference.large.work(1 + int(np.count_nonzero(counts)))
-        n, picks = len(self.problem.nodes), np.count_nonzero(counts - self.problem.measurements.installed)
-        return 4e4 + (80.0 * n if self.inference.is_polytree else 1e5 + n * n * (4 + 0.1 * int(picks)))
+        if self.inference.is_polytree:
+            return 4e4 + 80.0 * len(self.problem.nodes)
+        return 4e4 + self.inference.dense.work(self.inference.noise(counts))
 
     def allowed_loss(self, threshold: float) -> float:
         return threshold * (1 + ROUNDING)

@@ -29,6 +29,7 @@ def check_can_adapt(task: Task, goal: Goal) -> None:
         )
     if goal.budget is None or task.objective.problem.rules.bind or task.method != "auto":
         raise InputError("--adaptive needs a --budget, and takes no --method, --spacing or --quota.")
+    lookout_of(task.objective)  # if it is refused, then before the fixed plan is made
 
 
 def adapted(task: Task, goal: Goal, fixed: Answer) -> Answer:

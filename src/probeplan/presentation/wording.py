@@ -237,7 +237,7 @@ def _more_time(result: Answer) -> str:
         return "With a --time-limit the search looks further ahead."
     if result.stopped_by is None and result.method in ("branch_and_cut", "gaussian_tree"):
         return "With a --time-limit the search goes on narrowing the gap, ever more slowly, until that time is up."
-    return "More time is unlikely to narrow the gap."
+    return objective_named(result.measure).words.more_time
 
 
 def table_note(result: Answer) -> str:

@@ -10,6 +10,7 @@ from probeplan.errors import InputError, did_you_mean
 from probeplan.models import CorrelatedFlows
 from probeplan.objectives import Objective
 from probeplan.objectives.chance import Chance
+from probeplan.objectives.diagnosis import Diagnosis
 from probeplan.objectives.outcomes import OutcomeObjective
 from probeplan.objectives.variance import MeanVariance, VarianceObjective, WorstVariance
 from probeplan.solvers.goal import Solver
@@ -53,6 +54,7 @@ SOLVERS = [
     Entry(_SEARCHES, WorstVariance, "search.variance.WorstVarianceSearch"),
     Entry(_SEARCHES, MeanVariance, "search.variance.MeanVarianceSearch"),
     Entry(_SEARCHES, Chance, "search.chance.ChanceSearch", lambda o: not o.inference.reads_states),
+    Entry(("auto",), Diagnosis, "outcomes.tangled.TangledSearch", lambda o: o.is_tangled),
     Entry(_SEARCHES, OutcomeObjective, "outcomes.search.OutcomeSearch"),
     Entry(_SEARCHES, Objective, "search.plain.PlainSearch"),
     Entry(("grid",), WorstVariance, "grid.goss.Goss", lambda o: o.problem.kind == "gaussian", False),

@@ -78,6 +78,25 @@ def test_rows_without_a_value_are_the_candidates(run, write, tmp_path):
     assert "How the field varies" in page.read_text()
 
 
+def test_places_may_share_a_name(write):
+    def names(text):
+        return list(probeplan.load(write(text), "points", range=5).nodes.names)
+
+    assert names("name,x,y\nMill,0,0\nMill,9,0\n") == ["1", "2"]
+    assert names("name,code,x,y\nMill,p,0,0\nMill,q,9,0\n") == ["p", "q"]
+    with pytest.raises(probeplan.InputError, match="--from readings"):
+        names("name,x,y\nMill,0,0\nMill,0,0\n")
+
+
+def test_a_plan_among_many_samples_has_the_value_of_kriging_from_all():
+    frame = scattered().assign(v=lambda t: t.v.where(t.index < 40))
+    problem = probeplan.load(frame, "points", value="v", variogram="exp", range=200, sill=1, nugget=0.1)
+    read = scattered().iloc[[*range(40), 44, 51]].to_numpy().T
+    peer = OrdinaryKriging(*read, "exponential", {"psill": 1, "range": 600, "nugget": 0.1})
+    variance = peer.execute("points", frame.x.to_numpy(), frame.y.to_numpy())[1]
+    assert probeplan.score(problem, ["45", "52"], objective="mean") == pytest.approx(variance.mean(), rel=1e-5)
+
+
 def test_an_unknown_level_is_not_shown_as_a_number(run, write):
     done = run("plan", write("x,y\n0,0\n9,0\n0,9\n"), "--from", "points", "--range", 5, "--grid", 3, "--budget", 1)
     assert "deviation is then 1.2" in done.out and "A grid of 7 places" in done.out and "1000" not in done.out

@@ -97,3 +97,25 @@ def test_what_looks_wrong_is_said(write, frame):
         probeplan.load(frame.assign(remark="ok"), "readings")
     with pytest.raises(InputError, match="another value for the same time"):
         probeplan.load(write(long_form(frame).to_csv(index=False) + "2020-01-01,a,1\n"), "readings")
+
+
+@pytest.mark.parametrize("spelling", ["{}", "X{}", "{0} [YR{0}]"])
+def test_years_across_the_top_are_not_taken_for_sites(write, frame, spelling):
+    turned = frame.set_axis([spelling.format(1980 + k) for k in range(40)]).T.rename_axis("Name")
+    turned.insert(0, "STATE_FIPS", [1, 4, 5, 6])
+    file = write(turned.to_csv())
+    with pytest.raises(probeplan.InputError, match="--transpose"):
+        probeplan.load(file, "readings")
+    np.testing.assert_array_equal(probeplan.load(file, "readings", transpose=True).history.values, frame.to_numpy())
+
+
+def test_codes_that_look_like_years_are_sites_beside_dates(write, frame):
+    codes = ("2001", "2002", "2003", "2004")
+    assert probeplan.load(write(frame.set_axis(codes, axis=1).to_csv()), "readings").nodes.names == codes
+
+
+def test_rows_that_have_positions_and_no_times_may_be_the_sites(write, frame):
+    turned = frame.set_axis([f"t{k}" for k in range(40)]).T.rename_axis("label")
+    for table in (turned.assign(lon=[1.0, 2, 3, 4], lat=50.0), turned.rename_axis("station")):
+        with pytest.raises(probeplan.InputError, match="--transpose"):
+            probeplan.load(write(table.to_csv()), "readings")

@@ -42,7 +42,8 @@ class Tests(NamedTuple):
 
 
 class DiscreteInference:
-    def __init__(self, problem: StateProblem) -> None:
+    def __init__(self, problem: StateProblem, can_sample: bool = False) -> None:
+        """`can_sample` says that the caller has another way, where no tree can hold the findings."""
         self.problem, self.width = problem, problem.truth.shape[1]
         self.nothing = Results(np.empty(0, np.int64), np.empty((0, self.width)))
         self._unknown, self._targets = np.ones(problem.truth.shape), np.flatnonzero(problem.nodes.target)
@@ -50,11 +51,14 @@ class DiscreteInference:
         self._spaces: dict[tuple[int, int, int], tuple[JunctionTree, Space]] = {}
         self.work = 0.0
         """The table entries visited so far."""
-        self._log_findings = 0.0
+        self._log_findings, self._has_trees = 0.0, True
         if problem.findings:
             names = some(problem.nodes.names[found.node] for found in problem.findings)
             if (tree := self.part(self._targets[:0])) is None:
-                raise InputError(f"this network is too tangled to take the findings at {names}. Leave them out.")
+                if not can_sample:
+                    raise InputError(f"this network is too tangled to take the findings at {names}. Leave them out.")
+                self._has_trees = False
+                return
             self._log_findings = float(self.chances(tree)[0][0])
             if self._log_findings == -math.inf:
                 raise InputError(
@@ -65,12 +69,12 @@ class DiscreteInference:
     @cached_property
     def tree(self) -> JunctionTree | None:
         """Of the whole network; None if that is too tangled."""
-        return junction_tree(self.problem)
+        return junction_tree(self.problem) if self._has_trees else None
 
     def part(self, tested: Ints) -> JunctionTree | None:
         """Of all that bears on the targets and these nodes."""
         kept = ancestry(self.problem, np.append(self._targets, tested))
-        if kept.all():
+        if kept.all() or not self._has_trees:
             return self.tree
         if (key := kept.tobytes()) not in self._parts:
             if len(self._parts) > _PARTS_KEPT:

@@ -38,19 +38,25 @@ class Scenarios:
             self._drawn[seed, count] = states, weight / (weight.mean() or 1.0)
         return self._drawn[seed, count]
 
+    def outcomes(self, tests: Tests, states: Any, seed: int) -> Ints:
+        """A row a test: the number of its result in each of some scenarios."""
+        rows = np.empty((len(tests.measurement), states.shape[1]), dtype=np.int64)
+        for row, j, first, last in zip(rows, tests.measurement, tests.start, tests.start[1:], strict=False):
+            node, likelihood = tests.results.node[first], tests.results.likelihood[first:last]
+            if not (likelihood % 1).any():
+                (first + likelihood.argmax(axis=0)).take(states[node], out=row)
+                continue
+            below, chance = likelihood[:-1].cumsum(axis=0), np.random.default_rng([seed, j]).random(len(row))
+            for state in range(self._problem.sizes[node]):
+                here = states[node] == state
+                row[here] = first + below[:, state].searchsorted(chance[here], "right")
+        return rows
+
     def misses(self, tests: Tests, targets: Ints, seed: int, count: int) -> Floats:
         """Whether the pick was false, in each scenario. Picks are weighed on other scenarios than these."""
         (known, known_weight), (fresh, weight) = self.states(2 * seed, count), self.states(2 * seed + 1, count)
         truth, likelihood, node = self._problem.truth, tests.results.likelihood, tests.results.node[tests.start[:-1]]
-        rows = np.empty((count, len(node)), dtype=np.int64)
-        for t, (j, i) in enumerate(zip(tests.measurement, node, strict=True)):
-            below = likelihood[tests.start[t] : tests.start[t + 1] - 1].cumsum(axis=0)
-            chance = np.random.default_rng([seed, j]).random(count)
-            outcome = np.array(
-                [below[:, state].searchsorted(chance, "right") for state in range(self._problem.sizes[i])]
-            )
-            rows[:, t] = tests.start[t] + outcome[fresh[i], np.arange(count)]
-        distinct, which = np.unique(rows, axis=0, return_inverse=True)
+        distinct, which = np.unique(self.outcomes(tests, fresh, seed).T, axis=0, return_inverse=True)
         log_likelihood = np.log(likelihood + _SMOOTHING).astype(np.float32)
         test, state = np.nonzero(np.arange(1, truth.shape[1]) < self._problem.sizes[node, None])
         log_ratio, tested = log_likelihood[:, 1:] - log_likelihood[:, :1], known[node[test]] == 1 + state[:, None]

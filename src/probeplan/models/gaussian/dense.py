@@ -12,6 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from probeplan.arrays import Floats
+from probeplan.blas import threads_for
 from probeplan.errors import InputError
 from probeplan.limits import MAX_DENSE_NODES
 from probeplan.models import AnyGaussian, GaussianProblem
@@ -22,11 +23,13 @@ REDUNDANT = 1e-11
 _WELL_CONDITIONED, _SAFE_FOR_VALUES = 1e-6, 1e-4
 # A larger covariance is factored only if it must be, as that takes seconds.
 _SMALL_NODES = 1000
+_MANY_INSTALLED = 16
 
 
 class Dense:
-    def __init__(self, problem: AnyGaussian) -> None:
-        self._problem = problem
+    def __init__(self, problem: AnyGaussian, installed: Floats) -> None:
+        """`installed` is the noise variance on each node before any plan."""
+        self._problem, self._installed = problem, installed
         large = len(problem.nodes) > _SMALL_NODES
         self._given = problem.covariance if not isinstance(problem, GaussianProblem) and large else None
         self._prior = self._given.diagonal() if self._given is not None else np.einsum("ij,ij->i", self.root, self.root)
@@ -76,19 +79,41 @@ class Dense:
 
     def residual(self, noise: Floats, seen: Floats) -> tuple[Floats, Floats]:
         """A square root of the posterior covariance, and the shift in mean."""
+        if self._starts_from_installed(noise) and not seen.any():
+            return self._projected(self._after_installed, np.where(np.isfinite(self._installed), np.inf, noise), seen)
+        return self._projected(self.root, noise, seen)
+
+    def work(self, noise: Floats) -> float:
+        """Of a posterior, in rough nanoseconds."""
+        n, read = len(noise), int(np.isfinite(noise).sum())
+        if self._given is not None and (noise > _SAFE_FOR_VALUES * self._prior).all():
+            return 1e5 + n * n * (4 + 0.1 * read)
+        read -= int(np.isfinite(self._installed).sum()) * self._starts_from_installed(noise)
+        return 1e5 + n * n * (4 + 0.1 * read) + 0.3 * n * read * read
+
+    def _starts_from_installed(self, noise: Floats) -> bool:
+        """Plans differ in a few readings, so many installed ones are worth conditioning on once."""
+        known = np.isfinite(self._installed)
+        return bool(known.sum() >= _MANY_INSTALLED and (noise[known] == self._installed[known]).all())
+
+    @cached_property
+    def _after_installed(self) -> Floats:
+        return self._projected(self.root, self._installed, np.zeros_like(self._installed))[0]
+
+    def _projected(self, root: Floats, noise: Floats, seen: Floats) -> tuple[Floats, Floats]:
         read = np.flatnonzero(np.isfinite(noise) & (self._prior > 0))
         if not len(read):
-            return self.root, np.zeros(len(noise))
-        sd = np.sqrt(self._prior[read] + noise[read])
-        rows = np.hstack((self.root[read], np.diag(np.sqrt(noise[read])))) / sd[:, None]
-        basis, triangle, pivot = scipy.linalg.qr(rows.T, mode="economic", pivoting=True)
-        rank = int((np.abs(triangle.diagonal()) > REDUNDANT * (noise[read] == 0).any()).sum())
-        width = self.root.shape[1]
-        explained = self.root @ basis[:width, :rank]
-        residual = -explained @ basis[:, :rank].T
-        residual[:, :width] += self.root
-        surprise = scipy.linalg.solve_triangular(triangle[:rank, :rank], (seen[read] / sd)[pivot[:rank]], trans="T")
-        return residual, explained @ surprise
+            return root, np.zeros(len(noise))
+        sd, width = np.sqrt(self._prior[read] + noise[read]), root.shape[1]
+        rows = np.hstack((root[read], np.diag(np.sqrt(noise[read])))) / sd[:, None]
+        with threads_for(len(noise)):
+            basis, triangle, pivot = scipy.linalg.qr(rows.T, mode="economic", pivoting=True)
+            rank = int((np.abs(triangle.diagonal()) > REDUNDANT * (noise[read] == 0).any()).sum())
+            explained = root @ basis[:width, :rank]
+            residual = -explained @ basis[:, :rank].T
+            residual[:, :width] += root
+            whitened = (seen[read] / sd)[pivot[:rank]]
+            return residual, explained @ scipy.linalg.solve_triangular(triangle[:rank, :rank], whitened, trans="T")
 
 
 def _network_root(problem: GaussianProblem) -> Floats:

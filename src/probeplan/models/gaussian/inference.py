@@ -80,7 +80,7 @@ class GaussianInference:
         """The dense engine, which a polytree builds only when asked."""
         from probeplan.models.gaussian.dense import Dense  # SciPy is slow to import
 
-        return Dense(self.problem)
+        return Dense(self.problem, self.noise(self.problem.measurements.installed))
 
     def rows(self, nodes: Ints) -> Floats:
         """Of the prior covariance."""

@@ -10,6 +10,7 @@ from probeplan.objectives.variance import MeanVariance, WorstVariance
 from probeplan.solvers.greedy.chance import ChanceGreedy
 from probeplan.solvers.greedy.outcomes import OutcomeGreedy
 from probeplan.solvers.greedy.plain import Greedy
+from probeplan.solvers.greedy.tangled import TangledGreedy
 from probeplan.solvers.greedy.variance import MeanGreedy, WorstGreedy
 
 __all__ = ["Greedy", "greedy_for"]
@@ -22,6 +23,8 @@ _QUICKER: dict[type[Objective], type[Greedy]] = {
 
 
 def greedy_for(objective: Objective, deadline: Deadline) -> Greedy:
-    if isinstance(objective, Diagnosis) or (isinstance(objective, Chance) and objective.inference.reads_states):
+    if isinstance(objective, Diagnosis):
+        return (TangledGreedy if objective.is_tangled else OutcomeGreedy)(objective, deadline)
+    if isinstance(objective, Chance) and objective.inference.reads_states:
         return OutcomeGreedy(objective, deadline)
     return _QUICKER.get(type(objective), Greedy)(objective, deadline)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import copy
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from probeplan.arrays import Floats, Ints
+from probeplan.arrays import Bools, Floats, Ints
 from probeplan.deadline import Deadline
 from probeplan.objectives import Evaluation, Objective
 from probeplan.solvers.choices import choices_of
@@ -21,6 +22,11 @@ class Greedy:
     def __init__(self, objective: Objective, deadline: Deadline) -> None:
         self.objective, self.deadline = objective, deadline
         self.choices = choices_of(objective)
+
+    @cached_property
+    def shortlist(self) -> Bools:
+        """The measurements that are worth an evaluation each."""
+        return np.ones(len(self.choices.base), dtype=bool)
 
     def plan(self, budget: float) -> Ints:
         return self.extend(self.choices.base, budget, 1e10)
@@ -45,7 +51,7 @@ class Greedy:
     def promise(self, counts: Ints, now: Evaluation) -> Floats:
         """A guess at how much one more repeat of each measurement would help."""
         gain, counts = np.zeros(len(counts)), counts.copy()
-        for j in np.flatnonzero(counts < self.choices.most).tolist():
+        for j in np.flatnonzero((counts < self.choices.most) & self.shortlist).tolist():
             counts[j] += 1
             gain[j] = now.loss - self.objective.evaluate(counts, ROUGH_EFFORT).loss
             counts[j] -= 1

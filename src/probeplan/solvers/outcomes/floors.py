@@ -14,7 +14,7 @@ from probeplan.objectives.chance import Chance
 from probeplan.objectives.diagnosis import Diagnosis, Information
 from probeplan.objectives.outcomes import OutcomeObjective
 from probeplan.solvers.choices import choices_of
-from probeplan.solvers.outcomes.lookout import lookout_of
+from probeplan.solvers.outcomes.lookout import Lookout, lookout_of
 from probeplan.solvers.search.scorer import fractional_knapsack
 
 _ALL_EFFORT, _TAIL_OUTCOMES, _SAFETY = 4e8, 2000, 1e-12
@@ -23,7 +23,10 @@ _ALL_EFFORT, _TAIL_OUTCOMES, _SAFETY = 4e8, 2000, 1e-12
 class Floors:
     def __init__(self, objective: OutcomeObjective) -> None:
         self._objective, self._problem, self._choices = objective, objective.problem, choices_of(objective)
-        self._lookout = lookout_of(objective)
+
+    @cached_property
+    def _lookout(self) -> Lookout:
+        return lookout_of(self._objective)
 
     def of_everything(self, counts: Ints) -> float:
         """No plan or strategy beats taking every test, and those tell a target no more than its Markov blanket does."""

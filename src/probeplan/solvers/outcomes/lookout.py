@@ -50,6 +50,9 @@ class Lookout:
         kept = ancestry(problem, np.append(targets, offered.node[usable]))
         apart = (problem.sizes[targets] > _MANY_STATES) & ~np.isin(targets, offered.node[usable]) & (kept.sum() > 1)
         self._apart = {t: junction_tree(problem, kept, int(targets[t])) for t in np.flatnonzero(apart).tolist()}
+        for t in [t for t, tree in self._apart.items() if tree is None]:
+            del self._apart[t]
+            apart[t] = False
         self._tree = None if apart.all() else inference.part(offered.node[usable])
         # The other targets are held by a result. Their last state is what the rest leave.
         target, state = np.nonzero(objective.real)

@@ -17,10 +17,10 @@ class PlainScorer:
     def __init__(self, task: Task) -> None:
         self._task, self.work = task, 0.0
         self._each = task.objective.work(task.choices.base, ROUGH_EFFORT)
-        self.scan_work = self.branch_work = self._each * len(task.choices.base)
+        self.scan_work = self.branch_work = self._each * int(task.greedy.shortlist.sum())
 
     def loss(self, counts: Ints, exactly: bool = False) -> float:
-        self.work += self._each
+        self.work += self._each * (1 + int(np.count_nonzero(counts > self._task.choices.base)))
         found = self._task.objective.evaluate(counts, ROUGH_EFFORT)
         if exactly and (found.standard_error is not None or self._task.deadline.expired()):
             raise NotExactError
@@ -28,9 +28,9 @@ class PlainScorer:
 
     def scan(self, counts: Ints, drop: int | None, candidates: Ints, sharpness: int) -> tuple[float, Floats]:
         without, unit = counts - (np.arange(len(counts)) == drop), np.arange(len(counts))
-        expired = self._task.deadline.expired
+        expired, listed = self._task.deadline.expired, self._task.greedy.shortlist
         return self.loss(without), np.array(
-            [np.inf if expired() else self.loss(without + (unit == j)) for j in candidates]
+            [np.inf if expired() or not listed[j] else self.loss(without + (unit == j)) for j in candidates]
         )
 
     def extensions(self, counts: Ints, candidates: Ints, cutoff: float) -> Floats:

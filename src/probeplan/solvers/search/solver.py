@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from contextlib import AbstractContextManager, nullcontext
-from functools import cache
+from contextlib import AbstractContextManager
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from probeplan.arrays import Ints
+from probeplan.blas import threads_for
 from probeplan.errors import InputError
-from probeplan.host import Shared
 from probeplan.objectives import Evaluation
 from probeplan.solvers.baselines import cheapest
 from probeplan.solvers.goal import Goal, Solution
@@ -29,8 +27,6 @@ _BRANCH_WORK, _EXACT_BRANCH_WORK, _EXHAUSTIVE_WORK = 4e9, 6e10, 3e11
 _PRUNING = 30
 # So few plans are branched over at once, with no search for a good first one.
 _FEW_PLANS = 300
-_LIBRARIES = cache(ThreadpoolController)  # finding them takes longer than a small search
-ONE_THREAD = Shared(lambda: _LIBRARIES().limit(limits=1))
 
 
 class Search(ABC):
@@ -85,8 +81,7 @@ class Search(ABC):
         return found
 
     def threads(self) -> AbstractContextManager[None]:
-        """NumPy and SciPy each bring a pool of threads, and on small matrices the two only get in each other's way."""
-        return ONE_THREAD if len(self.choices.base) < 1000 else nullcontext()
+        return threads_for(len(self.choices.base))
 
     def solve(self, goal: Goal) -> Solution:
         with self.threads():

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from probeplan.arrays import Ints
+from probeplan.blas import ONE_THREAD
 from probeplan.models.gaussian.rounding import HARMLESS
 from probeplan.solvers.goal import Goal, Solution
 from probeplan.solvers.greedy.variance import MeanGreedy, WorstGreedy
 from probeplan.solvers.search.annealing import Annealer
 from probeplan.solvers.search.relaxation import MeanFloors, WorstFloors
-from probeplan.solvers.search.solver import ONE_THREAD, Search
+from probeplan.solvers.search.solver import Search
 from probeplan.solvers.search.swap import Swaps
 from probeplan.solvers.search.variance_scorer import VarianceScorer, check_size
 from probeplan.solvers.task import Task

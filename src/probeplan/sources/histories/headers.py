@@ -237,7 +237,7 @@ def _transposed(raw: Rows) -> Rows:
         raise InputError(f"the table is past the limit of {limits.MAX_CELLS:,} cells. Split it.")
     flipped = [(line, row) for line, row in enumerate(zip_longest(*rows, fillvalue=""), 1) if any(row)]
     # Beside columns of times, any other column says something of the site, wherever it stands.
-    timed = [pair for pair in flipped[1:] if _is_dated(pair[1][0]) or re.fullmatch(r"\d{4}", pair[1][0])]
+    timed = [pair for pair in flipped[1:] if _is_dated(pair[1][0]) or dates.year_in(pair[1][0])]
     if 2 * len(timed) > len(flipped) - 1:
         placing = [pair for pair in flipped[1:] if roles.axis(pair[1][0])]
         flipped = [flipped[0], *placing, *timed]

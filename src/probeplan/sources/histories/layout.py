@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from probeplan.errors import InputError, some
 from probeplan.sources.histories import roles, times, values
@@ -49,6 +51,8 @@ def layout_of(sheet: Sheet, options: SourceOptions, yes_no: bool) -> Layout:
     asked = [k for k in rest if _is_asked(table, k, options)]
     left_out = [k for k in rest if k not in asked and (k in (position or ()) or _is_no_reading(table, k, yes_no))]
     rest = [k for k in rest if k not in left_out]
+    if not site and not (yes_no or options.layout or options.time or options.transpose):
+        _refuse_a_row_a_site(table, time, position)
     if not site:
         return Layout(sheet, time, stamps, [], rest, position, labels, left_out)
     value = _value(table, rest, site, options, yes_no)
@@ -108,12 +112,39 @@ def _refuse_other_shapes(table: Table, options: SourceOptions) -> None:
             f"the columns are times, such as {dated[0]!r}, so each row seems to be a site. Give --transpose.",
             settle=[["--transpose"]],
         )
+    if not options.transpose and _columns_are_years(table):
+        raise InputError(
+            "the columns look like years, so each row may be a site. Give --transpose, or --layout wide if they are "
+            "the sites' codes.",
+            settle=[["--transpose"], ["--layout", "wide"]],
+        )
     if set(_MONTHS) <= {name[:3].casefold() for name in header if len(name) < 10} and len(header) < 20:
         raise InputError(
             "the columns are months, and not sites. Give a table with the columns time, site and value, or "
             "--layout wide to plan which months to measure.",
             settle=[["--layout", "wide"]],
         )
+
+
+def _refuse_a_row_a_site(table: Table, time: list[int], position: tuple[int, int] | None) -> None:
+    if any(roles.names_time(table.header[k]) or dates.is_date(table.columns[k][0]) for k in time):
+        return
+    named = cells.key(table.header[0]) in roles.PLACES and len(set(table.columns[0])) == len(table)
+    if named or (position and 2 * len(set(table.columns[position[0]])) > len(table)):
+        raise InputError(
+            f"each row has its own {repr(table.header[0]) if named else 'position'} and no time, so the rows may be "
+            "the sites. Give --transpose if so, or --layout wide to choose among the columns.",
+            settle=[["--transpose"], ["--layout", "wide"]],
+        )
+
+
+def _columns_are_years(table: Table) -> bool:
+    """Sites' codes can be in the same range, but seldom in even steps, and then the rows have times."""
+    years = [year for name in table.header if (year := dates.year_in(name))]
+    steps = Counter(later - earlier for earlier, later in pairwise(years))
+    if len(years) < 3 or 2 * len(years) <= len(table.header) or 2 * max(steps.values()) < len(years):
+        return False
+    return not any(map(roles.names_time, table.header)) and not dates.is_date(table.columns[0][0])
 
 
 def _labels(table: Table, kept: list[int], sheet: Sheet, options: SourceOptions) -> list[int]:

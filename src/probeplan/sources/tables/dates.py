@@ -16,3 +16,9 @@ _DATE = re.compile(
 
 def is_date(cell: str) -> bool:
     return bool(_DATE.match(cell))
+
+
+def year_in(header: str) -> int | None:
+    """Of a column that is named for a year, as 1990, X1990 or `1990 [YR1990]`."""
+    found = re.fullmatch(r"(?i)(?:x|y|f|yr|year)?[ _]?((?:1[6-9]|2[01])\d\d)(?: \[yr\d{4}\])?", header)
+    return int(found[1]) if found else None

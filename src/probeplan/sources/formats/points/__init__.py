@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -64,8 +65,15 @@ def _read(given: Input) -> Problem:
 
 def _names(table: Table, named: str | None) -> list[str] | None:
     column = table.require("the ids", [named], "Correct --id.") if named else table.find(*_ID_HEADERS)
+    if column is not None and not named and column == table.find("name") and not _are_ids(table.columns[column]):
+        # Places often share a name. Rows that share a position too may be a history, and are refused below.
+        others = (table.find(header) for header in _ID_HEADERS)
+        if (other := next((k for k in others if k is not None and _are_ids(table.columns[k])), None)) is not None:
+            column = other
+        elif len(set(zip(*_positions(table), strict=True))) == len(table):
+            column = None
     if column is None:
-        table.notes.assumptions.append("The table has no ids, so its rows are numbered from 1.")
+        table.notes.assumptions.append("No column holds ids, so the rows are numbered from 1.")
         return None
     names = table.columns[column]
     if repeated := [name for name, count in Counter(names).items() if count > 1 or not name]:
@@ -74,6 +82,10 @@ def _names(table: Table, named: str | None) -> list[str] | None:
             "place: keep one with --where, or name another column with --id. A history is read by --from readings."
         )
     return list(names)
+
+
+def _are_ids(texts: Sequence[str]) -> bool:
+    return all(texts) and len(set(texts)) == len(texts)
 
 
 def _positions(table: Table) -> tuple[Floats, Floats]:
