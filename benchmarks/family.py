@@ -44,11 +44,6 @@ def gaussian(shape, n, real_costs, seed=0, target=True):
     )
 
 
-def knapsack(n, real_costs, seed=0):
-    """A star whose hub is the only target."""
-    return gaussian("star", n, real_costs, seed, target=np.arange(n) == 0)
-
-
 def river(shape, n, real_costs, seed=0):
     """A polytree in which flows add: local variances U(0.1, 2), noise of 10% of each flow's prior."""
     rng = np.random.default_rng(seed)

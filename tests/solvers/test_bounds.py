@@ -81,7 +81,7 @@ def test_every_junction_taken_as_a_hub_still_gives_the_optimum(monkeypatch):
 
 
 def test_a_knapsack_star_equals_dynamic_programming():
-    problem = family.knapsack(400, real_costs=False)
+    problem = family.gaussian("star", 400, False, target=np.arange(400) == 0)
     cost = np.random.default_rng(1).integers(1, 10, 400)
     offered = problem.measurements
     offered = type(offered)(offered.names, offered.node, cost=cost, noise_variance=offered.noise_variance)

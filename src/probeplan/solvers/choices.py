@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints
+from probeplan.deadline import current
 from probeplan.limits import ROUNDING
 from probeplan.models import Measurements
 from probeplan.objectives import Objective
@@ -89,6 +90,22 @@ class Choices:
         if self.book.obeyed(kept) or (seed := self.seed.counts) is None or self.left(budget, seed) < 0:
             return kept
         return self.kept(counts, budget, seed)
+
+    def trimmed(
+        self,
+        counts: Ints,
+        is_needless: Callable[[Ints, int], bool],
+        fewest: Ints | None = None,
+        tries: int | None = None,
+    ) -> Ints:
+        """Less each needless repeat beyond `fewest`, dearest first. The test gets the plan without one, and which."""
+        taken = np.repeat(np.arange(len(counts)), counts - (self.base if fewest is None else fewest))
+        for j in taken[np.argsort(-self.price[taken], kind="stable")][:tries].tolist():
+            if current().expired():
+                break
+            without = counts - (np.arange(len(counts)) == j)
+            counts = without if self.obeys(without) and is_needless(without, j) else counts
+        return counts
 
     @cached_property
     def seed(self) -> Seed:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from probeplan.arrays import Ints
+from probeplan.solvers.gaussian_tree.search import METHOD
 from probeplan.solvers.goal import Goal, Solution
 from probeplan.solvers.greedy.variance import MeanGreedy
 from probeplan.solvers.mean_tree.compilation import MAX_WIDTH
@@ -15,7 +16,6 @@ from probeplan.solvers.mean_tree.questions import Budget, Question, Threshold
 from probeplan.solvers.search.relaxation import MeanFloors
 from probeplan.solvers.task import Task
 
-METHOD = "gaussian_tree"
 FIRST_WIDTH, LEVELS = 32, 7
 # In evaluations of a label, a nanosecond or two each. A time limit lifts it.
 _WORK = 2e10
@@ -177,13 +177,9 @@ class MeanTreeSolver:
     def _trimmed(self, counts: Ints, value: float) -> Ints:
         """Without what the plan does just as well without, dearest first."""
         choices, objective = self._task.choices, self._task.objective
-        chosen = np.repeat(np.arange(len(counts)), counts - choices.base)
-        if len(chosen) * objective.work(counts, 0) > _TRIM_WORK:
+        if (counts - choices.base).sum() * objective.work(counts, 0) > _TRIM_WORK:
             return counts
-        for j in chosen[np.argsort(-choices.price[chosen], kind="stable")]:
-            counts[j] -= 1
-            counts[j] += self._deadline.expired() or objective.evaluate(counts).loss > value * (1 + 1e-13)
-        return counts
+        return choices.trimmed(counts, lambda without, _: objective.evaluate(without).loss <= value * (1 + 1e-13))
 
 
 def _slope(cheap: Plan, dear: Plan) -> float:

@@ -94,15 +94,13 @@ class OutcomeSearch(Search):
 
     def _without_idle(self, counts: Ints) -> Ints:
         """Tests that add nothing are dropped, dearest first, even where they are free."""
-        counts, rough = counts.copy(), OutcomeScorer(self.objective, 2e7)
-        taken = np.repeat(np.arange(len(counts)), counts - self.objective.problem.measurements.fewest)
-        for j in taken[np.argsort(-self.choices.price[taken], kind="stable")][:200].tolist():
-            if self.deadline.expired():
-                break
-            without = counts - (np.arange(len(counts)) == j)
+        rough = OutcomeScorer(self.objective, 2e7)
+
+        def is_idle(without: Ints, j: int) -> bool:
             now, after = rough.scan(without, None, np.array([j]), TRUE)
-            if now - after[0] <= NOTHING and self.choices.obeys(without):
-                found = self.evaluate(without), self.evaluate(counts)
-                if found[0].loss - found[1].loss <= 1e-14 + 3 * (found[1].standard_error or 0.0):
-                    counts = without
-        return counts
+            if now - after[0] > NOTHING:
+                return False
+            whole = self.evaluate(without + (np.arange(len(without)) == j))
+            return self.evaluate(without).loss - whole.loss <= 1e-14 + 3 * (whole.standard_error or 0.0)
+
+        return self.choices.trimmed(counts, is_idle, self.objective.problem.measurements.fewest, 200)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from probeplan.arrays import Ints
 from probeplan.objectives.diagnosis import Diagnosis
 from probeplan.solvers.goal import Goal, Solution
@@ -35,11 +33,7 @@ class TangledSearch(PlainSearch):
 
     def _without_idle(self, counts: Ints) -> Ints:
         """A test can seem to help by the luck of the search's sample, so each is judged again."""
-        taken, now = np.repeat(np.arange(len(counts)), counts - self.choices.base), self.objective.evaluate(counts)
-        for j in taken[np.argsort(-self.choices.price[taken], kind="stable")][:30].tolist():
-            without = counts - (np.arange(len(counts)) == j)
-            if self.deadline.expired() or not self.choices.obeys(without):
-                continue
-            if (found := self.objective.evaluate(without)).loss - now.loss <= NOTHING:
-                counts, now = without, found
-        return counts
+        loss, fewest = self.objective.evaluate(counts).loss + NOTHING, self.objective.problem.measurements.fewest
+        return self.choices.trimmed(
+            counts, lambda without, _: self.objective.evaluate(without).loss <= loss, fewest, 30
+        )

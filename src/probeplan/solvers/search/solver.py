@@ -191,15 +191,11 @@ class Search(ABC):
         """Drop, dearest first, what the plan does just as well without."""
         if self.deadline.expired():
             return counts
-        chosen = np.repeat(np.arange(len(counts)), counts - self.choices.base)
-        work = len(chosen) * max(self.scorer.branch_work, 1e6) if self.scorer else math.inf
+        picks = int((counts - self.choices.base).sum())
+        work = picks * max(self.scorer.branch_work, 1e6) if self.scorer else math.inf
         if work > _TRIM_WORK or not self.exact(counts):
             return counts
-        counts, loss = counts.copy(), self.loss(counts)
-        for j in chosen[np.argsort(-self.choices.price[chosen], kind="stable")]:
-            if self.deadline.expired():
-                break
-            counts[j] -= 1
-            needless = self.loss(counts) <= loss * (1 + 1e-13) if threshold is None else self.reaches(counts, threshold)
-            counts[j] += not (needless and self.choices.obeys(counts))
-        return counts
+        if threshold is not None:
+            return self.choices.trimmed(counts, lambda without, _: self.reaches(without, threshold))
+        loss = self.loss(counts) * (1 + 1e-13)
+        return self.choices.trimmed(counts, lambda without, _: self.loss(without) <= loss)
