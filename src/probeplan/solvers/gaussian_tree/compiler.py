@@ -29,6 +29,8 @@ class Pass:
     outcome: int
     counts: Ints | None = None
     excess: Floats | None = None
+    crowded: bool = False
+    """Whether much of its work was on fronts that their width held back, and not the tolerance."""
 
     @property
     def finished(self) -> bool:
@@ -44,7 +46,7 @@ class Compiler:
 
     def __init__(self, composition: Composition, stop: Ints) -> None:
         self._composition, self._stop = composition, stop
-        self._room, steps = 1 << 12, len(composition.kind)
+        self._room, self._traced, steps = 1 << 12, 0, len(composition.kind)
         self._trace = compilation.Trace(np.empty(16 * steps, np.uint32), np.empty(steps + 1, np.int64), np.empty(steps))
         self._hub_inputs = int((composition.role == HUB_INPUT).sum())
         self._hub_noise = None
@@ -57,6 +59,11 @@ class Compiler:
     ) -> Pass:
         composition, base = self._composition, offer.fewest
         offer = offer._replace(fewest=base.copy())
+        # A pass that runs out of room starts again, so there is room for thrice what the last one took.
+        while 3 * self._traced > len(self._trace.origins) and self._grow(compilation.NEEDS_TRACE):
+            pass
+        while 16 * thinning.width > self._room and self._grow(compilation.NEEDS_ROOM):
+            pass
         around = compilation.presolve(composition, offer, threshold)
         forced = float((offer.price * (offer.fewest - base)).sum())
 
@@ -86,8 +93,15 @@ class Compiler:
         outcome, cost, thinned, _ = compile_profiles(False, keeps)
         if cost == math.inf:
             return Pass(threshold, cost, thinned, outcome)
+        self._traced, sizes = int(self._trace.start[-1]), np.diff(self._trace.start)
+        crowded = bool(4 * sizes[2 * sizes > thinning.width].sum() > self._traced)
         return Pass(
-            threshold, max(cost, floor), thinned, outcome, *compilation.retrace(composition, offer, self._trace)
+            threshold,
+            max(cost, floor),
+            thinned,
+            outcome,
+            *compilation.retrace(composition, offer, self._trace),
+            crowded,
         )
 
     def _grow(self, outcome: int) -> bool:

@@ -48,7 +48,8 @@ class Passes:
         """Pairs (threshold, cost): no plan reaches the threshold for less."""
         self._compilers = [Compiler(self.composition, deadline.flag) for _ in range(2)]
         self._excess: Floats | None = None
-        self._out_of_memory = False
+        self._out_of_memory, self._eased = False, 0
+        self.crowded = False
         self.keep(choices.base)
 
     def value(self, counts: Ints) -> float:
@@ -65,12 +66,17 @@ class Passes:
     def least_cost(self, threshold: float) -> float:
         return max((cost for at, cost in self.floors if at >= threshold), default=0.0)
 
+    def restart(self) -> None:
+        """From the narrowest fronts."""
+        self.level = self._eased = 0
+
     def refine(self) -> bool:
         """Move to wider fronts. False if there are none."""
         if self.level == LAST_LEVEL or self._out_of_memory:
             self.deadline.gave_up("memory_limit")
             return False
         self.level += 1
+        self._eased += self.crowded
         return True
 
     def run(self, limit: float, *requests: tuple[float, bool]) -> list[Pass]:
@@ -85,6 +91,8 @@ class Passes:
             if found.finished and (relax or not found.thinned):
                 self.floors.append((found.threshold, min(self.costs.at_least(found.cost), self.costs.above(limit))))
             done.append(found)
+        if any(found.counts is not None for found in done):
+            self.crowded = any(found.crowded for found in done)
         if used := [found.excess for found in done if found.excess is not None]:
             self._excess = np.maximum.reduce(used if self._excess is None else [*used, 0.7 * self._excess])
         return done
@@ -102,10 +110,11 @@ class Passes:
         self, offer: compilation.Offer, threshold: float, relax: bool, limit: float
     ) -> tuple[Pass, Plan | None]:
         tolerance, width = fineness(self.level)
+        tolerance *= 2.5**self._eased  # while width is what holds a pass back, finer fronts elsewhere are wasted
         if self._excess is None:
             tolerance, reach = 10 * tolerance, np.full(len(self.composition.kind), np.inf)
         else:  # be careful up to the costs that earlier passes chose
-            reach = 2 * 1.6**self.level * self._typical_pick() + 1.5 * self._excess
+            reach = 2 * 1.6 ** (self.level - self._eased) * self._typical_pick() + 1.5 * self._excess
         thinning = compilation.Thinning(tolerance, reach, width, relax)
         found = self._compilers[relax].run(offer, threshold, limit, thinning, self.level)
         return found, self._plan(found.counts) if found.counts is not None and not relax else None

@@ -52,7 +52,7 @@ class GaussianTreeSolver:
     def _best_within(self, budget: float, gap: float) -> tuple[Plan, float]:
         """Each round runs two passes a gap apart: one for a plan, and one to rule out the threshold below."""
         passes = self._passes
-        passes.level = 0  # most budgets need no wider fronts than the first
+        passes.restart()  # most budgets need no wider fronts than the first
         bottom = passes.value(passes.costs.affordable(budget))
         margin = max(gap * (1 - 1e-6), ROUNDING)
         best, bound = self._standing(budget, bottom)
@@ -103,13 +103,16 @@ class GaussianTreeSolver:
         middle = math.sqrt(high * low)
         if low < high * (1 - (0.85 if is_centred else 4) * margin):
             # Wider fronts are slow, so first make sure of a good plan, and if time may run out, of a good bound.
-            if value > high * (1.01 + blur) or (self._deadline.seconds is not None and bound < low / (1.01 + blur)):
+            unsafe = self._deadline.seconds is not None and passes.level < 2 and bound < low / (1.02 + blur)
+            if unsafe or value > high * (1.03 + blur):
                 return high * (1 + blur / 8 + margin), low / (1 + blur / 8 + margin)
             if not passes.refine():
                 return None
-            if blur > 6 * margin and passes.level == 2:  # each level is about five times as sharp
+            # Each level is about five times as sharp, or twice if the fronts are crowded.
+            if blur > (1.7 if passes.crowded else 6) * margin and 2 <= passes.level <= 2 + passes.crowded:
                 passes.refine()
-            middle = high**0.7 * low**0.3  # narrow fronts cost the relaxation more than the plan
+            lean = 0.85 if passes.crowded else 0.7  # narrow fronts cost the relaxation more than the plan
+            middle = high**lean * low ** (1 - lean)
         below = min(max(middle * (1 - margin / 2), bound), value * (1 - margin))
         return below / (1 - 0.99 * margin), below
 
