@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from itertools import chain
 from typing import Any
 
 from probeplan import limits
 from probeplan.errors import InputError
 from probeplan.sources import foreign
 
-_LARGE, _CONTAINERS = 200_000, frozenset((dict, list))
+_LARGE = 200_000
 
 
 def parse_json(text: str) -> Any:
@@ -35,22 +34,16 @@ def parse_json(text: str) -> Any:
 
 def _quickly(text: str) -> Any:
     """None unless the file is large and plainly sound. The standard parser names any fault."""
-    if len(text) < _LARGE:
+    if len(text) < _LARGE or ("\\" in text and "\\u003" in text):  # a colon could be spelt as an escape
         return None
     import orjson
 
     try:
         document = orjson.loads(text)
-    except orjson.JSONDecodeError:
+        # orjson lets a repeated key pass. There was none if the document, written again, has as many colons.
+        return document if orjson.dumps(document).count(b":") == text.count(":") else None
+    except (orjson.JSONDecodeError, orjson.JSONEncodeError):
         return None
-    # orjson lets a repeated key pass. There is none if as many keys are found as the text has colons.
-    missing, level = text.count(":"), [document]
-    while missing > 0 and level:
-        objects = [item for item in level if type(item) is dict]
-        if (missing := missing - sum(map(len, objects))) > 0:
-            inside = chain(chain.from_iterable(map(dict.values, objects)), *(i for i in level if type(i) is list))
-            level = [item for item in inside if type(item) in _CONTAINERS]
-    return None if missing else document
 
 
 def _check_size(text: str) -> None:
