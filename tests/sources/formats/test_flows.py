@@ -59,6 +59,11 @@ def test_the_known_cases(files, file, options, expected):
         ("id,toid,area,part\na,b,10,0.3\na,c,10,0.7\nb,,1,\nc,,2,\n", {"share": "part"}, [10, 4, 9]),
         ("comid,tocomid,divergence,area\n1,2,0,10\n1,3,0,10\n2,0,2,1\n3,0,1,2\n", {}, [10, 1, 12]),
         ("id,toid,total\n1,2,3\n2,3,\n3,,9\n", {"cumulative": True, "missing_amount": 1}, [3, 4, 9]),
+        ("HUC12,ToHUC,AreaSqKm\n0301,0302,3\n0302,OCEAN,4\n", {}, [3, 7]),
+        ("SUBID\tMAINDOWN\tAREA\tRIVLEN\n1\t2\t3\t9\n2\t0\t4\t9\n", {}, [3, 7]),
+        ("OBJECTID,HydroID,NextDownID,CUM_AREA,CATAREA\n1,11,12,3,3\n2,12,-1,7,4\n", {}, [3, 7]),
+        ("FROMMH,TOMH,Shape_Leng,homes\na,b,9,3\nb,c,9,4\n", {}, [3, 7]),
+        ("id,toid,street,length\n1,2,High,3\n2,,Low,4\n", {"source": "flows"}, [3, 7]),
         ("bus,parent,load_kw,gen_kw\n1,,1,\n2,1,5,7\n", {}, [-1, -2]),
     ],
 )
@@ -76,6 +81,7 @@ def test_layouts(write, text, options, expected):
             [{"1": 1, "2": 3, "3": 7, "4": 15}, {"1": 1, "2": 2, "3": 4, "4": 9}],
         ),
         ("id,toid,area\n1,2,-9998\n2,,3\n", [{"1": 0, "2": 3}]),
+        ("id,toid,a,cum_a\n1,2,5,5\n2,,7,12\n", [{"1": 5, "2": 12}, {"1": 5, "2": 12}, {"1": 1, "2": 2}]),
         ("id,toid,a,b\n1,2,5,7\n2,,5,7\n", [{"1": 5, "2": 10}, {"1": 7, "2": 14}, {"1": 1, "2": 2}]),
     ],
 )

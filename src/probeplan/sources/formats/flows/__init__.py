@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from probeplan.errors import InputError, some
@@ -102,7 +104,7 @@ def _sniff(given: Input) -> bool:
     flagged = options.amount or options.cumulative or options.root or options.meter_error
     amounts = flagged or table.find(*LOCAL_HEADERS, *TOTAL_HEADERS, "tocomid", "dslinkno", "nextdownid") is not None
     ends = columns.end_columns(table)
-    named_ends = ends and len(cells.key(table.header[ends[0]])) > len("source")
+    named_ends = ends and re.search("node|bus|mh|^.{7}", cells.key(table.header[ends[0]]))
     return bool(((linked or ends) and amounts) or named_ends or columns.is_rapid(table))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from probeplan.arrays import Floats
 from probeplan.errors import InputError, some
-from probeplan.sources.formats.flows.columns import is_rapid, named
+from probeplan.sources.formats.flows.columns import end_columns, is_rapid, named
 from probeplan.sources.formats.flows.network import Amounts, Network
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.sites import SITE_COLUMNS
@@ -17,15 +17,19 @@ from probeplan.sources.tables.table import Table
 
 LOCAL_HEADERS = (
     "amount", "area_km2", "areasqkm", "area_sqkm", "catch_skm", "sub_area", "load_kw", "local_area", "area", "load",
-    "demand", "area_ha", "unitarea", "p_kw", "kw", "load_mw", "p_mw", "demand_kw",
+    "demand", "area_ha", "unitarea", "p_kw", "kw", "load_mw", "p_mw", "demand_kw", "catarea", "basarea",
 )  # fmt: skip
 TOTAL_HEADERS = (
     "dscontarea", "divdasqkm", "totdasqkm", "upland_skm", "up_area", "uparea", "tot_drainage_areasqkm",
-    "total_area_km2",
+    "total_area_km2", "cum_area",
 )  # fmt: skip
 _UNITS = {"km2|sqkm|skm|^subarea$|^uparea$": "km\u00b2", "kw$": "kW", "mw$": "MW", "areaha$": "ha"}
 # A lone column of numbers is taken for the amounts, unless it is plainly something else.
-_OTHERS = re.compile(r"id$|^fid|divergence|order|share|frac|diam|length|slope|elev|invert|year|hydroseq|ohm")
+_OTHERS = re.compile(
+    r"id$|node$|^fid|divergence|orde|strahler|level|share|frac|diam|leng|width|depth|size|slope|rough|manning|elev|invert"
+    r"|year|date|hydro?seq|ohm|^[rx](pu)?$|enabled|code$|type$"
+)
+_SUMS = re.compile(r"^(cum|tot|acc|upstream)")
 ONES = "every local amount is 1"
 
 
@@ -70,13 +74,17 @@ def _column(table: Table, options: SourceOptions, network: Network) -> int | Non
     spare = [k for k in numeric if not _OTHERS.search(cells.key(table.header[k]))]
     if is_rapid(table):
         return None
-    if len(spare) == 1 or len(numeric) == 1 == len(table.header) - 2:
+    of_nodes = end_columns(table) is None and not options.from_node
+    if len(spare) == 1 or (len(numeric) == 1 and (of_nodes or len(table.header) == 3)):
         return (spare or numeric)[0]
     raise InputError(
         "no column plainly holds the local amounts, such as 'area' or 'load'. The columns are "
         f"{some(table.header, 12)}. "
         "Name it with --amount, or give --amount none to make each 1.",
-        settle=[["--amount", name] for name in (*(table.header[k] for k in (spare or numeric)[:5]), "none")],
+        settle=[
+            ["--amount", name, *["--cumulative"] * bool(_SUMS.match(cells.key(name)))]
+            for name in (*(table.header[k] for k in (spare or numeric)[:5]), "none")
+        ],
     )
 
 

@@ -18,11 +18,11 @@ from probeplan.sources.tables.table import Table
 
 ID_HEADERS = (
     "id", "comid", "hyriv_id", "hybas_id", "bus", "node", "linkno", "reach_id", "reach", "node_id", "bus_id", "site",
-    "nhdplusid", "rivid", "from", "name",
+    "nhdplusid", "rivid", "from", "name", "huc12", "subid", "segid", "hydroid", "wso1_id",
 )  # fmt: skip
 LINK_HEADERS = (
     "downstream_id", "tocomid", "next_down", "parent", "toid", "dslinkno", "nextdownid", "downstream", "parent_id",
-    "next", "link", "to",
+    "next", "link", "to", "tohuc", "maindown", "dowsubid", "downsegid",
 )  # fmt: skip
 _ROW_IDS = (
     "comid", "nhdplusid", "id", "reach_id", "pipe_id", "line_id", "link_id", "edge_id", "branch_id", "asset_id",
@@ -32,8 +32,12 @@ _ROW_IDS = (
 _PAIRS = {
     "tocomid": ("comid",),
     "nextdown": ("hyriv_id", "hybas_id"),
-    "nextdownid": ("comid", "hydroid", "rivid"),
+    "nextdownid": ("comid", "hydroid", "rivid", "wso1_id"),
     "dslinkno": ("linkno",),
+    "tohuc": ("huc12",),
+    "maindown": ("subid",),
+    "dowsubid": ("subid",),
+    "downsegid": ("segid",),
     "parent": ("bus", "node"),
     "dnhydroseq": ("comid", "nhdplusid", "hydroseq"),
 }
