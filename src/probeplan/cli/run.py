@@ -15,6 +15,7 @@ from probeplan.cli import terminal, views
 from probeplan.deadline import Deadline, current
 from probeplan.errors import InputError
 from probeplan.output import check_output
+from probeplan.planning.explaining import QUICK_NODES
 from probeplan.planning.reporting import drawing_seconds
 from probeplan.presentation.plan_file import check_can_write
 from probeplan.presentation.report import check_can_draw
@@ -35,10 +36,10 @@ def plan(
     _check_outputs([output, report], [*files, source["sites"]], plan_file=output)
     if report:
         check_can_draw()
-    if options["explain"] is None and (report or as_json):
-        options["explain"] = bool(report)
     with _working(_name(files)):
         problem = probeplan.load(files, **source)
+        if options["explain"] is None and (as_json or (report and len(problem.nodes) <= QUICK_NODES)):
+            options["explain"] = bool(report)
         if output:
             problem = problem.with_parts(warnings=(*problem.warnings, *check_can_write(problem, output)))
         with current().share(0.6, keep=drawing_seconds(problem)) if report else current().share(1.0):

@@ -14,10 +14,12 @@ from probeplan.planning.goals import goal_of
 from probeplan.planning.planner import Planner, proven
 from probeplan.presentation.answer import Answer
 from probeplan.solvers.choices import Choices
+from probeplan.solvers.greedy.last_resort import LAST_RESORT_WORK
 from probeplan.solvers.task import Task
 from probeplan.solvers.whole_costs import WholeCosts
 
 _EVERY_BUDGET_UP_TO, _CURVE_POINTS, _MOST_POINTS = 50, 20, 1000
+_GROWING_WORK = 1e9
 
 
 def curve_points(
@@ -38,13 +40,14 @@ def curve_points(
         task = Task(objective_for(problem, objective), deadline, method, epsilon)
         goal = replace(goal_of(task.objective, budget, gap), plan_only=through is not None)
         budgets = _budgets(task.choices, goal.budget or 0.0, points)
-        planner, answers = Planner(task, thrifty, budgets), list[Answer]()
+        grown = through is not None and method == "greedy"  # each plan from the one before, which is far quicker
+        planner, answers = Planner(task, thrifty, budgets, _GROWING_WORK if grown else LAST_RESORT_WORK), list[Answer]()
         keep = planner.finishing_seconds()
         # From the top down: large budgets need the least care, and their passes see the smaller ones too.
         for left in range(len(budgets), 0, -1):
             with deadline.share(1 / left, keep=keep):
                 search = not deadline.expired() or not answers  # the top point's bound serves all below it
-                answers.append(planner.plan(replace(goal, budget=budgets[left - 1]), search))
+                answers.append(planner.plan(replace(goal, budget=budgets[left - 1]), search and not grown))
                 # What this point took past its share, those to come will too.
                 keep = left * max(0.0, -deadline.remaining())
     if through is not None and through.budget is not None and method == "auto":

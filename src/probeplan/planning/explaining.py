@@ -15,11 +15,11 @@ _LATE_WORK = 1e8  # this much is done even when time is up
 _SHORTLIST, _MOST_ROWS = 6, 200
 _EFFORT = 2e6
 # Unless asked, a plan is explained only where that adds little to the wait.
-_QUICK_ROWS, _QUICK_NODES = 25, 10_000
+_QUICK_ROWS, QUICK_NODES = 25, 10_000
 
 
 def is_quick_to_explain(answer: Answer) -> bool:
-    small = 0 < len(answer.measurements) <= _QUICK_ROWS and len(answer.problem.nodes) <= _QUICK_NODES
+    small = 0 < len(answer.measurements) <= _QUICK_ROWS and len(answer.problem.nodes) <= QUICK_NODES
     return small and not answer.stopped_by
 
 
@@ -28,7 +28,7 @@ def explained(task: Task, answer: Answer) -> Answer:
     task.deadline.report("explaining")
     each, late = objective.work(answer.counts, _EFFORT), 0.0
     rows = answer.measurements[: min(_MOST_ROWS, max(10, int(3 * _WORK / each / _SHORTLIST)))]
-    tries = max(_SHORTLIST, int(_WORK / each / max(1, len(rows))))
+    tries = max(_SHORTLIST, int(_WORK / each / max(1, len(rows)) / max(1, len(rows) / _QUICK_ROWS)))
 
     def out_of_time() -> bool:
         nonlocal late

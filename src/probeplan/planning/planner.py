@@ -28,11 +28,13 @@ _FINISHING_EVALUATIONS, _OVERRUN = 12, 0.4
 
 
 class Planner:
-    def __init__(self, task: Task, thrifty: bool = False, budgets: Sequence[float] = ()) -> None:
-        """`budgets` are all that will be asked for, if there are several."""
+    def __init__(
+        self, task: Task, thrifty: bool = False, budgets: Sequence[float] = (), greedy_work: float = LAST_RESORT_WORK
+    ) -> None:
+        """`budgets` are all that will be asked for, if there are several. Their greedy plans share `greedy_work`."""
         self._task, self._solver, self._thrifty, self._budgets = task, solver_for(task), thrifty, budgets
         self._objective, self._deadline, self._choices = task.objective, task.deadline, task.choices
-        self._problem = task.objective.problem
+        self._problem, self._greedy_work = task.objective.problem, greedy_work
 
     def plan(self, goal: Goal, search: bool = True) -> Answer:
         """Without `search`, as when no time is left, the plan is the greedy one."""
@@ -66,7 +68,7 @@ class Planner:
 
     @cached_property
     def _last_resort(self) -> LastResort:
-        return LastResort(self._task.greedy, self._budgets)
+        return LastResort(self._task.greedy, self._budgets, self._greedy_work)
 
     @cached_property
     def _before(self) -> Evaluation:

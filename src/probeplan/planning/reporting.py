@@ -58,10 +58,11 @@ def _curves(answer: Answer, top: float, gap: float, deadline: Deadline) -> list[
     """The best curve and greedy's, to half as much again as the plan's budget."""
     top = float(round(1.5 * top + 0.01)) if top == round(top) else 1.5 * top
     options: dict[str, Any] = {"points": _POINTS, "gap": max(gap, 1e-3), "objective": answer.measure, "through": answer}
-    if len(answer.problem.nodes) > 20_000:  # the eye cannot tell 1% of a variance, and the wait is long
-        options |= {"points": 6, "gap": 0.01}
+    if (nodes := len(answer.problem.nodes)) > 5000:  # the eye cannot tell 2% of a variance, and the wait is long
+        options |= {"points": 6 if nodes > 20_000 else 10, "gap": max(gap, 0.02)}
     curves = []
-    for method, fraction in (("auto", 0.7), ("greedy", 1.0)):
+    # On a large model greedy choice takes longer than the best curve, and hurrying it would do it an injustice.
+    for method, fraction in (("auto", 0.7), ("greedy", 1.0)) if nodes <= 20_000 else (("auto", 1.0),):
         with deadline.share(fraction, keep=deadline.seconds_for(_CURVE_WORK)):
             if not deadline.allows(_CURVE_WORK + 3e4 * len(answer.problem.nodes)):
                 break

@@ -7,7 +7,7 @@ import re
 import threading
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from probeplan.errors import import_extra
 from probeplan.host import ignoring_warnings
@@ -179,6 +179,9 @@ def _figure(size: tuple[float, float], panels: int, draw: Callable[[Any], Any], 
     with _DRAWING, style.context(settings), ignoring_warnings("Glyph"):
         figure = Figure(figsize=size, layout="constrained")
         draw(figure.subplots(1, panels))
+        # Left to itself, saving would draw every dot once more to lay the figure out.
+        cast(Any, figure.get_layout_engine()).execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(buffer, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     opening, rest = buffer.getvalue()[buffer.getvalue().index("<svg") :].split(">", 1)
     # Inside HTML the namespaces are not needed, and ids must differ between figures.

@@ -121,6 +121,7 @@ def _draw_network(ax: Any, problem: Problem, layout: Layout, values: Floats, nor
         image = np.ma.masked_array(values[grid[2]], grid[2] < 0)
         ax.pcolormesh(*grid[:2], image, cmap=_COLOURS, norm=norm, shading="nearest", rasterized=True, zorder=2)
         dotted = np.setdiff1d(shown, grid[2])
+    dotted = _uncovered(points, dotted) if len(dotted) > 20_000 else dotted
     dots = ax.scatter(
         *points[dotted].T, c=values[dotted], s=size, cmap=_COLOURS, norm=norm, zorder=3, rasterized=pixels,
         edgecolors="#555555", linewidths=0.4 if size > 30 else 0,
@@ -140,6 +141,13 @@ def _draw_network(ax: Any, problem: Problem, layout: Layout, values: Floats, nor
     ax.margins(0.06)
     ax.set_axis_off()
     return dots
+
+
+def _uncovered(points: Floats, dots: Ints) -> Ints:
+    """Of dots that all but coincide, only the last to be drawn is seen."""
+    dots = dots[np.isfinite(points[dots]).all(axis=1)]
+    spot = (300 * (points[dots] - points[dots].min(axis=0)) / np.ptp(points[dots], axis=0).clip(1e-300)).round()
+    return dots[np.sort(len(dots) - 1 - np.unique((spot @ (1000, 1))[::-1], return_index=True)[1])]
 
 
 def _mark_sites(ax: Any, problem: Problem, layout: Layout, listed: Sequence[int]) -> None:

@@ -15,10 +15,10 @@ LAST_RESORT_WORK = 2e8
 
 
 class LastResort:
-    def __init__(self, greedy: Greedy, budgets: Sequence[float]) -> None:
+    def __init__(self, greedy: Greedy, budgets: Sequence[float], work: float = LAST_RESORT_WORK) -> None:
         """The plans for several `budgets` grow one from another, and so cost little more than the last alone."""
         self._greedy, self._objective, self._choices = greedy.unhurried(), greedy.objective, greedy.choices
-        self._budgets, self._plans = budgets, dict[float, Ints]()
+        self._budgets, self._work, self._plans = budgets, work, dict[float, Ints]()
 
     def plan(self, goal: Goal) -> Ints:
         if goal.budget is None:
@@ -26,7 +26,7 @@ class LastResort:
         if goal.budget not in self._plans:
             counts, budgets = self._choices.base, sorted({*self._budgets, goal.budget})
             for budget in budgets:
-                counts = self._plans[budget] = self._greedy.extend(counts, budget, LAST_RESORT_WORK / len(budgets))
+                counts = self._plans[budget] = self._greedy.extend(counts, budget, self._work / len(budgets))
         return self._plans[goal.budget]
 
     def better(self, goal: Goal, counts: Ints) -> Ints | None:

@@ -85,7 +85,7 @@ class MeanGreedy(Greedy):
         spread = variance + self._measurements.noise_variance[fitting]
         gain = np.divide(influence, spread, out=np.zeros(len(node)), where=variance > 0)
         worth = np.where(gain > 1e-13 * (weight * self.posterior.variance).sum(), gain / self.choices.price[fitting], 0)
-        least = np.partition(worth, -most)[-most] if most and most < len(worth) else 0.0
+        least = np.partition(worth, -most)[-most] if most and 1 < most < len(worth) else worth.max() * (most == 1)
         order = np.flatnonzero((worth >= least) & (worth > 0))
         order = order[np.argsort(-worth[order], kind="stable")[:most]]
         return fitting[order], worth[order]
