@@ -43,8 +43,7 @@ class Chance(OutcomeObjective):
             raise InputError(
                 f"the objective chance picks a target that is true, and the states of "
                 f"{some(problem.nodes.names[i] for i in undecided)} are not plainly yes and no. To find out which "
-                "state "
-                "it is in, choose another objective. Or give its true_states in a --sites table.",
+                "state it is in, choose another objective. Or give its true_states in a --sites table.",
                 settle=[["--objective", "accuracy"], ["--objective", "information"]],
             )
         super().__init__(problem := without_findings(problem))

@@ -113,6 +113,47 @@ def test_faults(write, text, options, message):
         probeplan.load(write(text), **options)
 
 
+@pytest.mark.parametrize(
+    ("header", "on", "off"),
+    [
+        ("in_service", "True", "False"),
+        ("status", "1", "0"),
+        ("Switch", "Closed", "Open"),
+        ("normally_open", "no", "yes"),
+    ],
+)
+def test_open_ties_carry_nothing(write, header, on, off):
+    # One tie is a short cut within a feeder, and one joins it to another supply's.
+    rows = [
+        ("s", "c", 0, off),
+        ("t", "b", 0, off),
+        ("s", "a", 1, on),
+        ("a", "b", 2, on),
+        ("b", "c", 4, on),
+        ("t", "d", 8, on),
+        ("t", "e", 16, on),
+    ]
+    problem = probeplan.load(
+        write(f"from_bus,to_bus,load_kw,{header}\n" + "\n".join(",".join(map(str, r)) for r in rows))
+    )
+    assert flows(problem) == {"a": 7, "b": 6, "c": 4, "d": 8, "e": 16} and "2 left out" in problem.assumptions[0]
+
+
+def test_a_row_that_is_off_stays_if_it_is_the_only_way(write):
+    sewer = "id,us_node,ds_node,area,status\nold,a,c,0,abandoned\np,a,b,1,open\nq,b,c,2,open\nr,c,d,4,open\n"
+    sewer += "s,e,c,8,abandoned"
+    assert flows(probeplan.load(write(sewer))) == {"p": 1, "q": 3, "r": 15, "s": 8}
+    problem = probeplan.load(write("from_bus,to_bus,load_kw,in_service\ns,a,1,1\na,b,2,1\na,c,4,0"))
+    assert flows(problem) == {"a": 7, "b": 2, "c": 4} and "--where" in problem.warnings[0]
+
+
+@pytest.mark.parametrize("ends", ["c,b", "b,c"])
+def test_a_row_marked_as_against_the_flow_is_turned_only_if_its_ends_are(write, ends):
+    rows = f"p,a,c,1,in direction\nq,{ends},2,in opposite direction\nr,c,d,4,in direction"
+    text = "id,start_node,end_node,area,flow_direction\n" + rows
+    assert flows(probeplan.load(write(text))) == {"p": 1, "q": 2, "r": 7}
+
+
 def test_what_is_assumed_is_said(write, files):
     def said(text, **options):
         problem = probeplan.load(write(text), **options)

@@ -83,8 +83,7 @@ def _column(table: Table, column: int, yes_no: bool) -> tuple[Floats, str]:
         name = table.header[column] or str(column + 1)
         table.faults.append(
             f"column {name!r} holds text, such as {table.sample(column)[0][:40]!r}, not numbers. "
-            "If it names each row's "
-            f"site, give --id {name!r}. If not, remove it, or give --ignore {name!r}."
+            f"If it names each row's site, give --id {name!r}. If not, remove it, or give --ignore {name!r}."
         )
         return np.zeros(len(table)), ""
     return values.readings(table, column)

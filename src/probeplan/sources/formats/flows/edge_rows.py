@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probeplan.arrays import Floats, Ints, grouped
+from probeplan.arrays import Bools, Floats, Ints, grouped
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.models.links import components
-from probeplan.sources.formats.flows import paths
+from probeplan.sources.formats.flows import marks, paths
 from probeplan.sources.formats.flows.columns import EdgeColumns, matched, named, say_matched
 from probeplan.sources.formats.flows.network import Arcs, Network
 from probeplan.sources.options import SourceOptions
@@ -32,14 +32,18 @@ class _Graph(NamedTuple):
     def ends(self) -> Ints:
         return np.setdiff1d(self.end, self.start)
 
-    def turned(self) -> _Graph:
-        return _Graph(self.junctions, self.end, self.start)
+    def turned(self, rows: Bools | bool = True) -> _Graph:
+        return _Graph(self.junctions, np.where(rows, self.end, self.start), np.where(rows, self.start, self.end))
 
 
 def network_of_edges(table: Table, columns: EdgeColumns, options: SourceOptions) -> Network:
-    written = _graph(table, columns)
     one, other = (repr(table.header[k]) for k in columns[1:])
     electrical = bool(_ELECTRICAL.search(" ".join([*table.header, options.amount or ""])))
+    written = _graph(table, columns)
+    if not options.share and (spare := marks.switched_off(table, written.start, written.end, electrical)).any():
+        table.keep(np.flatnonzero(~spare).tolist())
+        written = _Graph(written.junctions, written.start[~spare], written.end[~spare])
+    written = written.turned(marks.against_the_flow(table, written.start, written.end))
     share = named(table, options.share, "the shares", "--share") if options.share else None
     part = None
     if options.root and (options.root != (_AS_WRITTEN,) or _AS_WRITTEN in written.junctions):
@@ -159,9 +163,7 @@ def _from_roots(table: Table, graph: _Graph, roots: list[int]) -> tuple[_Graph, 
             "Some rows are not joined to a --root. They flow as written, to "
             f"{some(graph.junctions[k] for k in outlets)}."
         )
-    turn = depth[graph.start] < depth[graph.end]
-    start, end = np.where(turn, graph.end, graph.start), np.where(turn, graph.start, graph.end)
-    return _Graph(graph.junctions, start, end), main
+    return graph.turned(depth[graph.start] < depth[graph.end]), main
 
 
 def _main_rows(table: Table, graph: _Graph, part: Floats | None) -> tuple[Ints, str]:

@@ -143,8 +143,7 @@ def _implied(problem: Problem, network: Network, prior: Floats, size: Floats, op
     if options.correlation is None and (known := prior[top] ** 0.5 / size[top]) < 0.1:
         lines.append(
             f"Independent amounts make the {end} known to {float(f'{100 * known:.1g}'):g}% with no meter at all; "
-            "real ones rise "
-            "and fall together: give --correlation."
+            "real ones rise and fall together: give --correlation."
         )
     return lines
 

@@ -138,9 +138,7 @@ class _Model:
         if cut:
             self.notes.warnings.append(paths.say_cut(cut, _RULE, ""))
         if turned := [ranked[arc][5] for i, arc in enumerate(chosen.tolist()) if arc >= 0 and tails[arc] != i]:
-            self.notes.warnings.append(
-                f"The conduits {some(turned)} were read backwards, as their only way to an outfall."
-            )
+            self.notes.warnings.append(f"Read backwards, as a node's only way to an outfall: {some(turned)}.")
         if len(stranded := np.setdiff1d(np.flatnonzero(onward < 0), outfalls)):
             self.notes.warnings.append(
                 f"No link leads from {some(self.names[i] for i in stranded)} to an outfall, so each is an outlet."
@@ -178,8 +176,7 @@ def _read(given: Input) -> Problem:
     if cycle := network.links.cycle():
         raise InputError(
             f"line {model.nodes[cycle[0]][1].number}: the nodes {some(model.names[i] for i in cycle)} form a loop "
-            "with no way "
-            "to an outfall. Link it to one."
+            "with no way to an outfall. Link it to one."
         )
     return problem_of(given, network, amounts)
 
