@@ -1,5 +1,7 @@
 """Reading histories, estimating models from them, and the held-out check."""
 
+import calendar
+
 import numpy as np
 import pandas
 import pytest
@@ -50,6 +52,19 @@ LAYOUTS = {
     "summary rows": (lambda f: f.rename_axis(None).to_csv() + "Average,1,2,3,4\nStDev,1,2,3,4\n", {}),
     "numpy's header": (lambda f: "# a b 007 d\n" + f.to_csv(sep=" ", na_rep="nan", header=False, index=False), {}),
     "transposed": (lambda f: f.T.to_csv(), {"transpose": True}),
+    "calendar": (lambda f: f.assign(weekday=f.index.day_of_week, quarter=f.index.quarter).to_csv(), {}),
+    "influx": (
+        lambda f: (
+            "#group,false,false,true,false,false,true\n#datatype,string,long,dateTime,dateTime,double,string\n"
+            ",result,table,_start,_time,_value,room\n"
+            + "".join(
+                f",,{k},2019-01-01T00:00:00Z,{time:%Y-%m-%dT%H:%M:%SZ},{value},{name}\n"
+                for k, name in enumerate(f)
+                for time, value in f[name].dropna().items()
+            )
+        ),
+        {},
+    ),
     "remarks": (lambda f: f.assign(remark="ok").to_csv(), {"ignore": "remark"}),
 }
 
@@ -60,6 +75,42 @@ def test_layouts_give_the_same_history(write, frame, layout):
     problem = probeplan.load(write(save(frame)), "readings", **options)
     assert problem.nodes.names == tuple(frame.columns)
     np.testing.assert_array_equal(problem.history.values, frame.to_numpy())
+
+
+@pytest.mark.parametrize(
+    ("first", "stamps", "parts"),
+    [
+        ("Year", ["2001", "2002"], list(calendar.month_abbr)[1:]),
+        ("year", ["2001", "2002"], list(calendar.month_name)[1:]),
+        ("date", ["2020-01-13", "2020-01-14"], [f"H{hour:02}" for hour in range(1, 25)]),
+        ("date", ["2020-01-13", "2020-01-14"], [f"{hour}:00" for hour in range(24)]),
+    ],
+)
+def test_months_or_hours_across_the_top_are_times(write, tmp_path, first, stamps, parts):
+    values = field(3, 2 * len(parts))[1].round(2)
+    tables = {
+        site: pandas.DataFrame(values[:, k].reshape(2, -1), pandas.Index(stamps, name=first), parts)
+        for k, site in enumerate("abc")
+    }
+    tables = {site: table.assign(Overall=table.mean(axis=1)) for site, table in tables.items()}
+    sources = [write(pandas.concat(tables, names=["station"]).to_csv())]
+    if parts[0] != "H01":
+        sources.append(folder := tmp_path / "sites")
+        folder.mkdir()
+        for site, table in tables.items():
+            table.to_csv(folder / f"{site}.csv")
+        with pytest.raises(InputError, match="and not sites"):
+            probeplan.load(folder / "a.csv", "readings")
+    for source in sources:
+        problem = probeplan.load(source, "readings")
+        assert problem.nodes.names == ("a", "b", "c")
+        np.testing.assert_array_equal(problem.history.values, values)
+
+
+def test_houses_are_not_hours_and_a_total_is_pointed_out():
+    houses = pandas.DataFrame(field(24, 30)[1], pandas.date_range("2020", periods=30), [f"H{k + 1}" for k in range(24)])
+    problem = probeplan.load(houses.assign(Total=houses.sum(axis=1)), "readings")
+    assert len(problem.nodes) == 25 and "--ignore 'Total'" in problem.warnings[0]
 
 
 def test_headers_are_told_from_data(write, frame):

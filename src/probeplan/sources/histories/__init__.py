@@ -20,6 +20,7 @@ from probeplan.sources.histories.collecting import collect
 from probeplan.sources.histories.headers import sheet_of
 from probeplan.sources.histories.layout import layout_of
 from probeplan.sources.histories.series import Collected, Series
+from probeplan.sources.histories.unfolding import unfold
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.rows import rows_of
 from probeplan.sources.tables.rules import Rule, keep_rows, parse_rule
@@ -69,6 +70,7 @@ def read_history(given: Input, yes_no: bool) -> History:
             used |= set(here)
             if (before := keep_rows(table, here, may_be_empty=len(parts) > 1)) is None:
                 continue
+            unfold(table, options, among_others=len(parts) > 1)
             layouts.append((file, layout := layout_of(sheet, options, yes_no)))
             found.left_out |= set(before[layout.site[0]]) if here and len(layout.site) == 1 else set()
     collect(layouts, options, yes_no, found, given.attributes)
@@ -77,6 +79,7 @@ def read_history(given: Input, yes_no: bool) -> History:
         screening.take_out_marks(series, notes, keep="none" in map(str.casefold, options.missing))
     aligned = align(series, options, notes)
     screening.warn_of_twin_names(aligned.names[: limits.MAX_DENSE_NODES], notes)
+    screening.warn_of_summaries(aligned.names, notes)
     notes.assumptions[:] = dict.fromkeys(notes.assumptions)
     return History(aligned, series, found.positions, found.geographic, found.left_out - set(aligned.names))
 

@@ -20,8 +20,6 @@ from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells, instants
 from probeplan.sources.tables.table import Table
 
-_HOUR_OF_DAY = re.compile(r"\d\d:\d\d")
-
 
 def collect(
     layouts: list[tuple[str | None, Layout]],
@@ -41,8 +39,6 @@ def collect(
             )
             if layout.site:
                 _long(layout, file, yes_no, found, attributes)
-            elif len(layout.values) > 11 and all(_HOUR_OF_DAY.fullmatch(table.header[k]) for k in layout.values):
-                _a_row_a_day(layout, file, found)
             else:
                 _wide(layout, file, a_file_a_site, options, yes_no, found)
             table.check()
@@ -186,15 +182,6 @@ def _the_one_value(layout: Layout, wanted: str | None, yes_no: bool) -> int:
         names = [roles.quantity(table.header[k]) for k in chosen]
         raise ask_for_value(names, "each file seems to be one site", ["--layout", "wide"])
     return chosen[0]
-
-
-def _a_row_a_day(layout: Layout, file: str | None, found: Collected) -> None:
-    """One site, with a column for each hour."""
-    table, width = layout.sheet.table, len(layout.values)
-    labels = [f"{day} {table.header[k]}" for day in layout.stamps for k in layout.values]
-    grid, place = np.column_stack([_column(table, k, False)[0] for k in layout.values]), table.placer()
-    table.notes.assumptions.append("Each file is one site, with a row a day and a column an hour.")
-    found.series.append(Series([_site_of(file)], labels, grid.reshape(-1, 1), lambda row: place(row // width), file))
 
 
 def _long(layout: Layout, file: str | None, yes_no: bool, found: Collected, attributes: Attributes) -> None:

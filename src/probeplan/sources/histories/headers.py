@@ -99,6 +99,7 @@ def _header_rows(raw: Rows, body: int, column: int) -> list[int]:
     rows, width = raw.rows, max(len(row) for row in raw.rows[body : body + 20])
     filled = max(sum(map(bool, row)) for row in rows[body : body + 20])
     near = [at for at in range(body - 1, max(-1, body - 12), -1) if rows[at][0] != "#" or len(rows[at]) > 1]
+    near = [at for at in near if rows[at][0] != "#datatype"]  # InfluxDB's line of types can say dateTime
     timed = [at for at in near if len(rows[at]) > max(1, column) and roles.names_time(rows[at][column].lstrip("# "))]
     run = []
     for at in near:

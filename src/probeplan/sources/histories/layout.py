@@ -14,8 +14,6 @@ from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells, dates
 from probeplan.sources.tables.table import Table
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-
 
 @dataclass
 class Layout:
@@ -118,12 +116,6 @@ def _refuse_other_shapes(table: Table, options: SourceOptions) -> None:
             "the sites' codes.",
             settle=[["--transpose"], ["--layout", "wide"]],
         )
-    if set(_MONTHS) <= {name[:3].casefold() for name in header if len(name) < 10} and len(header) < 20:
-        raise InputError(
-            "the columns are months, and not sites. Give a table with the columns time, site and value, or "
-            "--layout wide to plan which months to measure.",
-            settle=[["--layout", "wide"]],
-        )
 
 
 def _refuse_a_row_a_site(table: Table, time: list[int], position: tuple[int, int] | None) -> None:
@@ -198,6 +190,9 @@ def _site(
         able = [
             k for k in able if len(rest) < 12 or roles.is_code(table.header[k]) or not values.holds_readings(table, k)
         ]
+        able.sort(
+            key=lambda k: cells.key(table.header[k]) == "table"
+        )  # InfluxDB numbers its series, beside their names
         if found := next(([k] for k in able if repeats(k) and _names_sites(stamps, table.columns[k])), None):
             return found
         if position and _names_sites(stamps, times.joined(table, list(position))):

@@ -11,9 +11,26 @@ _TIME = re.compile(
     r"(date|time|datetime|timestamp|elapsed(time)?)(s|ms|sec|min|h|hr|hours|d|days|(utc|gmt)\d*|local|lst)?"
     r"|(year|month|week|day|hour|minute|second)s?|dayofyear|julianday|period|datum|zeit|uhrzeit|fecha|hora|tijd"
     r"|yyyymmdd(hh)?|messdatum|last(changed|updated)|unixtime|epoch|tmstamp"
+    r"|weekday|weekend|dayof(week|month)|weekofyear|hourofday"
 )
 # These could also be the codes of sites, so they count only above whole numbers.
-SHORT_TIME = ("yr", "yyyy", "mo", "mm", "dy", "dd", "hr", "hh", "doy")
+SHORT_TIME = (
+    "yr",
+    "yyyy",
+    "mo",
+    "mm",
+    "dy",
+    "dd",
+    "hr",
+    "hh",
+    "doy",
+    "yday",
+    "wday",
+    "jday",
+    "quarter",
+    "season",
+    "holiday",
+)
 DATE_PARTS = (("year", "yr", "yyyy"), ("month", "mo", "mm"), ("day", "dy", "dd"))
 HOUR, MINUTE, ZONE = ("hour", "hr", "hh"), ("minute",), ("tzcd", "tz", "timezone", "utcoffset")
 ROW_LABELS = (

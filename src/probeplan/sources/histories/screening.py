@@ -10,11 +10,13 @@ import numpy as np
 from probeplan.errors import InputError, some
 from probeplan.estimation.columns import Columns
 from probeplan.notes import Notes
+from probeplan.sources.histories import roles
 from probeplan.sources.histories.aligning import Aligned, usual_step
 from probeplan.sources.histories.series import Series
 from probeplan.sources.tables import cells, instants
 
 _MARK = re.compile(r"-?9{2,}(\.9+)?|-(9998|8888|7777|7999|6999|3276[78])|6999|32767|65535|-?[\d.]+e\+[23]\d")
+_SUMMARIES = {"total", "grandtotal", "sum", "mean", "average", "avg", "median", "max", "maximum", "min", "minimum"}
 _WILD_WARNINGS, _MANY_CELLS, _MANY_SITES = 3, 5_000_000, 2000
 
 
@@ -86,6 +88,14 @@ def warn_of_twin_names(names: list[str], notes: Notes) -> None:
         notes.warnings.append(
             f"The names {some(twins)} differ only in case or punctuation, and were kept as different sites. "
             "If they are one, spell them alike."
+        )
+
+
+def warn_of_summaries(names: list[str], notes: Notes) -> None:
+    """A sum of the other columns is the best thing to measure, and cannot be measured."""
+    if found := [name for name in names[:_MANY_SITES] if roles.key(name) in _SUMMARIES]:
+        notes.warnings.append(
+            f"The sites include {some(found)}. If that only sums up the others, give --ignore {found[0]!r}."
         )
 
 

@@ -53,7 +53,8 @@ def stamps(table: Table, labels: list[int]) -> tuple[list[int], Sequence[str]]:
     )
     year, month, day = parts
     if days:
-        used = [min(days, key=lambda k: _rank(table.header[k]))]
+        # A time that never changes is that of the export, or an end of its query.
+        used = [min(days, key=lambda k: (len(days) > 1 and len(set(table.columns[k])) == 1, _rank(table.header[k])))]
         texts: Sequence[str] = table.columns[used[0]]
     elif year is not None and month is not None:
         used = [k for k in parts if k is not None]
