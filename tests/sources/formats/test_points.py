@@ -18,6 +18,16 @@ def scattered(n=60, seed=0):
     return pandas.DataFrame({"x": x, "y": y, "v": values + 7})
 
 
+def test_darwin_core_positions_are_degrees_and_a_stray_one_is_pointed_out(write):
+    frame = scattered()
+    frame = frame.assign(decimalLongitude=4 + frame.pop("x") / 1e4, decimalLatitude=50 + frame.pop("y") / 1e4)
+    problem = probeplan.load(write(frame.to_csv(index=False)), "points", value="v")
+    assert "along the Earth" in " ".join(problem.assumptions) and "far from" not in " ".join(problem.warnings)
+    frame.loc[4, ["decimalLongitude", "decimalLatitude"]] = 0
+    problem = probeplan.load(write(frame.to_csv(index=False)), "points", value="v")
+    assert "1 place lies far from all the rest, as on line 6" in problem.warnings[0]
+
+
 def assert_equals_pykrige(problem, frame, shape, reach, sill, nugget, **options):
     model, times = PYKRIGE[shape]
     parameters = {"psill": sill, "range": times * reach, "nugget": nugget}

@@ -106,7 +106,7 @@ def names_time(header: str) -> bool:
 
 def axis(header: str) -> str | None:
     """x or y, if it names a coordinate."""
-    name = re.sub(r"^(site|station|geo|dec)|(va|deg|dd)$", "", key(header))
+    name = re.sub(r"^(site|station|geo|decimal|dec)|(va|deg|dd)$", "", key(header))
     return "x" if name in (*X_HEADERS, "laenge") else "y" if name in (*Y_HEADERS, "breite") else None
 
 

@@ -26,8 +26,8 @@ from probeplan.sources.tables.grid import grid_of
 from probeplan.sources.tables.layers import Layer
 from probeplan.sources.tables.workbook import sheet_rows
 
-X_HEADERS = ("x", "lon", "long", "lng", "longitude", "easting")
-Y_HEADERS = ("y", "lat", "latitude", "northing")
+X_HEADERS = ("x", "lon", "long", "lng", "longitude", "easting", "decimallongitude", "declongva", "xcoord", "pointx")
+Y_HEADERS = ("y", "lat", "latitude", "northing", "decimallatitude", "declatva", "ycoord", "pointy")
 # In order of preference: a comma is the likeliest to stand inside a cell.
 _DELIMITERS = ("\t", ";", "|", ",")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

@@ -185,7 +185,7 @@ class Table:
     def is_geographic(self) -> bool:
         """Whether the positions are headed as longitudes and latitudes."""
         column = self.find(*Y_HEADERS)
-        return column is not None and cells.key(self.header[column]).startswith("lat")
+        return column is not None and "lat" in cells.key(cells.without_unit(self.header[column]))
 
     def coordinates(self) -> tuple[Floats, Floats] | None:
         """Columns that cannot be read are left out with a warning. Whatever needs positions then says so."""

@@ -39,7 +39,8 @@ def _read(given: Input) -> Problem:
     values = _values(table, options.value)
     table.check()
     given.attributes.note(table, names)
-    own, survey = own_sites(table, names), survey_of(places.points_of(x, y, geographic), values, options, notes)
+    _warn_of_strays(table, points := places.points_of(x, y, geographic))
+    own, survey = own_sites(table, names), survey_of(points, values, options, notes)
     if given.sites and (new := given.sites.new_places(names, ())):
         notes.assumptions.append(f"The sites table adds the places {some(new)}.")
         names, x, y = [*names, *new], np.append(x, [np.nan] * len(new)), np.append(y, [np.nan] * len(new))
@@ -106,6 +107,18 @@ def _positions(table: Table) -> tuple[Floats, Floats]:
     if not table.is_geographic and places.could_be_degrees(x, y) and np.ptp(y) < abs(y.mean()) / 2 and (y % 1).any():
         table.notes.warnings.append("If x and y are degrees, name them lon and lat, so that distances are true.")
     return x, y
+
+
+def _warn_of_strays(table: Table, points: Floats) -> None:
+    """One slip, such as 0,0 for a position that is not known, stretches the hull and the variogram's lags."""
+    if len(points) < 10:
+        return
+    away = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    if (usual := np.quantile(away, 0.85)) and len(strays := np.flatnonzero(away > 30 * usual)):
+        count = "1 place lies" if len(strays) == 1 else f"{len(strays):,} places lie"
+        table.notes.warnings.append(
+            f"{count} far from all the rest, as on {table.place(int(away.argmax()))}. Check that position."
+        )
 
 
 def _values(table: Table, named: str | None) -> Floats:
