@@ -123,10 +123,9 @@ def reading():
         subprocess.run(f"git archive {RELEASE} src | tar -x -C {shlex.quote(name)}", shell=True, cwd=ROOT, check=True)
         rows = []
         for file in ("flows.csv", "problem.json"):
-            now, then = (
-                float(process("-c", _READ, folder / file, **paths)[0])
-                for paths in ({}, {"PYTHONPATH": str(folder / "src")})
-            )
+            versions = ({}, {"PYTHONPATH": str(folder / "src")})
+            turns = [[float(process("-c", _READ, folder / file, **paths)[0]) for paths in versions] for _ in range(3)]
+            now, then = np.min(turns, axis=0)
             rows.append([f"`{file}`", seconds(now), ratio(then / now)])
     return table(["100,000 nodes", "Time to load", f"Times faster than {RELEASE}"], rows)
 

@@ -92,27 +92,32 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
     name = os.fspath(data) if isinstance(data, str | os.PathLike) else None
     data = File.read(name) if name is not None and not os.path.isdir(name) else data
     with naming(data.name if isinstance(data, File) else name), _NO_COLLECTION:
-        data = data.unpacked() if isinstance(data, File) else plain(data) if isinstance(data, dict) else data
-        given = Input(data, options)
-        chosen = _sniffed(given) if options.source is None else named[options.source]
-        if not chosen.takes_bundles and is_plainly_one(Input(data, SourceOptions())):
-            raise InputError(
-                f"--from {chosen.name} reads one file, and only a history may be several, a folder, a zip or NetCDF. "
-                "Give that file by itself, or use probeplan batch to plan each of several."
-            )
-        if stray := options.stray(chosen.options or ("sites",) * bool(given.attributes.wanted or options.spacing)):
-            what = f"--from {chosen.name}" if chosen.options else f"{chosen.what}, which states its own model"
-            raise InputError(f"{', '.join(stray)} does not apply to {what}. Leave it out.")
-        try:
-            problem = chosen.read(given)
-        except InputError as error:
-            its_own = given.is_text and error.file in (None, data.name) and not isinstance(error, ForeignFormatError)
-            if options.source and its_own:
-                _check_format(Input(data, options), chosen)
-            raise
-        problem = _described(problem, given)
-        is_ruled = not set(RULE_OPTIONS).isdisjoint(options.stated())
-        return restricted(problem, options, given.attributes, given.aliases) if is_ruled else problem
+        return _read(data, options, named.get(options.source or ""))
+
+
+def _read(data: Any, options: SourceOptions, asked: Format | None) -> Problem:
+    """Returning frees what was parsed, before the collector is back to scan it."""
+    data = data.unpacked() if isinstance(data, File) else plain(data) if isinstance(data, dict) else data
+    given = Input(data, options)
+    chosen = asked or _sniffed(given)
+    if not chosen.takes_bundles and is_plainly_one(Input(data, SourceOptions())):
+        raise InputError(
+            f"--from {chosen.name} reads one file, and only a history may be several, a folder, a zip or NetCDF. "
+            "Give that file by itself, or use probeplan batch to plan each of several."
+        )
+    if stray := options.stray(chosen.options or ("sites",) * bool(given.attributes.wanted or options.spacing)):
+        what = f"--from {chosen.name}" if chosen.options else f"{chosen.what}, which states its own model"
+        raise InputError(f"{', '.join(stray)} does not apply to {what}. Leave it out.")
+    try:
+        problem = chosen.read(given)
+    except InputError as error:
+        its_own = given.is_text and error.file in (None, data.name) and not isinstance(error, ForeignFormatError)
+        if options.source and its_own:
+            _check_format(Input(data, options), chosen)
+        raise
+    problem = _described(problem, given)
+    is_ruled = not set(RULE_OPTIONS).isdisjoint(options.stated())
+    return restricted(problem, options, given.attributes, given.aliases) if is_ruled else problem
 
 
 def _described(problem: Problem, given: Input) -> Problem:
