@@ -154,6 +154,19 @@ def test_a_row_marked_as_against_the_flow_is_turned_only_if_its_ends_are(write, 
     assert flows(probeplan.load(write(text))) == {"p": 1, "q": 2, "r": 7}
 
 
+def test_a_textbook_feeder_and_grass_streams_need_no_flags(write):
+    feeder = "Branch,Sending end,Receiving end,R (ohm),P (kW)\nu,1,2,0.1,100\nv,2,3,0.5,90\nw,2,4,0.4,120"
+    assert flows(probeplan.load(write(feeder))) == {"u": 310, "v": 90, "w": 120}
+    streams = "stream,next_stream,strahler,flow_accum\n1,3,1,50\n2,3,1,60\n3,-1,2,130"
+    assert flows(probeplan.load(write(streams))) == {"1": 50, "2": 60, "3": 130}
+
+
+def test_a_drainage_area_that_grows_downstream_is_doubted_in_a_small_table_too(write):
+    text = "id,downstream_id,drainage_area\n1,3,10\n2,3,20\n3,,"
+    assert "--cumulative" in probeplan.load(write(text + "35"), "flows").warnings[0]
+    assert not probeplan.load(write(text + "5"), "flows").warnings
+
+
 def test_what_is_assumed_is_said(write, files):
     def said(text, **options):
         problem = probeplan.load(write(text), **options)

@@ -52,6 +52,16 @@ LAYOUTS = {
     "summary rows": (lambda f: f.rename_axis(None).to_csv() + "Average,1,2,3,4\nStDev,1,2,3,4\n", {}),
     "numpy's header": (lambda f: "# a b 007 d\n" + f.to_csv(sep=" ", na_rep="nan", header=False, index=False), {}),
     "transposed": (lambda f: f.T.to_csv(), {"transpose": True}),
+    "Jahr Monat Tag": (lambda f: f.assign(Jahr=2020, Monat=f.index.month, Tag=f.index.day).to_csv(index=False), {}),
+    "decimal years": (
+        lambda f: f.set_axis(pandas.Index((2000 + np.arange(40) / 12).round(3), name="dy0")).to_csv(),
+        {},
+    ),
+    "long with no header": (
+        lambda f: long_form(f).iloc[:, [1, 0, 2]].to_csv(index=False, header=False, date_format="%Y%m%d"),
+        {},
+    ),
+    "long with a counter a site": (lambda f: long_form(f).assign(No=np.tile(np.arange(40), 4)).to_csv(index=False), {}),
     "calendar": (lambda f: f.assign(weekday=f.index.day_of_week, quarter=f.index.quarter).to_csv(), {}),
     "influx": (
         lambda f: (
@@ -105,6 +115,34 @@ def test_months_or_hours_across_the_top_are_times(write, tmp_path, first, stamps
         problem = probeplan.load(source, "readings")
         assert problem.nodes.names == ("a", "b", "c")
         np.testing.assert_array_equal(problem.history.values, values)
+
+
+def test_days_across_the_top_end_with_their_month(write):
+    values = field(2, 60)[1].round(2)
+    rows = [["station", "year", "month", *(f"D{day}" for day in range(1, 32))]]
+    for k, site in enumerate("ab"):
+        rows += [[site, 2020, 1, *values[:31, k]], [site, 2020, 2, *values[31:, k], "", -9999]]
+    problem = probeplan.load(write("\n".join(",".join(map(str, row)) for row in rows)), "readings")
+    np.testing.assert_array_equal(problem.history.values, values)
+
+
+@pytest.mark.parametrize(
+    "more", [{"kuu": np.arange(40) % 12 + 1}, {"vuosi": 2000 + np.arange(40) // 12}, {"a_sd": 1.5, "b_sd": 0.5}]
+)
+def test_columns_that_may_be_no_sites_are_asked_about(write, frame, more):
+    frame = frame[["a", "b"]].add_suffix("_mean")
+    file = write(frame.assign(**more).to_csv())
+    with pytest.raises(InputError) as asked:
+        probeplan.load(file, "readings")
+    flag, name = asked.value.settle[0]
+    assert probeplan.load(file, "readings", **{flag[2:]: name}).nodes.names == ("a_mean", "b_mean")
+    assert ["--layout", "wide"] in asked.value.settle and probeplan.load(file, "readings", layout="wide")
+
+
+def test_sparse_counts_are_sites():
+    counts = np.random.default_rng(0).poisson([0.1, 0.3, 1, 5] * 50, (60, 200))
+    frame = pandas.DataFrame(counts[:, counts.std(axis=0) > 0]).add_prefix("stop")
+    assert len(probeplan.load(frame.astype(str), "readings").nodes) == frame.shape[1]
 
 
 def test_houses_are_not_hours_and_a_total_is_pointed_out():

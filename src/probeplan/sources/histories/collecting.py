@@ -211,11 +211,14 @@ def _long(layout: Layout, file: str | None, yes_no: bool, found: Collected, attr
         labels, apart = [layout.stamps[row] for row in rows.tolist()], partial(_told_apart, table, others, rows)
         found.series.append(Series([name], labels, given[rows, None], table.placer(rows), file, apart))
     _place_sites(layout, list(number), order[start[:-1]].tolist(), found)
-    table.notes.assumptions.append(
-        f"Each row is one reading: {table.header[column] or 'the value'!r} of "
-        f"{some(table.header[k] or 'a site' for k in layout.site)} at "
-        f"{some(table.header[k] or 'a time' for k in layout.time)}."
-    )
+    value, site, time = (_called(table, columns) for columns in ([column], layout.site, layout.time))
+    table.notes.assumptions.append(f"Each row is one reading: {value} of {site} at {time}.")
+
+
+def _called(table: Table, columns: list[int]) -> str:
+    if all(names := [table.header[k] for k in columns]):
+        return some(names)
+    return f"the column{'s' * (len(columns) > 1)} starting {some(table.columns[k][0] for k in columns)}"
 
 
 def _told_apart(table: Table, columns: list[int], rows: Ints, one: int, other: int) -> tuple[str, str, str] | None:

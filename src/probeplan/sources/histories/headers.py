@@ -250,6 +250,8 @@ def _has_header(raw: Rows, yes_no: bool) -> bool:
     first, body = raw.rows[top], [cell for row in raw.rows[top + 1 : top + 200] for cell in row[1:] if cell]
     if (any(map(dates.is_date, first[:3])) and not all(map(dates.is_date, first[1:]))) or dates.is_date(first[0]):
         return False
+    if (dated := _first_dated_row(raw.rows)) and dated[0] == top:
+        return False
 
     def is_value(cell: str) -> bool:
         return cell.casefold() in cells.MISSING or (cells.truth(cell) is not None if yes_no else cells.is_number(cell))

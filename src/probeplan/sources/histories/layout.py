@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -51,6 +52,9 @@ def layout_of(sheet: Sheet, options: SourceOptions, yes_no: bool) -> Layout:
     rest = [k for k in rest if k not in left_out]
     if not site and not (yes_no or options.layout or options.time or options.transpose):
         _refuse_a_row_a_site(table, time, position)
+    if not site and not (yes_no or options.layout or options.value):
+        _refuse_counters(table, rest)
+        _refuse_statistics(table, rest)
     if not site:
         return Layout(sheet, time, stamps, [], rest, position, labels, left_out)
     value = _value(table, rest, site, options, yes_no)
@@ -128,6 +132,34 @@ def _refuse_a_row_a_site(table: Table, time: list[int], position: tuple[int, int
             "the sites. Give --transpose if so, or --layout wide to choose among the columns.",
             settle=[["--transpose"], ["--layout", "wide"]],
         )
+
+
+def _refuse_counters(table: Table, columns: list[int]) -> None:
+    if not (found := [k for k in columns if times.counts_up(table.columns[k])]):
+        return
+    names = [table.header[k] for k in found]
+    if not all(names):
+        raise InputError(
+            "the table has no header, and some columns only count up, as ids and parts of a date do. Add a header "
+            "that names the time, site and value, or give --layout wide if every column is a site.",
+            settle=[["--layout", "wide"]],
+        )
+    raise InputError(
+        f"the cells of {some(names)} only count up, as ids and parts of a date do. If one names each row's site, give "
+        "it as --id. If not, --ignore them, or give --layout wide if they are sites.",
+        settle=[[word for name in names for word in ("--ignore", name)], ["--layout", "wide"]],
+    )
+
+
+def _refuse_statistics(table: Table, columns: list[int]) -> None:
+    """Such as A_mean, A_sd, B_mean and B_sd."""
+    stems = defaultdict[str, set[str]](set)
+    for k in columns:
+        if parts := re.fullmatch(r"(.+)[_. ]([A-Za-z]+)", table.header[k]):
+            stems[parts[2]].add(parts[1])
+    spreads = [end for end in stems if end.casefold() in roles.STATISTICS and len(stems[end]) > 1]
+    if spreads and (others := [end for end in stems if end not in (*spreads, "n") and stems[end] >= stems[spreads[0]]]):
+        raise ask_for_value(others, f"each site seems to have a column of {some(spreads)} too", ["--layout", "wide"])
 
 
 def _columns_are_years(table: Table) -> bool:

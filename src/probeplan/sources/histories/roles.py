@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import chain
 
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS
@@ -14,25 +15,14 @@ _TIME = re.compile(
     r"|weekday|weekend|dayof(week|month)|weekofyear|hourofday"
 )
 # These could also be the codes of sites, so they count only above whole numbers.
-SHORT_TIME = (
-    "yr",
-    "yyyy",
-    "mo",
-    "mm",
-    "dy",
-    "dd",
-    "hr",
-    "hh",
-    "doy",
-    "yday",
-    "wday",
-    "jday",
-    "quarter",
-    "season",
-    "holiday",
+DATE_PARTS = (
+    ("year", "yr", "yyyy", "jahr", "jaar", "ano", "año", "anno", "annee", "année"),
+    ("month", "mo", "mm", "monat", "maand", "mes", "mês", "mese", "mois"),
+    ("day", "dy", "dd", "tag", "dag", "dia", "día", "giorno", "jour"),
 )
-DATE_PARTS = (("year", "yr", "yyyy"), ("month", "mo", "mm"), ("day", "dy", "dd"))
-HOUR, MINUTE, ZONE = ("hour", "hr", "hh"), ("minute",), ("tzcd", "tz", "timezone", "utcoffset")
+HOUR = ("hour", "hr", "hh", "stunde", "uur", "heure", "ora")
+SHORT_TIME = (*chain(*DATE_PARTS), *HOUR, "doy", "yday", "wday", "jday", "quarter", "season", "holiday")
+MINUTE, ZONE = ("minute",), ("tzcd", "tz", "timezone", "utcoffset")
 ROW_LABELS = (
     "",
     "index",
@@ -49,6 +39,7 @@ ROW_LABELS = (
     "survey",
     "obs",
 )
+STATISTICS = ("sd", "std", "stdev", "stddev", "se", "count", "min", "max")
 COUNTERS = ("record", "recno", "recnbr", "no", "nr", "n", "seq", "sequence", "counter", "entryid", "line", "scan")
 
 # In order of preference. A place may have several sensors, and one place's name may be another's too.

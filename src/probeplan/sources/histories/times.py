@@ -25,6 +25,8 @@ def is_label(table: Table, column: int, leading: bool) -> bool:
     whole = bool(filled) and all(map(str.isdecimal, filled))
     if not (leading or whole or key in roles.ROW_LABELS):
         return False
+    if key in roles.COUNTERS and counts_up(texts):
+        return True
     distinct = len(set(texts)) == len(texts) > 2
     if key in roles.ROW_LABELS and any(table.header) and (leading or (key and distinct)):
         return True
@@ -40,7 +42,19 @@ def is_label(table: Table, column: int, leading: bool) -> bool:
     if not leading:
         return bool(len(texts) > 7 and (steps == 1).all())
     even = np.allclose(steps, steps[0], rtol=0.01) and (len(texts) > 9 or (whole and steps[0] == 1))
+    rounded = np.abs(numbers - np.linspace(numbers[0], numbers[-1], len(texts))).max() < 0.1 * steps.mean()
+    even = even or (rounded and len(texts) > 19)  # as decimal years are
     return bool((steps > 0).all() and (even or key == "t" or (whole and len(texts) > 9)))
+
+
+def counts_up(texts: Sequence[str]) -> bool:
+    """Whole numbers that only stay, rise by one, or start again from near the top, as months and row numbers do."""
+    if len(texts) < 24 or not all(text.isdecimal() and len(text) < 16 for text in texts):
+        return False
+    numbers = np.array(list(map(int, texts)))
+    steps, low, high = np.diff(numbers), numbers.min(), numbers.max()
+    again = (numbers[1:] == low) & (numbers[:-1] >= max(low + 5, 0.85 * high))
+    return bool(high > low + 1 and ((steps == 0) | (steps == 1) | again).all())
 
 
 def stamps(table: Table, labels: list[int]) -> tuple[list[int], Sequence[str]]:

@@ -1,7 +1,8 @@
-"""A table with a column for each month or hour, as one with a row a reading."""
+"""A table with a column for each month, day or hour, as one with a row a reading."""
 
 from __future__ import annotations
 
+import calendar
 import re
 from collections.abc import Sequence
 
@@ -16,7 +17,8 @@ _MONTHS = (
     "january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november",
     "december",
 )  # fmt: skip
-_CLOCK, _NUMBERED = re.compile(r"\d?\d:\d\d"), re.compile(r"(?:h|hr|hour)(\d?\d)")
+_CLOCK, _SPELT_OUT = re.compile(r"\d?\d:\d\d"), re.compile(r"(?i):|hour|day")
+_DAY, _HOUR = re.compile(r"(?:d|day|dia|value)?(\d?\d)"), re.compile(r"(?:h|hr|hour)(\d?\d)")
 
 
 def unfold(table: Table, options: SourceOptions, among_others: bool) -> None:
@@ -24,21 +26,23 @@ def unfold(table: Table, options: SourceOptions, among_others: bool) -> None:
     if options.layout or options.time or options.value or table.find("value") is not None:
         return
     stamps: Sequence[str]
-    if months := _months(table):
-        year = table.find(*roles.DATE_PARTS[0])
-        part, labels, stamps = "month", months, () if year is None else table.columns[year]
-    elif hours := _hours(table):
-        part, labels, stamps = "hour", hours, _days(table, hours)
+    year, month = (table.find(*names) for names in roles.DATE_PARTS[:2])
+    if labels := _months(table):
+        part, stamps = "month", () if year is None else table.columns[year]
+    elif year is not None and month is not None and (labels := _numbered(table, _DAY, range(1, 32))):
+        part, stamps = "day", times.joined(table, [year, month])
+    elif labels := _hours(table):
+        part, stamps = "hour", _days(table, labels)
     else:
         return
     repeats = len(set(stamps)) < len(stamps)
-    if part == "hour" and not repeats and not all(":" in table.header[k] for k in labels):
+    if part != "month" and not repeats and not all(_SPELT_OUT.search(table.header[k]) for k in labels):
         return  # H1 to H24 may be houses
     if not repeats and not (stamps and among_others):
         raise InputError(
             f"the columns are {part}s, and not sites. Give each site's file, or one table with a column for the "
-            f"sites and one for the {'year' if months else 'date'}. Or give --layout wide to plan which {part}s to "
-            "measure.",
+            f"sites and one for the {'year' if part == 'month' else 'date'}. Or give --layout wide to plan which "
+            f"{part}s to measure.",
             settle=[["--layout", "wide"]],
         )
     if len(table) * len(labels) * (len(table.header) - len(labels) + 2) > limits.MAX_CELLS:
@@ -49,6 +53,9 @@ def unfold(table: Table, options: SourceOptions, among_others: bool) -> None:
     table.keep([row for row in range(count) for _ in labels])
     table.add(part, list(labels.values()) * count)
     table.add("value", readings)
+    if part == "day":  # short months are padded
+        dated = zip(*(table.columns[table.find(*names) or 0] for names in roles.DATE_PARTS), strict=True)
+        table.keep([row for row, parts in enumerate(dated) if not _is_past_the_end(*parts)])
     table.notes.assumptions.append(f"The table has a column for each {part}. Their cells are called 'value'.")
 
 
@@ -66,9 +73,19 @@ def _months(table: Table) -> dict[int, str]:
 def _hours(table: Table) -> dict[int, str]:
     if len(clocks := {k: name for k, name in enumerate(table.header) if _CLOCK.fullmatch(name)}) > 11:
         return clocks
-    found = {k: int(hit[1]) for k, name in enumerate(table.header) if (hit := _NUMBERED.fullmatch(cells.key(name)))}
-    whole_day = sorted(found.values()) in (list(range(24)), list(range(1, 25)))
-    return {k: f"{hour:02}:00" for k, hour in found.items()} if whole_day else {}
+    found = _numbered(table, _HOUR, range(24)) or _numbered(table, _HOUR, range(1, 25))
+    return {k: f"{hour:0>2}:00" for k, hour in found.items()}
+
+
+def _numbered(table: Table, pattern: re.Pattern[str], numbers: range) -> dict[int, str]:
+    """By column, its number, if those are exactly these."""
+    found = {k: int(hit[1]) for k, name in enumerate(table.header) if (hit := pattern.fullmatch(cells.key(name)))}
+    return {k: str(number) for k, number in found.items()} if sorted(found.values()) == list(numbers) else {}
+
+
+def _is_past_the_end(year: str, month: str, day: str) -> bool:
+    known = year.isdecimal() and len(year) < 5 and month.isdecimal() and len(month) < 3 and 0 < int(month) < 13
+    return known and int(day) > calendar.monthrange(int(year), int(month))[1]
 
 
 def _days(table: Table, hours: dict[int, str]) -> Sequence[str]:

@@ -100,7 +100,10 @@ def _sniff(given: Input) -> bool:
     table, options = node_table(given), given.options
     if options.link or options.from_node or options.to_node or (given.layer and given.layer.has_lines):
         return True
-    linked = table.find(*columns.ID_HEADERS) is not None and table.find(*columns.LINK_HEADERS, "dnhydroseq") is not None
+    linked = (
+        table.find(*columns.ID_HEADERS, "stream") is not None
+        and table.find(*columns.LINK_HEADERS, "dnhydroseq") is not None
+    )
     flagged = options.amount or options.cumulative or options.root or options.meter_error
     amounts = flagged or table.find(*LOCAL_HEADERS, *TOTAL_HEADERS, "tocomid", "dslinkno", "nextdownid") is not None
     ends = columns.end_columns(table)

@@ -21,7 +21,7 @@ LOCAL_HEADERS = (
 )  # fmt: skip
 TOTAL_HEADERS = (
     "dscontarea", "divdasqkm", "totdasqkm", "upland_skm", "up_area", "uparea", "tot_drainage_areasqkm",
-    "total_area_km2", "cum_area",
+    "total_area_km2", "cum_area", "flow_accum", "facc",
 )  # fmt: skip
 _UNITS = {"km2|sqkm|skm|^subarea$|^uparea$": "km\u00b2", "kw$": "kW", "mw$": "MW", "areaha$": "ha"}
 # A lone column of numbers is taken for the amounts, unless it is plainly something else.
@@ -30,6 +30,7 @@ _OTHERS = re.compile(
     r"|year|date|hydro?seq|ohm|^[rx](pu)?$|enabled|code$|type$"
 )
 _SUMS = re.compile(r"^(cum|tot|acc|upstream)")
+_MAY_BE_SUMS = re.compile(rf"{_SUMS.pattern}|drain|contrib")
 ONES = "every local amount is 1"
 
 
@@ -119,7 +120,8 @@ def _inflow(network: Network, totals: Floats) -> Floats:
 def _doubt(network: Network, header: str, amount: Floats, is_total: bool) -> None:
     links, warnings = network.links, network.table.notes.warnings
     grows = (amount > (1 + 1e-12) * _inflow(network, amount))[links.degree > 0]
-    if is_total or ((amount[links.parent] > 0).sum() >= 8 and grows.mean() > 0.8):
+    fewest = 2 if _MAY_BE_SUMS.search(cells.key(header)) else 8  # links that it takes to show a trend
+    if is_total or ((amount[links.parent] > 0).sum() >= fewest and grows.mean() > 0.8):
         sign = "is a usual name for totals" if is_total else "nearly always grows downstream, as totals do"
         warnings.append(f"{header!r} {sign}. If it holds totals, give --cumulative.")
     if (amount < 0).any():

@@ -22,7 +22,7 @@ ID_HEADERS = (
 )  # fmt: skip
 LINK_HEADERS = (
     "downstream_id", "tocomid", "next_down", "parent", "toid", "dslinkno", "nextdownid", "downstream", "parent_id",
-    "next", "link", "to", "tohuc", "maindown", "dowsubid", "downsegid",
+    "next", "link", "to", "tohuc", "maindown", "dowsubid", "downsegid", "next_stream", "rch_id_dn",
 )  # fmt: skip
 _ROW_IDS = (
     "comid", "nhdplusid", "id", "reach_id", "pipe_id", "line_id", "link_id", "edge_id", "branch_id", "asset_id",
@@ -38,11 +38,13 @@ _PAIRS = {
     "maindown": ("subid",),
     "dowsubid": ("subid",),
     "downsegid": ("segid",),
+    "nextstream": ("stream",),
+    "rchiddn": ("reach_id",),
     "parent": ("bus", "node"),
     "dnhydroseq": ("comid", "nhdplusid", "hydroseq"),
 }
 _NONE = 10**18
-_STEMS = ("node", "nodeid", "bus", "busid", "mh", "mhid", "manhole", "junction", "structure", "id", "")
+_STEMS = ("node", "nodeid", "bus", "busid", "mh", "mhid", "manhole", "junction", "structure", "id", "end", "")
 _WITH_THE_FLOW = (("us", "ds"), ("up", "down"), ("up", "dn"), ("upstream", "downstream"), ("inlet", "outlet"))
 _EITHER_WAY = (("from", "to"), ("start", "end"), ("sending", "receiving"), ("source", "target"), ("f", "t"))
 END_HEADERS = [
