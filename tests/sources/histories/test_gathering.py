@@ -150,3 +150,11 @@ def test_a_zipped_table_and_a_grid_match_second_readers(files):
     with h5py.File(grid) as file:
         cube = max((variable[:] for variable in file.values()), key=np.size)
     np.testing.assert_allclose(values(grid), cube.reshape(len(cube), -1), rtol=1e-6)
+
+
+@pytest.mark.parametrize("rows", ["a,2\nb,1,3\nc,0.5,0,4", "c,,,4\na,2,1,0.5\nb,,3,0"])
+def test_a_covariance_may_be_one_triangle(write, rows):
+    problem = probeplan.load(write(f",a,b,c\n{rows}\n"), "covariance")
+    assert problem.covariance.tolist() == [[2, 1, 0.5], [1, 3, 0], [0.5, 0, 4]]
+    with pytest.raises(probeplan.InputError, match=r"column 'c'.* is a gap"):
+        probeplan.load(write(f",a,b,c\n{rows.replace(',4', ',')}\n"), "covariance")

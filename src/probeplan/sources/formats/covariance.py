@@ -21,10 +21,17 @@ def _read(given: Input) -> Problem:
             f"the names along the top ({some(names)}) are not those down the side ({some(table.columns[0])}). "
             "A covariance has a row and a column for each site."
         )
-    matrix = np.column_stack([table.numbers(k, required=True) for k in range(1, len(table.header))])
+    table.keep(np.array(rows).tolist())
+    matrix = np.column_stack([table.numbers(k) for k in range(1, len(table.header))])
+    table.check()
+    gaps, above = np.isnan(matrix), ~np.tri(len(names), dtype=bool)
+    if (gaps == above).all() or (above == gaps.T).all():  # as spreadsheets and papers give it
+        matrix = np.where(gaps, matrix.T, matrix)
+    for k in np.flatnonzero(np.isnan(matrix).any(axis=0)).tolist():
+        table.numbers(k + 1, required=True)
     table.check()
     given.notes.assumptions.append("The sites are jointly Gaussian, with this covariance. Every site is a target.")
-    return given.finish(model_of_covariance(matrix[np.array(rows)], names, 0.0))
+    return given.finish(model_of_covariance(matrix, names, 0.0))
 
 
 FORMAT = Format(
