@@ -160,10 +160,10 @@ class Deadline:
 
         def trial() -> float:
             began = self._clock()
-            sum(range(100_000))
+            sum(range(20_000))
             return self._clock() - began
 
-        return min(8.0, max(1.0, min(trial(), trial(), trial()) / 1.2e-3))
+        return min(8.0, max(1.0, min(trial() for _ in range(15)) / 2.4e-4))
 
     @cached_property
     def _pool(self) -> ThreadPoolExecutor:

@@ -61,7 +61,7 @@ def _is_only_a_plan(path: Path) -> bool:
     with suppress(OSError, sqlite3.Error):
         if path.suffix.casefold() == ".geojson":
             with path.open("rb") as file:
-                return b'"measure"' in file.read(1 << 16)
+                return bool(re.search(rb'"measure":[^{}]*"\w+_before":[^{}]*"\w+_after":', file.read(1 << 16)))
         with closing(sqlite3.connect(path.resolve().as_uri() + "?immutable=1", uri=True)) as package:
             tables = package.execute("select table_name from gpkg_contents").fetchall()
             return tables == [(LAYER_NAME,)] and bool(package.execute(f"select measure from {LAYER_NAME}"))

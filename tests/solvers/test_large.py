@@ -134,3 +134,9 @@ def test_a_field_of_rank_20_takes_about_20_sensors(sites, rows, gaps):
     gain = np.linalg.solve(problem.covariance[np.ix_(at, at)] + 1e-6 * np.eye(len(at)), problem.covariance[at])
     real = (((later[:, at] + 0.001 * rng.normal(size=(200, len(at)))) @ gain - later) ** 2).mean(axis=0).max()
     assert 20 <= len(at) <= 24 and 1 / 4 < real / result.achieved < 4
+
+
+def test_with_no_time_a_large_covariance_still_gets_greedys_plan():
+    points = np.random.default_rng(0).random((1500, 2))
+    problem = probeplan.from_covariance(np.exp(-np.linalg.norm(points - points[:, None], axis=2) / 0.3))
+    assert probeplan.plan(problem, 50, time_limit=0).value <= probeplan.plan(problem, 50, method="greedy").value

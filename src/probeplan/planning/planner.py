@@ -64,7 +64,9 @@ class Planner:
         if self._deadline.remaining() == math.inf:
             return 0.0
         work = self._objective.work(self._choices.base, 1e5)
-        return max(0.0, self._deadline.seconds_for(_FINISHING_EVALUATIONS * work + LAST_RESORT_WORK) - _OVERRUN)
+        seconds = self._deadline.seconds_for(_FINISHING_EVALUATIONS * work + LAST_RESORT_WORK) - _OVERRUN
+        # It is only a guess, so it does not get most of a short limit.
+        return max(0.0, seconds - _OVERRUN, min(seconds, self._deadline.remaining() / 4))
 
     @cached_property
     def _last_resort(self) -> LastResort:

@@ -8,6 +8,7 @@ import struct
 import zipfile
 from contextlib import closing
 
+import pandas
 import pyogrio
 import pytest
 import shapefile
@@ -197,3 +198,15 @@ def test_new_hope_is_one_river_however_it_is_read(data):
         assert layer.nodes.names == table.nodes.names and layer.nodes.mean == pytest.approx(table.nodes.mean)
     with pytest.raises(InputError, match="double count"):
         probeplan.load(data / "gis/new_hope.gpkg", amount="TotDASqKM", cumulative=True)
+
+
+def test_a_users_own_layer_with_a_measure_is_not_written_over(tmp_path):
+    frame = {"id": ["a", "b"], "downstream_id": ["b", ""], "area": [1, 2], "lon": [4, 5], "lat": [50, 51]}
+    result, layer = probeplan.plan(probeplan.load(pandas.DataFrame(frame), "flows"), 1), tmp_path / "gauges.geojson"
+    result.save(layer)
+    result.save(layer)
+    own = '{"type": "FeatureCollection", "features": [{"type": "Feature", "properties": {"measure": 41.5}}]}'
+    layer.write_text(own)
+    with pytest.raises(probeplan.InputError, match="more than a plan"):
+        result.save(layer)
+    assert layer.read_text() == own

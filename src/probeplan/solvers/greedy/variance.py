@@ -105,7 +105,7 @@ class WorstGreedy(MeanGreedy):
     def _better_rule(self, start: Ints, budget: float, work: float, attack_work: float, fewest_rounds: int) -> Ints:
         counts = self.lower_mean(start, budget, work, fewest_rounds)
         # The second rule takes a whole pass for each pick, which a large tree cannot afford.
-        if np.count_nonzero(counts - start) * self.posterior.step_work >= attack_work or self.deadline.expired():
+        if np.count_nonzero(counts - start) * self.posterior.target_work >= attack_work or self.deadline.expired():
             return counts
         attacked = self.lower_mean(self._attack_worst(start, budget, attack_work), budget, work, fewest_rounds)
         return min([counts, attacked], key=self.objective.value)
@@ -114,7 +114,7 @@ class WorstGreedy(MeanGreedy):
         """Add what helps the worst target most for its cost."""
         posterior, counts = self.posterior, start.copy()
         posterior.reset(counts)
-        for _ in range(int(2 * attack / posterior.step_work)):
+        for _ in range(int(2 * attack / posterior.target_work)):
             worst = np.zeros(len(self._weight))
             worst[(self._weight * posterior.variance).argmax()] = 1.0
             ranked = self.ranked(counts, budget, worst, most=1)[0]

@@ -15,6 +15,8 @@ class Posterior(Protocol):
     step_work: float
     """About how many nanoseconds `influence` takes."""
     reset_work: float
+    target_work: float
+    """That of a step which helps one target alone."""
     single_picks: int
     """How many picks must be ranked for one at a time, as the best few measurements are all but the same."""
 

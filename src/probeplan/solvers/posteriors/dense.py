@@ -22,6 +22,7 @@ class DensePosterior:
         self._counts = np.full(len(self._measurements), np.nan)
         n = len(self._weight)
         self.step_work, self.reset_work = 3e4 + 1.0 * n * n, 2e5 + 0.08 * n**3
+        self.target_work = 3e4 + min(n, 100 + 0.06 * n) * n  # it reads a row, and not the matrix
         self.reset(np.zeros(len(self._measurements)))
 
     def reset(self, counts: Ints | Floats) -> None:

@@ -24,6 +24,7 @@ class FactorPosterior:
             3e4 + len(self._factors) * 40.0 + 0.5 * self._factors.size,
             self._engine.work(1),
         )
+        self.target_work = self.step_work
         self._counts, self._behind = np.full(len(self._offered), np.nan), False
         self.variance = inference.prior
 

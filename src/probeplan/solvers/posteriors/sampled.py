@@ -23,6 +23,7 @@ class SampledPosterior:
         self._stands_for = np.isin(self._nodes, targets) * wanted.sum() / max(1, len(targets))
         self._weight = problem.nodes.target_weight[self._nodes]
         self.step_work, self.reset_work = 3e4 + 1.5 * len(self._nodes) ** 2, 40.0 * len(self._nodes) ** 2
+        self.target_work = self.step_work
         self._counts, self.variance = np.full(len(self._offered), np.nan), np.zeros(len(problem.nodes))
 
     def reset(self, counts: Ints | Floats) -> None:

@@ -37,7 +37,7 @@ class TreePosterior:
         self._precision = problem.measurements.precision
         self._pending = np.empty((steps, 2))
         self.variance = np.empty(len(problem.nodes))
-        self.step_work = self.reset_work = 3e4 + 40.0 * steps
+        self.step_work = self.target_work = self.reset_work = 3e4 + 40.0 * steps
 
     def reset(self, counts: Ints | Floats) -> None:
         strength = np.where(counts > 0, self._precision, 0.0)
