@@ -7,6 +7,7 @@ from sources.histories.test_layouts import field
 
 import probeplan
 from probeplan.estimation.covariance import estimate_covariance
+from probeplan.estimation.held_out import Rebuilder
 
 
 def test_the_estimate_is_near_the_truth_with_most_readings_missing():
@@ -24,6 +25,23 @@ def test_more_sites_than_rows_is_still_positive_definite(gaps):
     values = field(60, 20)[1]
     values[np.random.default_rng(1).random(values.shape) < gaps] = np.nan
     assert np.linalg.eigvalsh(probeplan.load(values, "readings").covariance)[0] > 0.01
+
+
+def test_a_short_history_of_amounts_allows_for_a_wetter_season(monkeypatch):
+    rng = np.random.default_rng(0)
+    usual = rng.uniform(1, 10, 30)
+    dry, wet = (usual * (season + 0.3 * rng.normal(size=(50, 30))).clip(0) for season in (1, 2))
+
+    def fitted():
+        problem = probeplan.load(dry, "readings")
+        return problem, Rebuilder(problem, wet).errors((np.arange(30) < 8).astype(int))[1].mean
+
+    widened, error = fitted()
+    monkeypatch.setattr("probeplan.estimation.covariance._SETTLED_ROWS", 1)
+    plain, plain_error = fitted()
+    assert error < 0.7 * plain_error
+    assert widened.measurements.noise_variance == pytest.approx(plain.measurements.noise_variance)
+    assert plain.measurements.noise_variance == pytest.approx(0.01 * plain.covariance.diagonal())
 
 
 def test_a_chow_liu_tree_recovers_a_chain():

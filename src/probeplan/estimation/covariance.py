@@ -15,6 +15,7 @@ from probeplan.estimation.spatial import spatial_correlation, stretched
 
 _FOLDS, _SCORED_ROWS, _TRIED_SITES = 5, 40, 160
 _CHOOSING_WORK = 3e8
+_SETTLED_ROWS, _FEWEST_AMOUNTS = 200, 10
 _DOUBT = 1.5  # neighbouring runs are alike, so they show less luck than there is
 
 
@@ -24,6 +25,8 @@ class Estimate(NamedTuple):
     choice: Shares | None
     """None if the rows or the time were too few to choose."""
     description: str
+    widening: Floats | None = None
+    """By site, the part of its variance that only allows for a level that the history has not seen."""
 
     @property
     def variance(self) -> Floats:
@@ -63,11 +66,15 @@ def estimate_covariance(values: Floats, points: Floats | None = None, shares: Sh
             scored = np.ix_(rows[:: max(1, len(rows) // _SCORED_ROWS)], tried)
             folds.append(Fold(others, (scores[scored] - centre) / spread, seen[scored] * (spread * sd[tried]) ** 2))
         shares = best_shares(folds, None if distance is None else distance[among])
-    mean, sd, drift = mean + shift * sd, sd * scale, _drift(scores / scale)
+    mean, sd, widening = mean + shift * sd, sd * scale, np.zeros(len(sd))
     if shares.sample < 1:
         sd = _steadied(sd, np.where(seen, (scores - shift) / scale, np.nan))
-    covariance = shrunk(correlation, distance, shares) * sd * sd[:, None] + drift * np.median(sd) ** 2
-    return Estimate(mean, covariance, shares, _described(shares, distance is not None, drift))
+        widening = _swell(values, mean, sd)
+    if not widening.any():
+        widening += np.sqrt(_drift(scores / scale)) * np.median(sd)
+    covariance = shrunk(correlation, distance, shares) * sd * sd[:, None] + np.outer(widening, widening)
+    description = _described(shares, distance is not None, drifts := bool(widening.any()))
+    return Estimate(mean, covariance, shares, description, widening**2 if drifts else None)
 
 
 def extended(estimate: Estimate, points: Floats) -> Estimate | None:
@@ -86,9 +93,11 @@ def extended(estimate: Estimate, points: Floats) -> Estimate | None:
     nearness = 1 / (distance[n:, :n] + 1e-6 * distance.mean()) ** 2
     nearness /= nearness.sum(axis=1, keepdims=True)
     sd = np.append(sd, np.exp(nearness @ np.log(sd))) / np.sqrt(whole.diagonal())
-    return estimate._replace(
-        mean=np.append(estimate.mean, nearness @ estimate.mean), covariance=whole * sd * sd[:, None]
-    )
+    covariance, widening = whole * sd * sd[:, None], estimate.widening
+    if widening is not None:
+        widening = np.append(widening, nearness @ (widening / estimate.variance) * covariance.diagonal()[n:])
+    mean = np.append(estimate.mean, nearness @ estimate.mean)
+    return estimate._replace(mean=mean, covariance=covariance, widening=widening)
 
 
 def estimation_work(values: Floats) -> float:
@@ -143,9 +152,25 @@ def _drift(scores: Floats) -> float:
     return 1.5 * between if len(level) >= 40 and between > max(0.05, 16 * float(level.var()) / len(level)) else 0.0
 
 
-def _described(shares: Shares, spatial: bool, drift: float) -> str:
+def _swell(values: Floats, mean: Floats, sd: Floats) -> Floats:
+    """By site, the spread to allow for amounts, such as rain or dust, all growing in proportion to their means.
+
+    A short history has seen little of that. It is none unless the sites with larger means also vary more.
+    """
+    unseen, some = 1 - len(values) / _SETTLED_ROWS, mean > 0
+    if unseen <= 0 or some.sum() < _FEWEST_AMOUNTS or (values < 0).mean() > 0.02:
+        return np.zeros(len(sd))
+    (across, together), (_, up) = np.cov(np.log([mean[some], sd[some]]))
+    # Means that hardly differ, as of temperatures in kelvin, show no proportion.
+    if across < 0.05**2 or together <= 0.4 * np.sqrt(across * up):
+        return np.zeros(len(sd))
+    in_proportion = (mean * np.median(sd[some] / mean[some])).clip(0, 2 * sd)
+    return np.array(in_proportion * together * np.sqrt(unseen / (across * up)))
+
+
+def _described(shares: Shares, spatial: bool, drifts: bool) -> str:
     model, far = ("a spatial model", "distant") if spatial else ("a few factors", "unlike")
     pulls = [f"{shares.model:.0%} towards {model}"] * (shares.model > 0.005)
     pulls += [f"{shares.local:.0%} towards weaker links between {far} sites"] * (shares.local > 0.005)
     chosen = f"shrunk {' and '.join(pulls)}" if pulls else "not shrunk"
-    return f"{chosen}, as did best on held-out rows" + ", and widened for a level that drifts" * (drift > 0)
+    return f"{chosen}, as did best on held-out rows" + ", and widened for a level that may drift" * drifts

@@ -57,13 +57,17 @@ def _read(given: Input) -> Problem:
     )
     if new:
         estimate = _with_new_places(estimate, np.column_stack(position), new, notes)
+    variance = estimate.variance
+    if isinstance(estimate, Estimate) and estimate.widening is not None:  # a sensor is no noisier for that doubt
+        variance = variance - estimate.widening
+        notes.assumptions.append("A relative noise is a share of a site's spread before that widening.")
     _note_failing_stations(names, values, notes)
     values.setflags(write=False)
     return given.finish(
         BareModel(
             names=every,
             build=partial(fitted_problem, values, estimate, tree),
-            prior_variance=estimate.variance,
+            prior_variance=variance,
             mean=estimate.mean,
             position=position,
             geographic=history.geographic,
