@@ -47,10 +47,12 @@ class Sheet:
 def sheet_of(raw: Rows, options: SourceOptions, notes: Notes, yes_no: bool) -> Sheet:
     raw = _transposed(raw) if options.transpose else raw
     stated = next((given for given in (options.header, raw.has_header) if given is not None), None)
-    if stated is not False and (body := _first_dated_row(raw.rows)) and (above := _header_rows(raw, *body)):
+    body = None if stated is False else _first_dated_row(raw.rows)
+    if body and (above := _header_rows(raw, *body)):
         return _dated(raw, body[0], body[1], above, options, notes)
-    has_header = _has_header(raw, yes_no) if stated is None else stated
     top, positions = first_row(raw), {}
+    starts_dated = body is not None and body[0] == top
+    has_header = (not starts_dated and _has_header(raw, yes_no)) if stated is None else stated
     raw_above = raw.rows[: top + 4]
     if has_header:
         header, below = raw.rows[top], raw.rows[top + 1 : top + 4]
@@ -249,8 +251,6 @@ def _has_header(raw: Rows, yes_no: bool) -> bool:
     top = first_row(raw)
     first, body = raw.rows[top], [cell for row in raw.rows[top + 1 : top + 200] for cell in row[1:] if cell]
     if (any(map(dates.is_date, first[:3])) and not all(map(dates.is_date, first[1:]))) or dates.is_date(first[0]):
-        return False
-    if (dated := _first_dated_row(raw.rows)) and dated[0] == top:
         return False
 
     def is_value(cell: str) -> bool:

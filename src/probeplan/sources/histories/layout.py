@@ -222,9 +222,8 @@ def _site(
         able = [
             k for k in able if len(rest) < 12 or roles.is_code(table.header[k]) or not values.holds_readings(table, k)
         ]
-        able.sort(
-            key=lambda k: cells.key(table.header[k]) == "table"
-        )  # InfluxDB numbers its series, beside their names
+        # InfluxDB numbers its series, beside their names.
+        able.sort(key=lambda k: cells.key(table.header[k]) == "table")
         if found := next(([k] for k in able if repeats(k) and _names_sites(stamps, table.columns[k])), None):
             return found
         if position and _names_sites(stamps, times.joined(table, list(position))):

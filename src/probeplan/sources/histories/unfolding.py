@@ -10,13 +10,12 @@ from probeplan import limits
 from probeplan.errors import InputError
 from probeplan.sources.histories import roles, times
 from probeplan.sources.options import SourceOptions
-from probeplan.sources.tables import cells
+from probeplan.sources.tables import cells, dates
 from probeplan.sources.tables.table import Table
 
-_MONTHS = (
-    "january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november",
-    "december",
-)  # fmt: skip
+_MONTH_NUMBERS = {
+    name[:end]: str(number) for number, name in enumerate(dates.MONTH_NAMES, 1) for end in range(3, len(name) + 1)
+}
 _CLOCK, _SPELT_OUT = re.compile(r"\d?\d:\d\d"), re.compile(r"(?i):|hour|day")
 _DAY, _HOUR = re.compile(r"(?:d|day|dia|value)?(\d?\d)"), re.compile(r"(?:h|hr|hour)(\d?\d)")
 
@@ -61,12 +60,7 @@ def unfold(table: Table, options: SourceOptions, among_others: bool) -> None:
 
 def _months(table: Table) -> dict[int, str]:
     """By column, the month's number, if all twelve stand once."""
-    found = {
-        k: str(number)
-        for k, key in enumerate(map(cells.key, table.header))
-        for number, month in enumerate(_MONTHS, 1)
-        if len(key) > 2 and month.startswith(key)
-    }
+    found = {k: _MONTH_NUMBERS[key] for k, key in enumerate(map(cells.key, table.header)) if key in _MONTH_NUMBERS}
     return found if len(found) == len(set(found.values())) == 12 else {}
 
 

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import re
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+MONTH_NAMES = (
+    "january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november",
+    "december",
+)  # fmt: skip
+MONTHS = tuple(name[:3] for name in MONTH_NAMES)
+MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
 _DATE = re.compile(
     rf"(?:[a-z]{{3,9}},? )?(?:\d{{1,4}}([-/.]) ?\d{{1,2}}\1 ?\d{{1,4}}|\d{{4}}[-/][qw]?\d{{1,2}}$|\d{{1,2}}/\d{{4}}$"
-    rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[- /]?{_MONTH}[- /,]*\d{{1,4}}|{_MONTH}[- /]\d{{1,4}}"
+    rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[- /]?{MONTH}[- /,]*\d{{1,4}}|{MONTH}[- /]\d{{1,4}}"
     rf"|\d{{1,2}}:\d\d|\d{{8}}t\d{{4}}|\d{{4}}\u5e74)",
     re.IGNORECASE,
 )

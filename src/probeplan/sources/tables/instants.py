@@ -11,24 +11,23 @@ import numpy as np
 
 from probeplan.arrays import Bools, Floats
 from probeplan.errors import InputError
+from probeplan.sources.tables.dates import MONTH, MONTHS
 
 DAY = 86_400.0
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _HOURS_AHEAD = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3,
     "ast": -4, "adt": -3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
     "akst": -9, "akdt": -8, "hst": -10, "aest": 10, "aedt": 11, "jst": 9, "nzst": 12, "nzdt": 13,
 }  # fmt: skip
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    rf"(?:(?P<a>\d{{1,4}}|{_MONTH})(?:st|nd|rd|th)?(?P<mark>[-/. \u5e74] ?)(?P<b>\d{{1,2}}|{_MONTH})(?:st|nd|rd|th)?"
+    rf"(?:(?P<a>\d{{1,4}}|{MONTH})(?:st|nd|rd|th)?(?P<mark>[-/. \u5e74] ?)(?P<b>\d{{1,2}}|{MONTH})(?:st|nd|rd|th)?"
     r"[-/., \u6708] ?(?P<c>\d{4}|\d{1,2})\u65e5?|(?P<y>(?:1[6-9]|2[01])\d\d)(?P<m>[01]\d)(?P<d>[0-3]\d))"
     r"(?:,?[ t_-]* ?(?P<hour>\d{1,2})(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?)?"
     r" ?\(?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[+-])(?P<ahead>\d{1,2}):?(?P<more>\d\d)?)?\)?"
 )
-_MONTHLY = re.compile(rf"(?P<y>\d{{4}})[-/. ](?P<m>\d{{1,2}}|{_MONTH})|(?P<n>\d{{1,2}}|{_MONTH})[-/ ](?P<z>\d{{4}})")
+_MONTHLY = re.compile(rf"(?P<y>\d{{4}})[-/. ](?P<m>\d{{1,2}}|{MONTH})|(?P<n>\d{{1,2}}|{MONTH})[-/ ](?P<z>\d{{4}})")
 _EVERY = re.compile(r"(\d+(?:\.\d+)?)? ?(s|min|h|d|mo)")
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -127,5 +126,5 @@ def _spelt_out(found: re.Match[str], day_first: bool) -> tuple[float, float]:
 
 def _day(year: str, month: str, day: str) -> float:
     number = int(year) + (0 if len(year) > 2 else 1900 if int(year) > 50 else 2000)
-    month_number = int(month) if month.isdecimal() else _MONTHS.index(month[:3]) + 1
+    month_number = int(month) if month.isdecimal() else MONTHS.index(month[:3]) + 1
     return (date(number, month_number, int(day)).toordinal() - _EPOCH) * DAY

@@ -43,7 +43,7 @@ def network_of_edges(table: Table, columns: EdgeColumns, options: SourceOptions)
     if not options.share and (spare := marks.switched_off(table, written.start, written.end, electrical)).any():
         table.keep(np.flatnonzero(~spare).tolist())
         written = _Graph(written.junctions, written.start[~spare], written.end[~spare])
-    written = written.turned(marks.against_the_flow(table, written.start, written.end))
+    written = _turned_as_marked(table, written)
     share = named(table, options.share, "the shares", "--share") if options.share else None
     part = None
     if options.root and (options.root != (_AS_WRITTEN,) or _AS_WRITTEN in written.junctions):
@@ -97,6 +97,17 @@ def _graph(table: Table, columns: EdgeColumns) -> _Graph:
         end[row] = len(junctions)
         junctions.append("")
     return _Graph(junctions, start, end)
+
+
+def _turned_as_marked(table: Table, graph: _Graph) -> _Graph:
+    """Only if that leaves fewer outlets: the mark may speak only of how a line was drawn."""
+    if (marked := marks.against_the_flow(table)) is None:
+        return graph
+    rows, header = marked
+    if len((turned := graph.turned(rows)).ends()) >= len(graph.ends()):
+        return graph
+    table.notes.assumptions.append(f"{rows.sum():,} of the rows run from their end to their start, as {header!r} says.")
+    return turned
 
 
 def _is_supplied(graph: _Graph, electrical: bool) -> bool:

@@ -18,19 +18,11 @@ _SERVICE = ("in_service", "enabled", "energized", "energised")
 _STATUS = ("status", "br_status", "state", "switch", "switch_state", "switch_status", "normal_status")
 
 
-def against_the_flow(table: Table, start: Ints, end: Ints) -> Bools:
-    """No row, unless turning them leaves fewer outlets: the mark may speak only of how a line was drawn."""
+def against_the_flow(table: Table) -> tuple[Bools, str] | None:
+    """The rows that are marked so, and the header that marks them."""
     if (column := table.find(*_DIRECTIONS)) is None:
-        return np.zeros(len(table), dtype=bool)
-    turned = _rows_with(table, column, _AGAINST)
-    turned &= len(np.setdiff1d(np.where(turned, start, end), np.where(turned, end, start))) < len(
-        np.setdiff1d(end, start)
-    )
-    if turned.any():
-        table.notes.assumptions.append(
-            f"{turned.sum():,} of the rows run from their end to their start, as {table.header[column]!r} says."
-        )
-    return turned
+        return None
+    return _rows_with(table, column, _AGAINST), table.header[column]
 
 
 def switched_off(table: Table, start: Ints, end: Ints, electrical: bool) -> Bools:
