@@ -117,6 +117,14 @@ def test_months_or_hours_across_the_top_are_times(write, tmp_path, first, stamps
         np.testing.assert_array_equal(problem.history.values, values)
 
 
+@pytest.mark.parametrize("spelling", ["{}_mm", "{} (mm)"])
+def test_months_with_a_unit_are_not_taken_for_sites(write, spelling):
+    months = [spelling.format(name) for name in calendar.month_abbr[1:]]
+    table = pandas.DataFrame(field(12, 20)[1], pandas.RangeIndex(2001, 2021, name="year"), months)
+    with pytest.raises(InputError, match="months, and not sites"):
+        probeplan.load(write(table.to_csv()), "readings")
+
+
 def test_days_across_the_top_end_with_their_month(write):
     values = field(2, 60)[1].round(2)
     rows = [["station", "year", "month", *(f"D{day}" for day in range(1, 32))]]

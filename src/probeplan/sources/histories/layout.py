@@ -120,6 +120,13 @@ def _refuse_other_shapes(table: Table, options: SourceOptions) -> None:
             "the sites' codes.",
             settle=[["--transpose"], ["--layout", "wide"]],
         )
+    # Months that were not unfolded, such as Jan_mm.
+    if set(dates.MONTHS) <= {name[:3].casefold() for name in header if len(name) < 10} and len(header) < 20:
+        raise InputError(
+            "the columns are months, and not sites. Give a table with the columns time, site and value, or "
+            "--layout wide to plan which months to measure.",
+            settle=[["--layout", "wide"]],
+        )
 
 
 def _refuse_a_row_a_site(table: Table, time: list[int], position: tuple[int, int] | None) -> None:
