@@ -1,7 +1,7 @@
 """Describes the interface of whichever probeplan is on the path.
 
-`interface.json` and the problem files here were written by the release bf9fc4f, with
-`PYTHONPATH=RELEASE/src python surface.py`. They must never be written again by later code.
+Each release has a file here that is named for its commit. The release itself wrote that file, with
+`PYTHONPATH=RELEASE/src python surface.py COMMIT`, and the problem files too. Later code must never write them again.
 """
 
 import contextlib
@@ -10,6 +10,7 @@ import inspect
 import io
 import json
 import re
+import sys
 from pathlib import Path
 
 import probeplan
@@ -17,7 +18,7 @@ from probeplan.cli import main
 
 HERE = Path(__file__).parent
 COMMANDS = ("plan", "score", "curve", "update", "convert", "batch", "allocate")
-STORED = ("gaussian", "covariance", "boolean")
+STORED = ("gaussian", "covariance", "boolean", "discrete", "factors", "variogram", "flows")
 RUNS = (
     "plan gaussian.json --budget 3 --gap 0 --explain",
     "plan gaussian.json --budget 3 --gap 0 --objective mean --thrifty",
@@ -40,6 +41,16 @@ RUNS = (
     "allocate pipeline.json --budget 5",
     "allocate pipeline.json --time-cost 0.1 --method global",
     "allocate pipeline.json --budget 1",
+    "plan discrete.json --objective accuracy --budget 2 --gap 0 --explain",
+    "plan discrete.json --objective information --budget 2 --gap 0",
+    "plan discrete.json --objective accuracy --budget 2 --gap 0 --adaptive",
+    "update discrete.json --objective accuracy --results findings.csv --budget 1 --gap 0",
+    "plan factors.json --budget 1 --gap 0",
+    "plan variogram.json --budget 3 --gap 0 --objective mean",
+    "plan variogram.json --budget 1",
+    "plan flows.json --budget 2 --gap 0",
+    "plan river.csv --budget 2 --gap 0 --meter-error 5% --candidate area_km2>2 --spacing 8",
+    "plan points.csv --value ph --range 50 --nugget 0.1 --budget 1 --gap 0",
 )
 
 
@@ -92,6 +103,10 @@ def contents(problem):
     def plain(value):
         if dataclasses.is_dataclass(value):
             return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        if hasattr(value, "_asdict"):
+            return {name: plain(item) for name, item in value._asdict().items()}
+        if isinstance(value, tuple):
+            return list(map(plain, value))
         return value.tolist() if hasattr(value, "tolist") else value
 
     return json.loads(json.dumps({"kind": problem.kind, **plain(problem)}).replace("NaN", "null"))
@@ -115,4 +130,4 @@ if __name__ == "__main__":
         f' "{part}": {{\n' + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in items.items()) + "\n }"
         for part, items in interface.items()
     )
-    (HERE / "interface.json").write_text("{\n" + ",\n".join(parts) + "\n}\n", encoding="utf-8")
+    (HERE / f"{sys.argv[1]}.json").write_text("{\n" + ",\n".join(parts) + "\n}\n", encoding="utf-8")
