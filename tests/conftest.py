@@ -56,6 +56,12 @@ def files():
 
 
 @pytest.fixture(scope="session")
+def faults(files):
+    """Small inputs that each stand for a kind of misreading or false claim."""
+    return files / "cases"
+
+
+@pytest.fixture(scope="session")
 def data():
     """The folder of real public files, which is not part of the repository."""
     folder = Path(os.environ.get("PROBEPLAN_DATA", ROOT.parent / "shared" / "data"))

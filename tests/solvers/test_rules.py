@@ -112,3 +112,69 @@ def test_results_in_hand_count_as_sites():
     then = probeplan.update(problem, {m.name: 0.0 for m in first.measurements}, budget=3).next
     assert then.measurements and twins.obeys(document, {m.name: 1 for m in (*first.measurements, *then.measurements)})
     assert "breaks the rules: the quota west needs 2, and has 0" in probeplan.score(problem).warnings[0]
+
+
+def test_one_prohibitive_cost_does_not_hide_the_others(run, faults):
+    quotas = "--quota", "region=1:", "--quota", "owner=1:", "--json"
+    points = faults / "claims/dear_site_optimal.csv", "--from", "points", "--range", 50
+    cheapest = run("plan", *points, "--max-variance", 5, *quotas).json
+    assert (cheapest["cost"], cheapest["status"]) == (10, "optimal")
+    fitting = run("plan", faults / "claims/dear_site_two.csv", "--budget", 14, *quotas).json
+    assert [chosen["name"] for chosen in fitting["measurements"]] == ["s0", "s2"]
+
+
+def crossed_quotas(seed):
+    """Two sets of quotas over the same sites, with costs that span up to 15 orders of magnitude."""
+    rng, document = np.random.default_rng(seed), field(8, seed)
+    names = np.array([node["name"] for node in document["nodes"]])
+    groups = [names[labels == k].tolist() for labels in rng.integers(3, size=(2, 8)) for k in set(labels.tolist())]
+    document["quotas"] = [{"name": str(k), "nodes": nodes, "min": 1, "max": 2} for k, nodes in enumerate(groups)]
+    document["spacing"] = rng.choice([0, 0.25]).item()
+    costs = rng.integers(1, 10, 8) if seed % 2 else rng.uniform(1, 10, 8)
+    costs = costs * np.where(rng.random(8) < 0.2, 10.0 ** rng.integers(6, 16), 1.0)
+    for measurement, cost in zip(document["measurements"], costs.tolist(), strict=True):
+        measurement["cost"] = cost
+    return document
+
+
+def test_the_least_cost_of_crossed_quotas_equals_enumeration():
+    for seed in range(cases.seeds(40)):
+        problem = probeplan.load(document := crossed_quotas(seed))
+        if not (table := twins.table(document)):
+            assert probeplan.plan(problem, 1e20).status == "infeasible", seed
+            continue
+        least = min(cost for cost, _ in table)
+        assert probeplan.plan(problem, least, method="greedy").cost == pytest.approx(least, rel=1e-10), seed
+        short = probeplan.plan(problem, least * (1 - 1e-9), method="greedy")
+        assert short.status == "infeasible" and short.cost <= least * (1 + 1e-10), seed
+        cheapest = probeplan.plan(problem, max_variance=10, gap=0)
+        assert cheapest.value == pytest.approx(least, rel=1e-10) and cheapest.bound <= least * (1 + 1e-10), seed
+
+
+def test_a_wrong_answer_from_the_linear_solver_proves_nothing(monkeypatch):
+    rng = np.random.default_rng(0)
+
+    def nonsense(relaxation, cost, lower, upper):
+        return rng.random(len(cost)), rng.normal(0, 3, len(relaxation._rows))
+
+    monkeypatch.setattr("probeplan.solvers.rules.covering._Relaxation.solve", nonsense)
+    for seed in range(20):
+        document = crossed_quotas(seed)
+        least = min((cost for cost, _ in twins.table(document)), default=None)
+        result = probeplan.plan(probeplan.load(document), least or 1e20, method="greedy")
+        assert (result.status == "infeasible") == (least is None), seed
+
+
+def test_a_goal_cut_short_is_not_blamed_on_the_goal(run, faults):
+    done = run("plan", faults / "claims/goal_cut_short.csv", "--spacing", 3.5, "--max-variance", 1.2, "--time-limit", 0)
+    assert "Measure nothing" not in done.out and "Ease" not in done.err and "more time" in done.err
+
+
+@pytest.mark.parametrize(("name", "spacing", "sites"), [("tight_300", 20, 26), ("tight_600", 12.5, 50)])
+def test_tight_rules_with_no_time_claim_nothing_and_name_the_limit(name, spacing, sites, run, faults):
+    rules = "--spacing", spacing, "--quota", f"zone={sites}:", "--budget", 400, "--time-limit", 0
+    done = run("plan", faults / f"claims/{name}.csv", "--from", "points", "--range", 30, *rules)
+    if done.status == 0:
+        assert "Nothing is proven" in done.out and "The time limit ended" in done.out
+    else:
+        assert done.status == 2 and "the time limit ran out" in done.err

@@ -60,7 +60,8 @@ def adapted(task: Task, goal: Goal, fixed: Answer) -> Answer:
     if value < fixed.achieved - 1e-9 and not is_best:
         bound, gap, status = proven(fixed.achieved, limit, True, fixed.standard_error is not None, goal.gap)
         note = "No tree of tests that could be worked out beats the fixed plan, so take all of its tests, in any order."
-        all_at_once = Step(probability=1.0, measure_all=tuple(chosen.name for chosen in fixed.measurements))
+        every_repeat = tuple(chosen.name for chosen in fixed.measurements for _ in range(chosen.repeats))
+        all_at_once = Step(probability=1.0, measure_all=every_repeat)
         return replace(
             fixed, bound=bound, gap=gap, status=status, strategy=all_at_once, warnings=(*fixed.warnings, note)
         )

@@ -58,7 +58,7 @@ def curve_points(
 def _budgets(choices: Choices, top: float, points: int | None) -> list[float]:
     if points is not None and not 1 <= points <= _MOST_POINTS:
         raise InputError(f"--points {points} must be from 1 to {_MOST_POINTS:,}.")
-    if top <= choices.least_cost:
+    if top <= choices.seed_cost:
         return [top]
     costs = WholeCosts(choices)
     steps = costs.budget(top)
@@ -68,7 +68,7 @@ def _budgets(choices: Choices, top: float, points: int | None) -> list[float]:
         budgets = [costs.money(round(step)) for step in np.linspace(0, steps, (points or _CURVE_POINTS) + 1)]
     else:
         budgets = np.linspace(choices.base_cost, top, (points or _CURVE_POINTS) + 1).tolist()
-    least = choices.least_cost  # quotas may need more than the compulsory measurements
+    least = choices.seed_cost  # quotas may need more than the compulsory measurements
     budgets = [least, *(float(f"{budget:.12g}") for budget in budgets if budget > least * (1 + 1e-9))]
     return [*(float(f"{budget:.12g}") for budget in budgets if budget < top * (1 - 1e-9)), top]
 

@@ -82,6 +82,8 @@ class Planner:
             return self._infeasible(goal, fewest, choices.base_cost)
         if (seed := choices.seed).counts is None:
             return self._infeasible(goal, fewest, 0.0, seed.conflict)
+        if goal.budget is not None:
+            seed.settle(choices.left(goal.budget, choices.base))
         if goal.budget is not None and choices.left(goal.budget, seed.counts) < 0:
             assert choices.book is not None
             short = [quota.name for quota in choices.book.short(choices.base)]
@@ -103,13 +105,15 @@ class Planner:
         """Under rules, measuring everything is no plan. This is one that reaches the goal, or else the best of all."""
         choices, objective, greedy = self._choices, self._objective, self._task.greedy.unhurried()
         top = choices.cost(choices.most)
-        budget = max(choices.least_cost, float(np.median(choices.price)), 1e-6 * top)
+        budget = max(choices.seed_cost, float(np.median(choices.price)), 1e-6 * top)
         while True:
             counts = greedy.extend(choices.base, min(budget, top), LAST_RESORT_WORK)
             if objective.reaches(objective.evaluate(counts), goal.threshold or 0.0):
                 return Solution(counts, None, "greedy")
             if budget >= top or not len(choices.open(top, counts)):
-                return self._solver.solve(Goal(budget=top, gap=goal.gap))
+                best = self._solver.solve(Goal(budget=top, gap=goal.gap))
+                is_behind = objective.evaluate(counts).loss < objective.evaluate(best.counts).loss
+                return replace(best, counts=counts, fields=None) if is_behind else best
             budget *= 4
 
     def _beyond_the_rules(self, goal: Goal, best: Solution) -> Answer:
@@ -140,9 +144,10 @@ class Planner:
         )
         if unsure and not self._objective.reaches(found._replace(loss=found.loss * (1 - 1e-9)), goal.threshold or 0.0):
             gap, status = None, "gap_open"
+            remedy = "Give the search more time." if self._deadline.stopped_by else "Ease the goal a little."
             described["warnings"] += (
-                f"This plan is not shown to reach the goal of {goal.threshold:g}, though no plan is proven not to. "
-                "Ease the goal a little.",
+                f"This plan is not shown to reach the goal of {goal.threshold:g}, and the goal is not shown to be out "
+                f"of reach. {remedy}",
             )
         stopped_by = self._deadline.stopped_by
         return Answer(

@@ -13,6 +13,7 @@ from probeplan.presentation.numbers import Scale, count, money, number, percent,
 from probeplan.solvers.catalogue import DESCRIPTIONS
 
 _ALIKE = 1e-3
+_NEXT_TO_NOTHING = 0.01
 STOPS = {
     "time_limit": "The time limit ended the search",
     "interrupt": "Ctrl-C ended the search",
@@ -196,7 +197,7 @@ def proof(result: Answer) -> str:
         if result.problem.rules.bind and not cheapest
         else " under the rules" * result.problem.rules.bind
     )
-    if result.bound is None:
+    if result.bound is None or _is_trivial(result):
         claim = "Nothing is proven: a better plan may exist."
     elif result.status == "optimal":
         claim = f"Proven best: {rivals} {'costs less' if cheapest else 'does better'}."
@@ -217,6 +218,18 @@ def proof(result: Answer) -> str:
     if result.forecast:
         claim = f"In the model, {_change(result)}. {claim}"
     return f"{claim}{stop} Method: {DESCRIPTIONS[result.method]}."
+
+
+def _is_trivial(result: Answer) -> bool:
+    """Whether an open bound says next to nothing, as that no variance is below 0 or no chance above 1."""
+    if result.status != "gap_open" or result.bound is None or not result.value:
+        return False
+    objective = objective_named(result.measure)
+    if result.objective == "cost":
+        return result.bound <= _NEXT_TO_NOTHING * result.value
+    if objective.maximised:
+        return result.bound >= objective.most
+    return objective.words.shown(result.bound) <= _NEXT_TO_NOTHING * objective.words.shown(result.value)
 
 
 def _room(result: Answer) -> str:

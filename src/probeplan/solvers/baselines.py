@@ -51,9 +51,9 @@ def cheapest(
     step = float(prices.min(initial=choices.cost(choices.most)))
     resolution = step * (0.999 if (prices == step).all() else 0.05)
     best = choices.most if start is None else start
-    low, high = choices.least_cost - step * bool(choices.book), choices.cost(best)
-    while high > choices.least_cost and high - low > max(resolution, 1e-3 * high) and not deadline.expired():
-        budget = max(choices.least_cost, min(low + step, (low + high) / 2))
+    low, high = choices.seed_cost - step * bool(choices.book), choices.cost(best)
+    while high > choices.seed_cost and high - low > max(resolution, 1e-3 * high) and not deadline.expired():
+        budget = max(choices.seed_cost, min(low + step, (low + high) / 2))
         counts = within(budget)
         if reaches(counts):
             best, high = counts, choices.cost(counts)

@@ -15,7 +15,7 @@ from probeplan.limits import ROUNDING
 from probeplan.models import Measurements
 from probeplan.objectives import Objective
 from probeplan.solvers.rules.book import RuleBook, Tally
-from probeplan.solvers.rules.seeding import Seed, filled_cheaply, seed_of
+from probeplan.solvers.rules.seeding import Seed, filled_cheaply
 
 
 class Choices:
@@ -109,12 +109,17 @@ class Choices:
 
     @cached_property
     def seed(self) -> Seed:
-        """The cheapest plan that obeys the rules."""
-        return seed_of(self.book, self.base, self.price, self.most > 0) if self.book else Seed(self.base)
+        return Seed(self.book, self.base, self.price, self.most > 0)
+
+    @property
+    def seed_cost(self) -> float:
+        """That of the cheapest plan known to obey the rules."""
+        return math.inf if self.seed.counts is None else self.cost(self.seed.counts)
 
     @property
     def least_cost(self) -> float:
-        return math.inf if self.seed.counts is None else self.cost(self.seed.counts)
+        """It is proven that no plan which obeys the rules costs less."""
+        return min(self.seed_cost, max(self.base_cost, self.base_cost + self.seed.least_added - self.slack))
 
     def tally(self, budget: float, counts: Ints, usable: Bools | None = None) -> Tally:
         assert self.book is not None

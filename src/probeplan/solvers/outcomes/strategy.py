@@ -71,7 +71,9 @@ class StrategySearch:
         while len(seen):
             self._deadline.report("looking ahead")
             before, view = lookout.work, self._view(seen)
-            each = (lookout.work - before) / len(seen) if len(seen) > 30 else lookout.each
+            # A few states tell little of what one costs, and a view that was cut short tells nothing.
+            is_measured = len(seen) > 30 and lookout.work > before
+            each = (lookout.work - before) / len(seen) if is_measured else lookout.each
             room = min(_MOST_STATES, _MOST_CELLS / len(self._results), max(0.0, end - lookout.work) / each)
             level, seen, policies = self._expanded(seen, policies, view, room, len(levels) >= _DEEPEST)
             levels.append(level)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,37 +12,114 @@ from probeplan.deadline import current
 from probeplan.errors import InputError
 from probeplan.solvers.rules.book import RuleBook, Tally
 
-_ROUNDS, _BRANCHES, _FIRST_CLIQUES, _MOST_BLAMED = 200, 20_000, 2000, 40
+if TYPE_CHECKING:
+    from probeplan.solvers.rules.covering import Covering
+
+# Branches for proving the least cost, which is seldom needed; and for settling whether there is a plan at all.
+_BRIEF_BRANCHES, _MOST_BRANCHES = 200, 20_000
+_MOST_BLAMED = 40
 
 
-class Seed(NamedTuple):
-    counts: Ints | None
-    """None if it is proven that no plan obeys."""
-    conflict: str = ""
+class Seed:
+    """A cheap plan that obeys the rules, with a proven bound on how cheap one can be."""
 
+    def __init__(self, book: RuleBook | None, base: Ints, price: Floats, usable: Bools) -> None:
+        self.counts: Ints | None = base
+        """None if it is proven that no plan obeys."""
+        self.least_added = 0.0
+        """No plan that obeys adds less than this to the cost of the `base`."""
+        self.conflict = ""
+        self._base, self._price, self._usable = base, price, usable
+        self._covering: Covering | None = None
+        if book is not None:
+            self._book, self._tally = book, Tally(book, base, price, usable, math.inf)
+            self._entry = self._tally.entry(usable)
+            self._find()
 
-def seed_of(book: RuleBook, base: Ints, price: Floats, usable: Bools) -> Seed:
-    if breaches := book.breaches(base, short_too=False):
-        return Seed(None, f"with the installed and required sites alone, {'; '.join(breaches[:3])}")
-    tally = Tally(book, base, price, usable, math.inf)
-    entry, short, quotas = tally.entry(usable), tally.short, book.rules.quotas
-    if len(lacking := np.flatnonzero((able := book.filled(np.isfinite(entry))) < short)):
-        causes = (
+    def settle(self, money: float) -> None:
+        """Search until the plan adds no more than this to the cost, or it is proven that every plan does."""
+        if self._covering is None or not self.least_added <= money < self._covering.best_cost:
+            return
+        self._search(self._covering, _branches_allowed(), money)
+        if self.least_added <= money < self._covering.best_cost:
+            base_cost = float(self._price @ self._base)
+            raise _undecided(
+                "within the budget. The cheapest way found to meet them costs "
+                f"{base_cost + self._covering.best_cost:g}, and none costs less than {base_cost + self.least_added:g}"
+            )
+
+    def _find(self) -> None:
+        book, base = self._book, self._base
+        if conflict := self._plain_conflict():
+            self.counts, self.least_added, self.conflict = None, math.inf, conflict
+            return
+        self.counts = filled_cheaply(book, base, self._price, self._usable, math.inf)
+        self.least_added = self._tally.reserve
+        if book.obeyed(self.counts) and float(self._price @ (self.counts - base)) <= self.least_added * (1 + 1e-12):
+            return
+        covering = self._covering = self._covering_of(np.ones(len(book.rules.quotas), dtype=bool), bool(book.reach))
+        covering.offer(book.node[self.counts > base])
+        covering.search(_branches_allowed(), budget=np.finfo(float).max)
+        if covering.best is None and covering.lower_bound < math.inf:
+            raise _undecided("at any cost")
+        self._search(covering, _BRIEF_BRANCHES)
+        if self.counts is None:
+            self.conflict = self._least_conflict()
+
+    def _search(self, covering: Covering, branches: float, money: float | None = None) -> None:
+        covering.search(branches, money)
+        self.least_added = max(self.least_added, covering.lower_bound)
+        self.counts = None if covering.best is None else self._measuring(covering.best)
+
+    def _measuring(self, sites: Ints) -> Ints:
+        """The base plan, and the cheapest measurement at each of these sites."""
+        usable = np.flatnonzero(self._usable)
+        by_price = usable[np.argsort(self._price[usable], kind="stable")]
+        nodes, first = np.unique(self._book.node[by_price], return_index=True)
+        counts = self._base.copy()
+        counts[by_price[first[np.isin(nodes, sites)]]] += 1
+        return counts
+
+    def _covering_of(self, quotas: Bools, spaced: bool) -> Covering:
+        from probeplan.solvers.rules.covering import Covering  # HiGHS is slow to import
+
+        return Covering(self._book, self._tally.sites, self._entry, quotas, spaced)
+
+    def _plain_conflict(self) -> str:
+        """One that counting shows."""
+        book, short = self._book, self._tally.short
+        if breaches := book.breaches(self._base, short_too=False):
+            return f"with the installed and required sites alone, {'; '.join(breaches[:3])}"
+        able, quotas = book.filled(np.isfinite(self._entry)), book.rules.quotas
+        return "; ".join(
             f"the quota {quotas[k].name} needs {book.least[k]}, but only {book.least[k] - short[k] + able[k]} of its "
             f"{len(quotas[k].nodes):,} sites can be measured"
-            for k in lacking[:3].tolist()
+            for k in np.flatnonzero(able < short)[:3].tolist()
         )
-        return Seed(None, "; ".join(causes))
-    counts = filled_cheaply(book, base, price, usable, math.inf)
-    if book.obeyed(counts) and float(price @ (counts - base)) <= tally.reserve * (1 + 1e-12):
-        return Seed(counts)
-    program = _Program(book, tally.sites, entry, short)
-    if (sites := program.solve(np.ones(len(quotas), dtype=bool), bool(book.reach))) is None:
-        return Seed(None, program.conflict())
-    counts, by_price = base.copy(), np.flatnonzero(usable)[np.argsort(price[usable], kind="stable")]
-    nodes, first = np.unique(book.node[by_price], return_index=True)
-    counts[by_price[first[np.isin(nodes, sites)]]] += 1
-    return Seed(counts)
+
+    def _least_conflict(self) -> str:
+        """Rules that cannot hold together. Each is left out in turn, and stays out if the rest still conflict."""
+
+        def are_needed(quotas: Bools, spaced: bool) -> bool:
+            covering = self._covering_of(quotas, spaced)
+            covering.search(_BRIEF_BRANCHES, budget=np.finfo(float).max)
+            return covering.lower_bound < math.inf
+
+        book = self._book
+        quotas = np.ones(len(book.rules.quotas), dtype=bool)
+        spaced = bool(book.reach) and are_needed(quotas, False)
+        for k in range(min(len(quotas), _MOST_BLAMED)):
+            quotas[k] = False
+            quotas[k] = are_needed(quotas, spaced)
+        named = [
+            f"the quota {name} ({f'at least {least}' if most is None else f'{least} to {most}'})"
+            for name, _, least, most in (book.rules.quotas[k] for k in np.flatnonzero(quotas)[:6])
+        ]
+        if quotas.sum() > 6:
+            named.append("other quotas")
+        if spaced:
+            named.append(f"the spacing of {book.rules.spacing:g}")
+        return f"{' and '.join(named)} cannot hold together"
 
 
 def filled_cheaply(book: RuleBook, counts: Ints, price: Floats, usable: Bools, left: float) -> Ints:
@@ -55,71 +132,20 @@ def filled_cheaply(book: RuleBook, counts: Ints, price: Floats, usable: Bools, l
     return counts
 
 
-class _Program:
-    """An integer program over the sites that short quotas could take. Spacing rows are added as they are broken."""
-
-    def __init__(self, book: RuleBook, sites: Bools, entry: Floats, short: Ints) -> None:
-        self._book, self._short, self._room = book, short, book.most - book.filled(sites)
-        self._nodes = np.flatnonzero(np.isfinite(entry) & (short > 0)[book.group].any(axis=0))
-        self._cost, self._column = entry[self._nodes], np.full(len(entry), -1)
-        self._column[self._nodes] = np.arange(len(self._nodes))
-        first = self._nodes[:: 1 + len(self._nodes) // _FIRST_CLIQUES].tolist() if book.reach else []
-        self._cliques = [book.around(book.points[node], book.reach / 2) for node in first]
-
-    def solve(self, quotas: Bools, spaced: bool, cheapest: bool = True) -> Ints | None:
-        """The sites to add; None if there are none that meet these quotas, and perhaps the spacing."""
-        book = self._book
-        rows = [(np.array(book.rules.quotas[k].nodes), self._short[k], self._room[k]) for k in np.flatnonzero(quotas)]
-        for _ in range(_ROUNDS):
-            if (added := self._run(rows + [(clique, 0, 1) for clique in self._cliques * spaced], cheapest)) is None:
-                return None
-            if not spaced or not len(pairs := book.clashes(np.isin(np.arange(len(book.old)), added))):
-                return added
-            # Any two sites within half the spacing of one point are too near each other.
-            self._cliques += [
-                np.union1d(pair, book.around(book.points[pair].mean(axis=0), book.reach / 2)) for pair in pairs
-            ]
-        raise _undecided()
-
-    def conflict(self) -> str:
-        """Rules that cannot hold together. Each is left out in turn, to see whether the rest still conflict."""
-        book = self._book
-        quotas = book.filled(self._column >= 0)[:-1] > 0
-        spaced = bool(book.reach) and self.solve(quotas, False, cheapest=False) is not None
-        for k in np.flatnonzero(quotas)[:_MOST_BLAMED].tolist():
-            quotas[k] = False
-            quotas[k] = self.solve(quotas, spaced, cheapest=False) is not None
-        named = [
-            f"the quota {name} ({f'at least {least}' if most is None else f'{least} to {most}'})"
-            for name, _, least, most in (book.rules.quotas[k] for k in np.flatnonzero(quotas)[:6])
-        ]
-        named += ["other quotas"] * bool(quotas.sum() > 6) + [f"the spacing of {book.rules.spacing:g}"] * spaced
-        return f"{' and '.join(named)} cannot hold together"
-
-    def _run(self, rows: list[tuple[Ints, int, int]], cheapest: bool) -> Ints | None:
-        import highspy  # it is slow to import
-
-        highs, n = highspy.Highs(), len(self._nodes)
-        options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_max_nodes": _BRANCHES}
-        for name, value in (options | {"time_limit": max(5.0, current().remaining())}).items():
-            highs.setOptionValue(name, value)
-        every = np.arange(n, dtype=np.int32)
-        highs.addVars(n, np.zeros(n), np.ones(n))
-        highs.changeColsCost(n, every, self._cost / self._cost.max() * cheapest)
-        highs.changeColsIntegrality(n, every, np.ones(n, dtype=np.uint8))
-        for nodes, least, most in rows:
-            columns = np.unique(self._column[nodes][self._column[nodes] >= 0]).astype(np.int32)
-            highs.addRow(float(least), float(most), len(columns), columns, np.ones(len(columns)))
-        highs.run()
-        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            return None
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            raise _undecided()
-        return np.array(self._nodes[np.array(highs.getSolution().col_value) > 0.5])
+def _branches_allowed() -> float:
+    """A time limit is leave to go on until it ends."""
+    return _MOST_BRANCHES if current().remaining() == math.inf else math.inf
 
 
-def _undecided() -> InputError:
+def _undecided(how: str) -> InputError:
+    stopped_by = current().stopped_by
+    if stopped_by == "interrupt":
+        cause, remedy = "Ctrl-C came", "Let it run longer"
+    elif stopped_by == "time_limit":
+        cause, remedy = "the time limit ran out", "Give a longer --time-limit"
+    else:
+        cause, remedy = f"the limit of {_MOST_BRANCHES:,} branches was reached", "Give a --time-limit to search longer"
     return InputError(
-        "the quotas and the spacing are so tight that it could not be settled whether, or how cheaply, they can be "
-        "met. Ease them, or offer fewer candidates."
+        f"{cause} before it was settled whether the quotas and the spacing can be met {how}. "
+        f"{remedy}, or ease the rules."
     )
