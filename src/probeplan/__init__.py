@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from probeplan.errors import InputError
     from probeplan.models import Problem
     from probeplan.planning.batches import batch
+    from probeplan.planning.inspecting import Inspection, inspect
     from probeplan.planning.plans import curve, plan
     from probeplan.planning.results import Curve, Result, Score, Update
     from probeplan.planning.scoring import score
@@ -21,8 +22,9 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Curve", "Deadline", "InputError", "Problem", "Result", "Score", "Update",
-    "batch", "convert", "curve", "from_covariance", "from_tree", "load", "plan", "profiles", "score", "update",
+    "Curve", "Deadline", "InputError", "Inspection", "Problem", "Result", "Score", "Update",
+    "batch", "convert", "curve", "from_covariance", "from_tree", "inspect", "load", "plan",
+    "profiles", "score", "update",
 ]  # fmt: skip
 
 # Names load on first use, so that `probeplan --help` does not wait for NumPy and numba.
@@ -31,6 +33,7 @@ _HOMES = {
     "errors": ("InputError",),
     "models": ("Problem",),
     "planning.batches": ("batch",),
+    "planning.inspecting": ("Inspection", "inspect"),
     "planning.plans": ("curve", "plan"),
     "planning.scoring": ("score",),
     "planning.results": ("Curve", "Result", "Score", "Update"),

@@ -134,6 +134,16 @@ class Deadline:
         if self._progress:
             self._progress(stage, value, bound)
 
+    @contextmanager
+    def reporting(self, shown: Callable[[float], float | None]) -> Iterator[None]:
+        """For a step that works on another scale: its values and bounds are reported as `shown` gives them."""
+        if (progress := self._progress) is not None:
+            self._progress = lambda stage, *values: progress(stage, *(v if v is None else shown(v) for v in values))
+        try:
+            yield
+        finally:
+            self._progress = progress
+
     def run(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
         """Run kernels on other threads, so that this one sees the clock and Ctrl-C. Order is kept."""
         self.flag[0] = self.expired()

@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and the helpers that word it."""
+"""The one error that bad input raises, and the helpers that word messages."""
 
 from __future__ import annotations
 
@@ -44,6 +44,15 @@ def some(names: Iterable[str], most: int = 5) -> str:
     listed = list(names)
     shown = ", ".join(repr(name) for name in listed[:most])
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
+
+
+def count(n: int, noun: str, plural: str = "") -> str:
+    return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
+
+
+def figure(value: float) -> str:
+    """To three figures, or whole where it has more."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
 
 
 def place_in(text: str, at: int) -> str:

@@ -8,7 +8,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -21,13 +21,14 @@ _OTHER_FORMATS = {
     "." + ending
     for endings in (
         "xlsx xlsm xlsb xls ods docx pdf png jpg jpeg svg tif tiff gz bz2 xz zst zip tar 7z",
-        "gpkg geojson shp shx dbf kml kmz gml qgz qgs sqlite db inp dss",
+        "gpkg geojson shp shx dbf prj kml kmz gml gpx fgb gdb dxf dwg mif topojson grd qgz qgs sqlite db inp dss",
         "nc h5 hdf5 parquet feather npy npz pkl mat rds rdata",
         "bif bifxml xdsl net dne xml nwk newick nex nexus tre tree",
     )
     for ending in endings.split()
 }
 LAYER_ENDINGS, LAYER_NAME = (".gpkg", ".geojson"), "plan"
+_FORMULA_AFTER_A_SEMICOLON = re.compile(r";(?=[\s\"]*[=+\-@])")
 _PLAIN_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
@@ -53,6 +54,15 @@ def check_output(path: str | os.PathLike[str], may_be_layer: bool = False) -> No
         with suppress(OSError), open(name, "rb") as file:
             if b"\x00" in (head := file.read(4096)) and not head.startswith((b"\xff\xfe", b"\xfe\xff")):
                 raise InputError("this file is not text, and writing would destroy it. Choose another name.", file=name)
+
+
+def refuse_to_replace(path: str | os.PathLike[str], taken: Collection[str]) -> None:
+    """`taken` are the real paths of the inputs, and of any other outputs."""
+    name, real = os.fspath(path), os.path.realpath(path)
+    if any(os.path.isdir(folder) for folder in map(str, Path(real).parents) if folder in taken):
+        raise InputError("this is in a folder that is read as a history. Write it elsewhere.", file=name)
+    if real in taken and (os.path.isfile(name) or not os.path.exists(name)):
+        raise InputError("writing here would replace an input or another output. Choose another name.", file=name)
 
 
 def _is_only_a_plan(path: Path) -> bool:
@@ -121,7 +131,20 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return buffer.getvalue()
 
 
+def spreadsheet_forms(names: Sequence[str]) -> dict[str, str]:
+    """How a table writes each name that it cannot hold as it is. No form is another name, so each reads back."""
+    taken, forms = set(names), {}
+    for name in names:
+        if (form := _inert(name)) != name or name != name.strip():
+            form = form.strip()
+            while form in taken:
+                form = "'" + form
+            taken.add(form)
+            forms[name] = form
+    return forms
+
+
 def _inert(text: str) -> str:
     risky = text.lstrip().startswith(("=", "+", "-", "@")) and not _PLAIN_NUMBER.fullmatch(text)
     # Where semicolons separate cells, a spreadsheet starts a new cell in the middle of a name.
-    return ("'" if risky else "") + re.sub(r";(?=[\s\"]*[=+\-@])", ";'", printable(text))
+    return ("'" if risky else "") + _FORMULA_AFTER_A_SEMICOLON.sub(";'", printable(text))

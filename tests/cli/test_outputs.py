@@ -31,7 +31,7 @@ def test_standard_output_as_a_file_is_appended_to(write, tmp_path):
     with open(write("earlier\n", "log"), "a") as log:
         assert command(write(cases.EXAMPLE), "-o", "/dev/stdout", stdout=log).returncode == 0
     text = (tmp_path / "log").read_text()
-    assert text.startswith("earlier\nTake 1") and text.endswith("probe B,B,1,2.0,false\n")
+    assert text.startswith("earlier\nRead a Gaussian model") and text.endswith("probe B,B,1,2.0,false\n")
 
 
 @pytest.mark.parametrize(("fate", "status"), [("unread", 0), ("full", 2), ("closed", 2), ("both full", 2)])

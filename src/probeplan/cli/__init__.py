@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import shlex
 import sys
 from collections.abc import Sequence
 
 from cyclopts import CycloptsError
 
+from probeplan.cli import advice
 from probeplan.cli.commands import COMMAND_LINE, app
 from probeplan.cli.streams import guarded_streams
 from probeplan.errors import InputError
@@ -34,22 +34,11 @@ def _run(arguments: list[str]) -> int:
         error.verbose = False
         return _fail(f"{error} See probeplan --help.")
     except InputError as error:
-        commands = [f"  {shlex.join(['probeplan', *_amended(arguments, flags)])}" for flags in error.settle]
-        return _fail(
-            "\n".join([str(error), *["Run one of:" if len(commands) > 1 else "Run:"] * bool(commands), *commands])
-        )
+        return _fail("\n".join([str(error), *advice.commands(arguments, error.settle)]))
     except MemoryError:
         return _fail("there is not enough memory for this input. Split it, or free some memory.")
     except KeyboardInterrupt:
         return 130
-
-
-def _amended(arguments: list[str], flags: list[str]) -> list[str]:
-    """The command with these flags, in place of any that cannot be given twice."""
-    if flags[0] in ("--from", "--every", "--value", "--time", "--objective") and flags[0] in arguments:
-        at = arguments.index(flags[0])
-        arguments = arguments[:at] + arguments[at + 2 :]
-    return [*arguments, *flags]
 
 
 def _fail(message: str) -> int:

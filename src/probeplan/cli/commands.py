@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import App, Parameter
 
 from probeplan import __version__
-from probeplan.cli.flags import Search, SearchFlags, Source, SourceFlags
+from probeplan.cli.flags import GoalFlags, Search, SearchFlags, Source, SourceFlags
 from probeplan.deadline import Deadline
 
 COMMAND_LINE: ContextVar[list[str]] = ContextVar("command_line")
@@ -35,7 +35,7 @@ MaxVariance = Annotated[float | None, Parameter(help="Find the cheapest plan wit
 MinChance = Annotated[float | None, Parameter(help="Find the cheapest plan with at least this chance or accuracy.")]
 Adaptive = Annotated[bool, Parameter(help="Choose each test after seeing the earlier results: a tree of tests.")]
 Json = Annotated[bool, Parameter(help="Print one JSON document, and nothing else, on standard output.")]
-_NO_SOURCE, _NO_SEARCH = SourceFlags(), SearchFlags()
+_NO_SOURCE, _NO_SEARCH, _NO_GOAL = SourceFlags(), SearchFlags(), GoalFlags()
 
 
 @app.command(sort_key=1)
@@ -72,6 +72,23 @@ def plan(
         return run.plan(files, vars(source), options, output, report, json, COMMAND_LINE.get([]))
 
 
+@app.command(sort_key=0)
+def inspect(
+    files: Files,
+    /,
+    *,
+    report: Annotated[str | None, Parameter(help="Write an HTML page, with a picture of what was read.")] = None,
+    json: Json = False,
+    source: Source = _NO_SOURCE,
+    goal: Annotated[GoalFlags, Parameter(name="*", show=False)] = _NO_GOAL,
+    search: Annotated[SearchFlags, Parameter(name="*", show=False)] = _NO_SEARCH,
+) -> int:
+    """Show how a file was understood, and solve nothing. It takes the flags of plan."""
+    from probeplan.cli import run
+
+    return run.inspect(files, vars(source), report, json, goal.output)
+
+
 @app.command(sort_key=2)
 def score(
     files: Files,
@@ -83,6 +100,9 @@ def score(
             allow_leading_hyphen=True, json_list=False, help="A measurement to take. Give it twice for two repeats."
         ),
     ] = (),
+    plan: Annotated[
+        str | None, Parameter(help="A plan that was saved with -o, or a table of sites' names or positions.")
+    ] = None,
     objective: Annotated[str | None, Parameter(help="worst or mean; or chance, accuracy or information.")] = None,
     json: Json = False,
     source: Source = _NO_SOURCE,
@@ -90,7 +110,7 @@ def score(
     """Give the true value of a plan of your own."""
     from probeplan.cli import run
 
-    return run.score(files, vars(source), measure, objective, json)
+    return run.score(files, vars(source), measure, plan, objective, json)
 
 
 @app.command(sort_key=3)

@@ -11,12 +11,12 @@ _GROUPS = {
     "Any source": "source sites noise unit label",
     "Targets and rules": "target candidate spacing quota",
     "Rivers, sewers and feeders": "meter_error correlation relative spread variance_per_unit amount missing_amount "
-    "cumulative id link from_node to_node root share",
+    "cumulative id link from_node to_node root snap share",
     "Station histories (also --id)": "value every time layout ignore transpose header day_first model",
     "Maps and fields (also --value)": "grid variogram range sill nugget",
     "Phylogenies": "tree rooted missing_length clip_negative length_field",
     "Bayesian networks": "given false_negative false_positive",
-    "Tables and GIS files": "where missing layer crs sheet delimiter decimal encoding",
+    "Tables and GIS files": "where missing layer x y crs sheet delimiter decimal encoding",
 }
 _SPELLINGS: dict[str, dict[str, Any]] = {
     "source": {"name": "--from"},
@@ -55,6 +55,19 @@ class SearchFlags:
     """auto (the default), grid, greedy, saturate or exhaustive."""
     epsilon: float | None = None
     """The loss of reward that --method grid may allow (default 0.1)."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class GoalFlags:
+    """The rest of the flags of `plan`. `inspect` lets them pass, so that one word turns a plan into an inspection."""
+
+    budget: float | None = None
+    max_variance: float | None = None
+    min_chance: float | None = None
+    output: Annotated[str | None, Parameter(name=["--output", "-o"])] = None
+    explain: Annotated[bool | None, Parameter(negative="--no-explain")] = None
+    check: Annotated[bool, Parameter(negative="--no-check")] = True
+    adaptive: bool = False
 
 
 Source = Annotated[SourceFlags, Parameter(name="*")]

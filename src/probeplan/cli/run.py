@@ -7,19 +7,19 @@ import shlex
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import probeplan
 from probeplan.cli import terminal, views
 from probeplan.deadline import Deadline, current
 from probeplan.errors import InputError
-from probeplan.output import check_output
+from probeplan.output import check_output, refuse_to_replace
 from probeplan.planning.explaining import QUICK_NODES
 from probeplan.planning.reporting import drawing_seconds
+from probeplan.presentation.page import check_can_draw
 from probeplan.presentation.plan_file import check_can_write
-from probeplan.presentation.report import check_can_draw
 from probeplan.sources.files import naming
+from probeplan.sources.load import paths_of
 
 _Options = dict[str, Any]
 
@@ -45,26 +45,37 @@ def plan(
         with current().share(0.6, keep=drawing_seconds(problem)) if report else current().share(1.0):
             result = probeplan.plan(problem, **options)
     # The answer goes out first, so that a file which cannot be written does not lose it.
+    views.show_opening(problem, as_json)
     terminal.show_json(result.to_dict()) if as_json else views.show_result(result)
     terminal.show_notes(result.assumptions, result.warnings, as_json)
     written = not output or result.status == "infeasible" or _write(output, result.save)
     if report:
         command = shlex.join(["probeplan", *arguments])
-        written &= _write(
-            report,
-            partial(
-                result.report,
-                title=os.path.basename(os.path.normpath(_name(files))),
-                command=command,
-                gap=options["gap"],
-            ),
-        )
+        written &= _write(report, partial(result.report, title=_title(files), command=command, gap=options["gap"]))
     return _exit_status(result) if written else terminal.BAD_INPUT
 
 
-def score(files: list[str], source: _Options, names: Sequence[str], objective: str | None, as_json: bool) -> int:
+def inspect(files: list[str], source: _Options, report: str | None, as_json: bool, output: str | None) -> int:
+    _check_outputs([report], [*files, source["sites"]])
+    if report:
+        check_can_draw()
     with _working(_name(files)):
-        found = probeplan.score(problem := probeplan.load(files, **source), names, objective=objective)
+        found = probeplan.inspect(files, **source)
+    views.show_opening(found.problem, as_json)
+    terminal.show_json(found.to_dict()) if as_json else views.show_reading(found.problem)
+    terminal.show_notes(found.problem.assumptions, found.problem.warnings, as_json)
+    if output:
+        terminal.notice(f"inspect makes no plan, so {output} was not written.")
+    return 0 if not report or _write(report, partial(found.report, title=_title(files))) else terminal.BAD_INPUT
+
+
+def score(
+    files: list[str], source: _Options, names: Sequence[str], saved: str | None, objective: str | None, as_json: bool
+) -> int:
+    with _working(_name(files)):
+        problem = probeplan.load(files, **source)
+        found = probeplan.score(problem, names, objective=objective, plan=saved)
+    views.show_opening(problem, as_json)
     terminal.show_json(found.to_dict()) if as_json else views.show_score(found, problem)
     terminal.show_notes(found.assumptions, found.warnings, as_json)
     return 0
@@ -73,6 +84,7 @@ def score(files: list[str], source: _Options, names: Sequence[str], objective: s
 def curve(files: list[str], source: _Options, options: _Options, as_json: bool) -> int:
     with _working(_name(files)):
         found = probeplan.curve(probeplan.load(files, **source), **options)
+    views.show_opening(found[0].problem, as_json)
     terminal.show_json(found.to_dict()) if as_json else views.show_curve(found)
     terminal.show_notes(found[-1].assumptions, found[-1].warnings, as_json)
     return _exit_status(found[-1])
@@ -82,6 +94,7 @@ def update(files: list[str], source: _Options, results: str, options: _Options, 
     with _working(results):
         problem = probeplan.load(files, **source | {"decimal": None} if files[0].endswith(".json") else source)
         found = probeplan.update(problem, results, encoding=source["encoding"], decimal=source["decimal"], **options)
+    views.show_opening(problem, as_json)
     terminal.show_json(found.to_dict()) if as_json else views.show_update(found)
     terminal.show_notes(found.assumptions, found.warnings, as_json)
     return _exit_status(found.next) if found.next else 0
@@ -91,6 +104,7 @@ def convert(files: list[str], source: _Options, output: str, as_json: bool) -> i
     _check_outputs([output], [*files, source["sites"]])
     with _working(_name(files)):
         problem = probeplan.convert(files, output, **source)
+    views.show_opening(problem, as_json)
     nodes, measurements = len(problem.nodes), len(problem.measurements)
     if as_json:
         notes = {"assumptions": problem.assumptions, "warnings": problem.warnings}
@@ -108,6 +122,9 @@ def convert(files: list[str], source: _Options, output: str, as_json: bool) -> i
 def batch(files: list[str], source: _Options, options: _Options, scheduler: str | None, as_json: bool) -> int:
     with _working(None):
         entries = probeplan.batch(files, scheduler=scheduler, **source, **options)
+    for entry in entries:
+        if "read" in entry:
+            (terminal.notice if as_json else terminal.say)(f"Read {entry['read']}, from {entry['file']}.")
     terminal.show_json({"results": entries}) if as_json else views.show_batch(entries)
     assumptions = dict.fromkeys(line for entry in entries for line in entry.get("assumptions", ()))
     terminal.show_notes(
@@ -129,6 +146,10 @@ def _name(files: list[str]) -> str:
     return files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1:,} more"
 
 
+def _title(files: list[str]) -> str:
+    return os.path.basename(os.path.normpath(_name(files)))
+
+
 def _write(path: str, write: Callable[[str], None]) -> bool:
     """One file that cannot be written must not cost the others."""
     try:
@@ -147,11 +168,8 @@ def _exit_status(result: probeplan.Result) -> int:
 
 def _check_outputs(outputs: list[str | None], inputs: list[str | None], plan_file: str | None = None) -> None:
     """Refuse before the search, not after it."""
-    taken = {os.path.realpath(path) for path in inputs if path}
+    taken = set(paths_of(inputs))
     for path in filter(None, outputs):
-        if any(map(os.path.isdir, taken.intersection(map(str, Path(os.path.realpath(path)).parents)))):
-            raise InputError("this is in a folder that is read as a history. Write it elsewhere.", file=path)
-        if os.path.realpath(path) in taken and (os.path.isfile(path) or not os.path.exists(path)):
-            raise InputError("writing here would replace an input or another output. Choose another name.", file=path)
+        refuse_to_replace(path, taken)
         check_output(path, may_be_layer=path == plan_file)
         taken.add(os.path.realpath(path))

@@ -32,7 +32,7 @@ def notice(text: str) -> None:
 def show_table(header: list[str], rows: list[list[str]], most: int = 200, remedy: str = "--json") -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for name in header:
-        table.add_column(Text(name), overflow="fold")
+        table.add_column(Text(printable(name)), overflow="fold")
     for row in rows[:most]:
         table.add_row(*(Text(printable(cell)) for cell in row))
     console = Console()

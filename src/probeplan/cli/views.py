@@ -6,13 +6,30 @@ import sys
 from typing import Any
 
 from probeplan.cli.terminal import notice, say, show_table
+from probeplan.errors import count, some
 from probeplan.models import Problem
 from probeplan.planning.results import Curve, Result, Score, Update
-from probeplan.presentation import numbers, tables, wording
+from probeplan.presentation import numbers, reading, tables, wording
 from probeplan.presentation.checklist import HEADER, checklist
 
 _BAR_WIDTH = 28
-_POSTERIOR_ROWS, _STEPS = 40, 20
+_POSTERIOR_ROWS, _STEPS, _IGNORED_LISTED = 40, 20, 60
+
+
+def show_opening(problem: Problem, as_json: bool) -> None:
+    (notice if as_json else say)(reading.opening_line(problem))
+
+
+def show_reading(problem: Problem) -> None:
+    say(reading.counts_line(problem))
+    if problem.account.used:
+        show_table(*reading.roles_table(problem))
+    if ignored := problem.account.ignored:
+        say(f"Ignored: {some(ignored, _IGNORED_LISTED)}.")
+    say()
+    for caption, table in reading.samples(problem):
+        say(f"{caption}:", "bold")
+        show_table(*table)
 
 
 def show_result(result: Result) -> None:
@@ -63,10 +80,7 @@ def show_curve(curve: Curve) -> None:
     say(f"The {curve[0].scale.titled(wording.quantity(curve[0]))} at each budget", "bold")
     show_table([header[0], "Value", "", *header[2:]], rows, most=len(rows))
     if stops := [point.stopped_by for point in curve if point.stopped_by]:
-        say(
-            f"{wording.STOPS[stops[0]]} at {numbers.count(len(stops), 'budget')}, where better plans may exist.",
-            "yellow",
-        )
+        say(f"{wording.STOPS[stops[0]]} at {count(len(stops), 'budget')}, where better plans may exist.", "yellow")
 
 
 def show_update(update: Update) -> None:

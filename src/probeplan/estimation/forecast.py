@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,8 @@ import numpy as np
 from probeplan.arrays import Floats
 from probeplan.estimation.held_out import Errors
 
-_FOLDS, _MOST_ROWS = 4, 1000
+_FOLDS, _MOST_SCORED = 4, 2000
+_LEAST_ERROR = 1e-150
 
 
 class _Doubt(NamedTuple):
@@ -25,7 +26,7 @@ class _Doubt(NamedTuple):
     """How much further the range reaches up than down: a history that changes seldom gets easier."""
 
 
-_TYPICAL, _WORST = _Doubt(0.06, 0.7, 1.0, 1.5), _Doubt(0.15, 1.0, 2.5, 1.0)
+_TYPICAL, _WORST = _Doubt(0.08, 1.0, 1.0, 1.2), _Doubt(0.15, 1.2, 2.5, 1.0)
 # The typical error of a short history grows by about this over its rows: it has not seen its seasons yet.
 _UNSEEN = 2.0
 
@@ -38,28 +39,54 @@ class Forecast:
     mean: float
     worst_range: tuple[float, float]
     mean_range: tuple[float, float]
+    unmeasured: float | None = None
+    """Over the targets that the plan does not measure, if there are any."""
+    unmeasured_range: tuple[float, float] | None = None
 
 
 def folds(values: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Rows to estimate from, which end beside the run that is held out, and that run. The latest comes first."""
     values = values[~np.isnan(values).all(axis=1)]
-    first = max(0, len(values) - _MOST_ROWS)
-    for run in np.array_split(np.arange(first, len(values)), _FOLDS)[::-1]:
+    for run in np.array_split(np.arange(len(values)), _FOLDS)[::-1]:
         before, after = values[: run[0]], values[run[-1] + 1 :]
+        if len(run) > _MOST_SCORED:  # at random, as an even step could fall in with the hour of the day
+            run = np.sort(np.random.default_rng(0).choice(run, _MOST_SCORED, replace=False))
         yield np.concatenate((after, before)) if len(before) else after[::-1], values[run]
 
 
 def forecast_of(claim: Errors, tried: Sequence[tuple[Errors, Errors]], rows: int) -> Forecast:
     """`claim` is the model's for the plan itself, and `tried` has each fold's claim and outcome for its own plan."""
-    logs = np.log(np.array([[(e.worst, e.mean) for e in fold] for fold in tried]).clip(1e-150))
-    claimed, observed = logs[:, 0], logs[:, 1]
-    # The folds' plans are not the plan: half of the difference in their claims carries over.
-    centre = (
-        observed.mean(axis=0) + (np.log(np.clip((claim.worst, claim.mean), 1e-150, None)) - claimed.mean(axis=0)) / 2
+    allowance = math.exp(_UNSEEN / rows)
+    mean, mean_spread = _expected(claim.mean, [(claimed.mean, observed.mean) for claimed, observed in tried])
+    worst, worst_spread = _expected(claim.worst, [(claimed.worst, observed.worst) for claimed, observed in tried])
+    mean *= allowance
+    worst = max(worst, mean)
+    forecast = Forecast(
+        worst, mean, _range(worst, worst_spread, rows, _WORST), _range(mean, mean_spread, rows, _TYPICAL)
     )
-    mean = math.exp(centre[1] + _UNSEEN / rows)
-    worst, spread = max(math.exp(centre[0]), mean), observed.std(axis=0, ddof=1).clip(max=2.0)
-    return Forecast(worst, mean, _range(worst, spread[0], rows, _WORST), _range(mean, spread[1], rows, _TYPICAL))
+    left_out = [(a.unmeasured, b.unmeasured) for a, b in tried if a.unmeasured is not None and b.unmeasured is not None]
+    if claim.unmeasured is None or len(left_out) < 2:
+        return forecast
+    unmeasured, spread = _expected(claim.unmeasured, left_out)
+    unmeasured *= allowance
+    worst = max(worst, unmeasured)
+    return replace(
+        forecast,
+        worst=worst,
+        worst_range=_range(worst, worst_spread, rows, _WORST),
+        unmeasured=unmeasured,
+        unmeasured_range=_range(unmeasured, spread, rows, _TYPICAL),
+    )
+
+
+def _expected(claim: float, tried: list[tuple[float, float]]) -> tuple[float, float]:
+    """The error to expect, and the spread of the folds' errors in logs. `tried` has their claims and outcomes."""
+    claimed, observed = np.log(np.clip(tried, _LEAST_ERROR, None)).T
+    # The folds may be seasons, and an error over the whole year is their root mean square.
+    pooled = math.sqrt(np.exp(2 * observed).mean())
+    # The folds' plans are not the plan: half of the difference in their claims carries over.
+    carried = math.exp((math.log(max(claim, _LEAST_ERROR)) - claimed.mean()) / 2)
+    return pooled * carried, min(2.0, float(observed.std(ddof=1)))
 
 
 def _range(error: float, spread: float, rows: int, doubt: _Doubt) -> tuple[float, float]:

@@ -16,10 +16,12 @@ _TRAINING_SHARE = 0.7
 
 @dataclass(frozen=True)
 class Errors:
-    """Root mean squared errors, weighted: at the worst target, and over all targets."""
+    """Root mean squared errors, weighted: at the worst target, over all targets, and over those not measured."""
 
     worst: float
     mean: float
+    unmeasured: float | None = None
+    """None if the plan measures every target."""
 
 
 @dataclass(frozen=True)
@@ -72,11 +74,13 @@ class Rebuilder:
             observed += np.nansum((rows - rows[:, sites[present]] @ gain) ** 2, axis=0) + scored * (
                 noise[present] @ gain**2
             )
-        return self._summary(claimed), self._summary(observed)
+        return self._summary(claimed, sites), self._summary(observed, sites)
 
-    def _summary(self, totals: Floats) -> Errors:
+    def _summary(self, totals: Floats, sites: Ints) -> Errors:
         count = self._seen.sum(axis=0) * self._judged
         # A site with a few readings would give the worst error by chance.
         enough = count >= min(10, count.max())
         squared = (self._nodes.weight * totals)[enough] / count[enough]
-        return Errors(float(np.sqrt(squared.max())), float(np.sqrt(squared.mean())))
+        left_out = squared[~np.isin(np.flatnonzero(enough), sites)]
+        unmeasured = float(np.sqrt(left_out.mean())) if len(left_out) else None
+        return Errors(float(np.sqrt(squared.max())), float(np.sqrt(squared.mean())), unmeasured)

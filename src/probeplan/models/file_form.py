@@ -40,6 +40,17 @@ class Find:
             found[at] = self(place(at), role, names[at])
         return found
 
+    def downstream(self, item: Mapping[str, Any], place: str) -> Ints:
+        """From an object's list of each node's next, which is null at an outlet. There it is -1."""
+        check, size = self._check, len(self._nodes)
+        names, onward = check.get(item, place, "downstream", list), np.full(size, -1)
+        if len(names) != size or not set(map(type, names)) <= {str, type(None)}:
+            check.fault(place, f"downstream must have a name or null for each of the {size:,} nodes.")
+            return onward
+        linked = [at for at, name in enumerate(names) if name is not None]
+        onward[linked] = self.all([names[at] for at in linked], "node", lambda _: place)
+        return onward
+
 
 @dataclass(frozen=True, kw_only=True)
 class FileForm:

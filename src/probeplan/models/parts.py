@@ -60,6 +60,8 @@ class Nodes(_Named):
     y: Floats
     geographic: bool
     """Whether x and y are longitude and latitude."""
+    subgrid_variance: Floats
+    """What counts in a node's variance though no measurement sees it, as a map's nugget does in each cell."""
 
     def __init__(
         self,
@@ -71,11 +73,13 @@ class Nodes(_Named):
         x: ArrayLike = np.nan,
         y: ArrayLike = np.nan,
         geographic: bool = False,
+        subgrid_variance: ArrayLike = 0.0,
     ) -> None:
         object.__setattr__(self, "geographic", geographic)
         object.__setattr__(self, "names", tuple(names))
         object.__setattr__(self, "target", checks.frozen(target, np.bool_, len(self), "target"))
-        for field, values in {"weight": weight, "mean": mean, "x": x, "y": y}.items():
+        numbers = {"weight": weight, "mean": mean, "x": x, "y": y, "subgrid_variance": subgrid_variance}
+        for field, values in numbers.items():
             object.__setattr__(self, field, checks.frozen(values, np.float64, len(self), field))
 
     @property
@@ -98,6 +102,7 @@ class Nodes(_Named):
         if len(vars(self).get("index", ())) < len(self):
             yield from checks.distinct(self.names, "node")
         yield from checks.non_negative(self.weight, self.place, "weight")
+        yield from checks.non_negative(self.subgrid_variance, self.place, "subgrid_variance")
         yield from checks.finite(self.mean, self.place, "mean")
         for field, values in (("x", self.x), ("y", self.y)):
             yield from checks.finite(np.where(np.isnan(values), 0.0, values), self.place, field)

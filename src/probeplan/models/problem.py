@@ -15,6 +15,7 @@ from probeplan.arrays import Floats, Ints
 from probeplan.errors import InputError
 from probeplan.limits import MAX_NODES
 from probeplan.models import checks
+from probeplan.models.account import Account
 from probeplan.models.gaussian.variogram import Survey
 from probeplan.models.parts import Measurements, Nodes
 from probeplan.models.rules import Rules
@@ -69,6 +70,7 @@ class Problem:
     survey: Survey | None = None
     """The variogram and the values behind a model of points."""
     setting: Setting = dataclasses.field(default_factory=Setting)
+    account: Account = dataclasses.field(default_factory=Account)
 
     def __post_init__(self) -> None:
         if len(self.nodes) > MAX_NODES:

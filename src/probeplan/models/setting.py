@@ -16,6 +16,8 @@ class Flows(NamedTuple):
     """The next node on the main path to an outlet or supply, where it is -1."""
     amount: Floats
     is_supplied: bool = False
+    ashore: Bools | None = None
+    """Nodes that are no channel, such as stretches of coast."""
 
     def basins(self, measured: Bools) -> Ints:
         """The first measured node that each drains through, itself included; -1 if there is none."""

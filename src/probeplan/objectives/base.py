@@ -126,6 +126,10 @@ class Objective(ABC):
         evaluation = self.evaluate(counts)
         return evaluation.standard_error is None and not self.reaches(evaluation, threshold)
 
+    def why_out_of_reach(self, threshold: float) -> str:
+        """A sentence, where there is a plainer reason than that the measurements are too poor."""
+        return ""
+
     def findings(self, counts: Ints, before: Evaluation, after: Evaluation, missed: float | None = None) -> Findings:
         """`missed` is a threshold that no plan reaches."""
         return {}

@@ -57,11 +57,19 @@ class VarianceObjective(Objective):
         nodes = self.problem.nodes
         return self.combine((nodes.weight * variance)[nodes.target])
 
+    @property
+    def least(self) -> float:
+        """The value that would be left if all that a measurement can see were known."""
+        return self.summary(self.problem.nodes.subgrid_variance)
+
+    def variance(self, counts: Ints) -> Floats:
+        return self.inference.variance(counts) + self.problem.nodes.subgrid_variance
+
     def value(self, counts: Ints) -> float:
-        return self.summary(self.inference.variance(counts))
+        return self.summary(self.variance(counts))
 
     def evaluate(self, counts: Ints, effort: float | None = None) -> Evaluation:
-        variance = self.inference.variance(counts)
+        variance = self.variance(counts)
         value = self.summary(variance)
         return Evaluation(value, value, by_node=variance, overstated=not self.inference.is_exact(counts))
 
@@ -79,17 +87,24 @@ class VarianceObjective(Objective):
         return loss
 
     def by_node(self, counts: Ints) -> Floats:
-        return np.sqrt(self.inference.variance(counts))
+        return np.sqrt(self.variance(counts))
 
     def condition(self, taken: Taken, notes: Notes, planning: bool) -> Conditioned:
         return condition(self.inference, taken, notes, planning)
 
     def rules_out(self, counts: Ints, threshold: float) -> bool:
+        if self.least > 0 and self.least >= self.allowed_loss(threshold):
+            return True
         if not self.inference.is_exact(counts):
             return False
         value = self.value(counts)
         doubt = self.inference.doubt(value)
         return value * (1 - doubt if doubt > HARMLESS else 1) > self.allowed_loss(threshold)
+
+    def why_out_of_reach(self, threshold: float) -> str:
+        if not self.least or threshold > self.least:
+            return ""
+        return f"The goal is below the nugget: a cell is judged at an unsampled spot, so it keeps {self.least:g}."
 
     def findings(self, counts: Ints, before: Evaluation, after: Evaluation, missed: float | None = None) -> Findings:
         return {"worst_before": self.limiting(before)[0], "limiting": self.limiting(after)}

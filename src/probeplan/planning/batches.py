@@ -13,6 +13,7 @@ from probeplan.deadline import Deadline, current
 from probeplan.errors import InputError
 from probeplan.planning import workers
 from probeplan.planning.plans import plan
+from probeplan.presentation.reading import summary
 from probeplan.sources.files import File, naming
 from probeplan.sources.load import load_with
 from probeplan.sources.options import SourceOptions
@@ -55,7 +56,8 @@ def batch(
 def plan_file(file: File, source: SourceOptions, options: dict[str, Any], stopped: Callable[[], bool]) -> Entry:
     try:
         with naming(file.name), Deadline(options.get("time_limit"), stop_requested=stopped):
-            return plan(load_with(file, source), **options).to_dict()
+            problem = load_with(file, source)
+            return {"read": summary(problem), **plan(problem, **options).to_dict()}
     except InputError as error:
         return _failure(str(error))
     except Exception as error:  # one file's crash must not lose the others' results

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -64,9 +65,16 @@ def _check(task: Task, answer: Answer) -> tuple[HeldOut | None, list[str]]:
         available=float(1 - np.isnan(later[:, sites]).mean()) if len(sites) else 1.0,
         claimed=tried[0][0],
         observed=tried[0][1],
-        random=Errors(float(np.median([e.worst for e in random])), float(np.median([e.mean for e in random]))),
+        random=_median(random),
     )
     return check, _warnings(check, task.objective)
+
+
+def _median(errors: list[Errors]) -> Errors:
+    unmeasured = [e.unmeasured for e in errors if e.unmeasured is not None]
+    return Errors(
+        median(e.worst for e in errors), median(e.mean for e in errors), median(unmeasured) if unmeasured else None
+    )
 
 
 def _random_plan(choices: Choices, budget: float, rng: np.random.Generator) -> Ints:

@@ -98,6 +98,8 @@ class Planner:
 
     def _infeasible(self, goal: Goal, counts: Ints, cost: float, conflict: str | None = None) -> Answer:
         described = self._describe(goal, counts, self._objective.evaluate(counts), goal.threshold)
+        if goal.threshold is not None and (reason := self._objective.why_out_of_reach(goal.threshold)):
+            described["warnings"] += (reason,)
         unproven: dict[str, Any] = {"value": None, "bound": None, "gap": None, "method": "none"}
         return Answer(status="infeasible", cost=cost, measurements=(), conflict=conflict, **unproven, **described)
 

@@ -9,7 +9,8 @@ from probeplan.models import Problem
 from probeplan.planning.curves import curve_points
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures.layout import lay_out
-from probeplan.presentation.report import NO_TIME_TO_DRAW, check_can_draw, network_figure, report_page
+from probeplan.presentation.page import check_can_draw
+from probeplan.presentation.report import NO_TIME_TO_DRAW, network_figure, report_page
 
 _POINTS, _ALWAYS_DRAWN = 15, 5000
 _CURVE_WORK = 5e8  # drawing one, and the least that working one out takes

@@ -9,9 +9,9 @@ from typing import Any
 
 from probeplan.errors import import_extra
 from probeplan.objectives import Target
-from probeplan.output import write_atomically
+from probeplan.output import printable, refuse_to_replace, write_atomically
 from probeplan.planning import reporting
-from probeplan.presentation import html, tables, wording
+from probeplan.presentation import html, reading, tables, wording
 from probeplan.presentation.answer import Answer, Chosen, as_json
 from probeplan.presentation.figures import curve, network, strategy
 from probeplan.presentation.plan_file import write_plan
@@ -44,16 +44,18 @@ class Result(Answer):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan as CSV; or by the name's ending, the whole result as .json, or a .gpkg or .geojson layer."""
+        refuse_to_replace(path, self.problem.account.paths)
         write_plan(self, path)
 
     def report(
         self, path: str | os.PathLike[str], title: str = "your model", *, command: str | None = None, gap: float = 1e-3
     ) -> None:
         """Write one offline HTML page. `command` is shown as the way to reproduce it, and `gap` is its curve's."""
+        refuse_to_replace(path, self.problem.account.paths)
         write_atomically(path, reporting.report(self, title, command, gap))
 
     def __str__(self) -> str:
-        return wording.plain_text(self)
+        return f"{printable(reading.opening_line(self.problem))}\n{wording.plain_text(self)}"
 
     def _repr_html_(self) -> str:
         return html.summary(self)

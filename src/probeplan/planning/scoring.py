@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.limits import MAX_REPEATS
 from probeplan.models import Problem
+from probeplan.notes import Notes
 from probeplan.objectives import objective_for
 from probeplan.planning.results import Result, Score
 from probeplan.presentation.answer import Chosen
 from probeplan.solvers.choices import choices_of
+from probeplan.sources.saved_plans import Repeats, read_plan
 from probeplan.sources.tables.cells import Finder
 
 
@@ -22,16 +25,15 @@ def score(
     measurements: Iterable[str | Chosen] | Mapping[str, int] | Result = (),
     *,
     objective: str | None = None,
+    plan: Any = None,
 ) -> Score:
-    """The true value of a plan. A name given twice is two repeats; required and installed ones are always taken."""
-    chosen = objective_for(problem, objective)
-    offered = problem.measurements
-    measurements = measurements.measurements if isinstance(measurements, Result) else measurements
-    if isinstance(measurements, Mapping):
-        pairs = list(measurements.items())
-    else:
-        items = [measurements] if isinstance(measurements, str) else measurements
-        pairs = [(item.name, item.repeats) if isinstance(item, Chosen) else (item, 1) for item in items]
+    """The true value of a plan. A name given twice is two repeats; required and installed ones are always taken.
+
+    `plan` is the path of a saved plan, or a table or frame of sites' names or positions. It adds to `measurements`.
+    """
+    chosen, offered, notes = objective_for(problem, objective), problem.measurements, Notes()
+    pairs = _repeats(measurements) + ([] if plan is None else read_plan(problem, plan, notes))
+    chosen.warnings += notes.warnings
     finder, counts = Finder(offered.names), np.zeros(len(offered), dtype=np.int64)
     if unknown := [str(name) for name, _ in pairs if finder.find(str(name)) is None]:
         remedy = " Only measurable sites have one."
@@ -66,3 +68,12 @@ def score(
         assumptions=problem.assumptions,
         warnings=(*chosen.warnings, *chosen.cautions(found)),
     )
+
+
+def _repeats(measurements: Iterable[str | Chosen] | Mapping[str, int] | Result) -> Repeats:
+    if isinstance(measurements, Result):
+        measurements = measurements.measurements
+    if isinstance(measurements, Mapping):
+        return list(measurements.items())
+    items = [measurements] if isinstance(measurements, str) else measurements
+    return [(item.name, item.repeats) if isinstance(item, Chosen) else (item, 1) for item in items]

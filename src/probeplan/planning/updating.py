@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import inspect
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from probeplan.deadline import Deadline
-from probeplan.errors import InputError, some
+from probeplan.errors import InputError, did_you_mean, some
 from probeplan.models import Problem
 from probeplan.notes import Notes
 from probeplan.objectives import Objective, objective_for
@@ -28,6 +29,16 @@ def _objective(problem: Problem, asked: str | None, budget: float | None) -> Obj
         return objective_for(problem, error.settle[0][1])
 
 
+def _check_options(options: dict[str, Any]) -> None:
+    """With no budget `plan` is not called, and would not get to refuse them."""
+    known = list(inspect.signature(plan).parameters)[2:]
+    for name in options:
+        if name not in known:
+            is_loads = name in {field.name for field in fields(SourceOptions)}
+            hint = " It describes the model, so give it to load." if is_loads else did_you_mean(name, known)
+            raise InputError(f"update has no option {name!r}.{hint}")
+
+
 def update(
     problem: Problem,
     results: Any,
@@ -42,6 +53,7 @@ def update(
     `results` is a table with the columns measurement and value, a mapping from a name to its value or
     values, or (name, value) pairs. `budget` is the money still to spend. The options are those of `plan`.
     """
+    _check_options(options)
     with Deadline(options.pop("time_limit", None), options.pop("progress", None)):
         objective, notes, offered = _objective(problem, options.get("objective"), budget), Notes(), problem.measurements
         taken = read_measured_values(problem, results, notes, SourceOptions(encoding=encoding, decimal=decimal))

@@ -7,6 +7,7 @@ import html
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.checklist import HEADER, checklist
+from probeplan.presentation.reading import opening_line
 from probeplan.presentation.tables import plan_table
 from probeplan.presentation.wording import findings, headline, proof, table_note
 
@@ -28,6 +29,6 @@ def summary(result: Answer) -> str:
     lines = [*findings(result), proof(result), table_note(result), *result.warnings, *result.assumptions]
     steps = checklist(result, 20)[0]
     rows = table(HEADER, steps) if steps else table(*plan_table(result), most=50) if result.measurements else ""
-    return f"<p><b>{escape(headline(result))}</b></p>{rows}" + "".join(
+    return f"<p>{escape(opening_line(result.problem))}</p><p><b>{escape(headline(result))}</b></p>{rows}" + "".join(
         f"<p>{escape(line)}</p>" for line in lines if line
     )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import re
 import struct
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from probeplan.models import Problem, places
 from probeplan.objectives import objective_for
 from probeplan.output import LAYER_NAME
 from probeplan.presentation.answer import Answer
+from probeplan.presentation.earlier_plans import description_of
 
 _KINDS = ("Unknown", "Point", "LineString", "Polygon", "MultiPoint", "MultiLineString", "MultiPolygon")
 _NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(\.\d+(?:e[-+]?\d+)?)?|nan|")
@@ -63,6 +66,7 @@ def layer_of(answer: Answer, ending: str) -> bytes:
             "crs": crs or "EPSG:4326",
             "layer_options": {"RFC7946": "YES", "COORDINATE_PRECISION": 8},
         }
+    options["layer_options"] = options.get("layer_options", {}) | {"DESCRIPTION": description_of(columns)}
     with gdal.scratch(f"Writing {ending}", "the layer cannot be written ({}). Write a .csv.") as (pyogrio, folder):
         pyogrio.raw.write(
             str(path := folder / (LAYER_NAME + ending)), np.array(shapes, dtype=object),
@@ -71,6 +75,21 @@ def layer_of(answer: Answer, ending: str) -> bytes:
             geometry_type=kind, promote_to_multi=kind.startswith("Multi"), **options,
         )  # fmt: skip
         return path.read_bytes()
+
+
+def own_columns(problem: Problem) -> set[str]:
+    """The names under which the source's own columns may be written."""
+    return {prefix + (name or "row") for name in problem.setting.columns for prefix in ("", "source_")}
+
+
+def _taken_by_node(answer: Answer) -> Any:
+    """Where a node has several measurements, which of them the plan takes, as JSON."""
+    nodes, taken = answer.problem.nodes, defaultdict[int, dict[str, int]](dict)
+    for chosen in answer.measurements:
+        taken[nodes.index[chosen.node]][chosen.name] = chosen.repeats
+    texts = np.full(len(nodes), None, dtype=object)
+    texts[list(taken)] = [json.dumps(repeats, ensure_ascii=False) for repeats in taken.values()]
+    return texts
 
 
 def _columns(answer: Answer) -> dict[str, Any]:
@@ -84,6 +103,8 @@ def _columns(answer: Answer) -> dict[str, Any]:
     }
     if offered.installed.any():
         columns["installed"] = np.bincount(offered.node, offered.installed, len(nodes)).astype(np.int64)
+    if len(np.unique(offered.node)) < len(offered):
+        columns["measurements"] = _taken_by_node(answer)
     if setting.flows:
         basin = setting.flows.basins(columns["measure"] > 0)
         columns |= {"basin": np.array([*nodes.names, None], dtype=object)[basin], "expected_flow": nodes.mean.copy()}

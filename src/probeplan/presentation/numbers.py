@@ -30,10 +30,6 @@ def percent(share: float) -> str:
     return f"{math.ceil(100 * share / step - 1e-9) * step:.3g}%"
 
 
-def count(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'s' * (n != 1)}"
-
-
 class Scale(NamedTuple):
     """How an objective's values are shown."""
 

@@ -11,21 +11,25 @@ from typing import Any
 import numpy as np
 
 from probeplan.models import Problem
-from probeplan.output import LAYER_ENDINGS, csv_text, write_atomically
+from probeplan.output import LAYER_ENDINGS, csv_text, spreadsheet_forms, write_atomically
 from probeplan.presentation import layer_file
 from probeplan.presentation.answer import Answer, as_json
 from probeplan.presentation.checklist import HEADER, checklist
+from probeplan.presentation.earlier_plans import refuse_to_drop_columns
 
 
 def check_can_write(problem: Problem, path: str | os.PathLike[str]) -> list[str]:
     """Any warnings about the file."""
     if (ending := Path(path).suffix.casefold()) not in LAYER_ENDINGS:
+        refuse_to_drop_columns(Path(path))
         return []
+    refuse_to_drop_columns(Path(path), layer_file.own_columns(problem))
     layer_file.crs_of(problem, ending)
     return list(filter(None, [layer_file.caution(problem, ending)]))
 
 
 def write_plan(answer: Answer, path: str | os.PathLike[str]) -> None:
+    check_can_write(answer.problem, path)
     if (ending := Path(path).suffix.casefold()) in LAYER_ENDINGS:
         write_atomically(path, layer_file.layer_of(answer, ending))
     elif ending == ".json":
@@ -43,6 +47,10 @@ def _columns(answer: Answer) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {
         key: [getattr(c, key) for c in rows] for key in ("name", "node", "repeats", "cost")
     }
+    for key, names in (("name", answer.problem.measurements.names), ("node", nodes.names)):
+        if any(not name.isalnum() for name in columns[key]):
+            forms = spreadsheet_forms(names)
+            columns[key] = [forms.get(name, name) for name in columns[key]]
     columns["extra"] = [str(chosen.extra).lower() for chosen in rows]
     at = [nodes.index[chosen.node] for chosen in rows]
     if np.isfinite(nodes.x + nodes.y).any():

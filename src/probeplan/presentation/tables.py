@@ -69,8 +69,9 @@ def curve_table(points: Sequence[Answer]) -> Table:
 
 def held_out_table(check: HeldOut) -> Table:
     rows = {"The model's claim": check.claimed, "What happened": check.observed, "Random sites": check.random}
-    return ["Error", "Worst site", "Typical site"], [
-        [name, number(e.worst), number(e.mean)] for name, e in rows.items()
+    return ["Error", "Worst site", "Typical site", "Typical unmeasured site"], [
+        [name, number(e.worst), number(e.mean), "" if e.unmeasured is None else number(e.unmeasured)]
+        for name, e in rows.items()
     ]
 
 

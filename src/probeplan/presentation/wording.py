@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from probeplan.errors import count
 from probeplan.estimation.held_out import HeldOut
 from probeplan.objectives import Target, Verdict, objective_named
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
-from probeplan.presentation.numbers import Scale, count, money, number, percent, rough
+from probeplan.presentation.numbers import Scale, money, number, percent, rough
 from probeplan.solvers.catalogue import DESCRIPTIONS
 
 _ALIKE = 1e-3
@@ -42,10 +43,14 @@ def headline(result: Answer) -> str:
         return _impossible(result)
     if not (ahead := result.forecast):
         return outcome(result)
+    unit = result.scale.unit
+    if ahead.unmeasured is None or ahead.unmeasured_range is None:
+        typical = f"{_within(ahead.mean, ahead.mean_range, unit)} at a typical site"
+    else:
+        typical = f"{_within(ahead.unmeasured, ahead.unmeasured_range, unit)} at a typical site that is not measured"
     return (
-        f"{_action(result)}. On new readings, expect {_weighted(result)}errors of about "
-        f"{_within(ahead.mean, ahead.mean_range, result.scale.unit)} "
-        f"at a typical site, and {_within(ahead.worst, ahead.worst_range, result.scale.unit)} at the worst."
+        f"{_action(result)}. On new readings, expect {_weighted(result)}errors of about {typical}, and "
+        f"{_within(ahead.worst, ahead.worst_range, unit)} at the worst."
     )
 
 
@@ -266,10 +271,13 @@ def table_note(result: Answer) -> str:
 
 
 def forecast_note(result: Answer) -> str:
+    if not (ahead := result.forecast):
+        return ""
+    overall = f" Over all sites, the measured ones too, the error is {rough(ahead.mean)}{result.scale.unit}."
     return (
-        "The forecast is of root mean squared errors. Runs of rows were held out in turn, and the model and the "
-        "sites were made again without them. Its ranges hold about four times in five."
-    ) * bool(result.forecast)
+        "The forecast is of root mean squared errors. Each quarter of the history was held out in turn, and the model "
+        "and the sites were made again without it. Its ranges hold about four times in five."
+    ) + overall * (ahead.unmeasured is not None)
 
 
 def held_out_note(check: HeldOut) -> str:

@@ -15,6 +15,7 @@ from probeplan.objectives.outcomes import OutcomeObjective
 from probeplan.objectives.variance import MeanVariance, VarianceObjective, WorstVariance
 from probeplan.solvers.goal import Solver
 from probeplan.solvers.rules.branching import RuleBranching
+from probeplan.solvers.subgrid import SubgridSolver
 from probeplan.solvers.task import Task
 
 
@@ -80,6 +81,8 @@ DESCRIPTIONS = {
 
 def solver_for(task: Task) -> Solver:
     method, objective = task.method, task.objective
+    if isinstance(objective, VarianceObjective) and objective.least:
+        return SubgridSolver(task, solver_for)
     if not (entries := [entry for entry in SOLVERS if method in entry.methods]):
         known = dict.fromkeys(name for entry in SOLVERS for name in entry.methods)
         raise InputError(f"--method {method!r} is not one of {', '.join(known)}.{did_you_mean(method, known)}")

@@ -144,3 +144,8 @@ def choices_of(objective: Objective) -> Choices:
         problem = objective.problem
         _KNOWN[objective] = Choices(problem.measurements, RuleBook(problem) if problem.rules.bind else None)
     return _KNOWN[objective]
+
+
+def share_choices(objective: Objective, other: Objective) -> None:
+    """For another objective on the same measurements and rules."""
+    _KNOWN[other] = choices_of(objective)

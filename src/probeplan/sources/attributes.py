@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from probeplan.arrays import Floats
 from probeplan.errors import InputError
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables.rules import is_rule, parse_rule
@@ -25,6 +26,7 @@ class Attributes:
         for name in self.wanted:
             if (column := table.find(name)) is None:
                 continue
+            table.use(column, "a rule or label")
             own: dict[str, str] = {}
             for row, (site, text) in enumerate(zip(sites, table.columns[column], strict=True)):
                 if site is not None and not table.is_missing(text) and own.setdefault(site, text) != text:
@@ -33,3 +35,9 @@ class Attributes:
                         "so the column does not describe a site. Choose rows with --where, and sites by another column."
                     )
             self.cells[name] = self.cells.get(name, {}) | own
+
+    def extend(self, table: Table, column: int, sites: Sequence[str], values: Floats) -> None:
+        """Give a column's values to sites that the table has no rows for."""
+        for name in self.wanted:
+            if table.find(name) == column:
+                self.cells[name] |= dict(zip(sites, map(repr, values.tolist()), strict=True))

@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 
 from probeplan.arrays import Floats
 from probeplan.models import Problem
+from probeplan.models.account import Readings
 
 
 @dataclass(frozen=True, kw_only=True)
 class BareModel:
     names: list[str]
+    summary: str = ""
+    """What was read, in a few words and figures."""
     build: Callable[..., Problem]
     """The problem's class, with the model's own fields already bound."""
     prior_variance: Floats | None = None
@@ -37,5 +40,6 @@ class BareModel:
     """Nodes of a network that have no true state. A test there reads the state, with no errors."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Other names by which a sites table may list a node."""
+    readings: Readings | None = None
     has_traits: bool = False
     """Whether a sites table may well be one of traits, where a weight is a body's."""

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from probeplan import gdal, limits
+from probeplan import coordinates, limits
+from probeplan.errors import InputError
 from probeplan.models import Problem
 from probeplan.models.setting import Setting
 from probeplan.notes import Notes
@@ -19,13 +20,14 @@ from probeplan.sources.json_file import parse_json
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.sites import Sites, finish
 from probeplan.sources.tables.cells import is_number
-from probeplan.sources.tables.layers import Layer
+from probeplan.sources.tables.layers import Layer, is_layer
 from probeplan.sources.tables.rows import Rows, rows_of, rows_of_layer, rows_of_text
 from probeplan.sources.tables.rules import keep_rows, parse_rule
 from probeplan.sources.tables.table import Table
 
 TABLE_OPTIONS = ("sheet", "delimiter", "decimal", "missing", "where", "layer")
 _MOST_KEPT_CELLS = 2_000_000  # of text, for writing beside a plan
+_OPENING_CHARACTERS = 100_000
 RATE_OPTIONS = ("false_negative", "false_positive")
 
 
@@ -55,21 +57,21 @@ class Input:
 
     @cached_property
     def sites(self) -> Sites | None:
-        return Sites.read(self.options, self.notes, self.attributes.wanted)
+        sites = Sites.read(self.options, self.notes, self.attributes.wanted)
+        return sites and sites.in_system(self.crs)
 
     @cached_property
     def layer(self) -> Layer | None:
-        is_layer = isinstance(self.data, File) and self.data.is_layer
-        return Layer(self.data, self.options, self.notes) if is_layer else None
+        return Layer(self.data, self.options, self.notes) if is_layer(self.data) else None
 
     @property
     def crs(self) -> str | None:
         if self.options.crs:
-            return gdal.checked_code(self.options.crs, "--crs")
+            return coordinates.checked_code(self.options.crs, "--crs")
         return self.layer.crs if self.layer else None
 
     def in_degrees(self, otherwise: bool) -> bool:
-        return gdal.units_of(self.crs).geographic if self.crs else otherwise
+        return coordinates.units_of(self.crs).geographic if self.crs else otherwise
 
     def setting(self, table: Table) -> Setting:
         """The geometry and the columns of a table that has a row a node."""
@@ -90,14 +92,26 @@ class Input:
     def table(self, expected: Iterable[str]) -> Table:
         """As a table of a row a node. `expected` marks its header among any titles, or columns are numbered."""
         if self._table is None:
-            raw = self.rows(limits.MAX_NODES)
-            headless = raw.has_header is False or all(not cell or is_number(cell) for cell in raw.rows[0])
-            has_header = not headless if self.options.header is None else self.options.header
-            self._table = Table(raw, self.options, self.notes, expected if has_header else (), has_header)
-            if not has_header:
-                self._table.header = [str(k + 1) for k in range(len(self._table.header))]
-            keep_rows(self._table, list(map(parse_rule, self.options.where)))
+            self._table = self._table_of(self.rows(limits.MAX_NODES), expected, self.notes)
         return self._table
+
+    def opening(self, expected: Iterable[str], whole: bool = False) -> Table | None:
+        """The top of the table, or the `whole`, for a sniff. It leaves no notes, and is None if it cannot be read."""
+        try:
+            if not self.is_text:
+                return self._table_of(rows_of(self.data, self.options, Notes()), expected, Notes())
+            is_short = whole or len(self.text) < _OPENING_CHARACTERS
+            text = self.text if is_short else self.text[:_OPENING_CHARACTERS].rpartition("\n")[0]
+            return self._table_of(rows_of_text(text, self.options, limits.MAX_NODES), expected, Notes())
+        except InputError:
+            return None
+
+    def chosen_rows(self, expected: Iterable[str]) -> Table:
+        """That table once a format is to read it: in the account, and without the rows that `--where` leaves out."""
+        table = self.table(expected)
+        table.declare()
+        keep_rows(table, list(map(parse_rule, self.options.where)))
+        return table
 
     def finish(self, bare: BareModel, *own: Sites) -> Problem:
         """Give a model its measurements: from the options, then any columns of its own file, then the sites table."""
@@ -112,6 +126,14 @@ class Input:
                 self.attributes.note(
                     sites.table, [names[i] if i >= 0 else None for i in sites.nodes(names, self.aliases)]
                 )
+
+    def _table_of(self, raw: Rows, expected: Iterable[str], notes: Notes) -> Table:
+        headless = raw.has_header is False or all(not cell or is_number(cell) for cell in raw.rows[0])
+        has_header = not headless if self.options.header is None else self.options.header
+        table = Table(raw, self.options, notes, expected if has_header else (), has_header)
+        if not has_header:
+            table.header = [str(k + 1) for k in range(len(table.header))]
+        return table
 
     def _last_use_of_text(self) -> str:
         text = self.text

@@ -7,20 +7,22 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from probeplan import gdal
+from probeplan import coordinates
 from probeplan.deadline import current
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.host import Shared
 from probeplan.models import Problem
-from probeplan.output import write_atomically
+from probeplan.output import refuse_to_replace, write_atomically
 from probeplan.sources import objects
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.catalogue import FORMATS
-from probeplan.sources.files import File, naming
+from probeplan.sources.files import SHAPEFILE_PARTS, File, naming
 from probeplan.sources.foreign import ForeignFormatError
 from probeplan.sources.format import Format, Input
 from probeplan.sources.formats.problem_file import problem_text
@@ -29,6 +31,9 @@ from probeplan.sources.json_file import plain
 from probeplan.sources.options import RULE_OPTIONS, SourceOptions
 from probeplan.sources.restricting import labels_of, restricted
 from probeplan.sources.tables.dates import is_date
+
+# UTM and national grids stay well within this.
+_HARMLESS_DISTORTION = 0.05
 
 
 def load(data: Any, source: str | None = None, **options: Any) -> Problem:
@@ -73,6 +78,7 @@ def from_tree(
 def convert(data: Any, output: str | os.PathLike[str], source: str | None = None, **options: Any) -> Problem:
     """Write a problem, or anything that `load` takes, as a problem file. Returns the problem."""
     problem = load(data, source, **options)
+    refuse_to_replace(output, problem.account.paths)
     write_atomically(output, problem_text(problem))
     return problem
 
@@ -83,7 +89,10 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
         raise InputError(
             f"--from {options.source!r} is not one of {', '.join(named)}.{did_you_mean(options.source, named)}"
         )
+    if (options.x is None) != (options.y is None):
+        raise InputError("--x and --y go together. Give both.")
     current().report("reading")
+    paths = paths_of(data, options.sites)
     data = (
         data[0]
         if isinstance(data, list | tuple) and len(data) == 1 and isinstance(data[0], str | os.PathLike)
@@ -92,7 +101,8 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
     name = os.fspath(data) if isinstance(data, str | os.PathLike) else None
     data = File.read(name) if name is not None and not os.path.isdir(name) else data
     with naming(data.name if isinstance(data, File) else name), _NO_COLLECTION:
-        return _read(data, options, named.get(options.source or ""))
+        problem = _read(data, options, named.get(options.source or ""))
+    return problem.with_parts(account=replace(problem.account, paths=(*problem.account.paths, *paths)))
 
 
 def _read(data: Any, options: SourceOptions, asked: Format | None) -> Problem:
@@ -115,20 +125,54 @@ def _read(data: Any, options: SourceOptions, asked: Format | None) -> Problem:
         if options.source and its_own:
             _check_format(Input(data, options), chosen)
         raise
-    problem = _described(problem, given)
+    problem = _described(problem, given, chosen)
     is_ruled = not set(RULE_OPTIONS).isdisjoint(options.stated())
     return restricted(problem, options, given.attributes, given.aliases) if is_ruled else problem
 
 
-def _described(problem: Problem, given: Input) -> Problem:
-    options, setting = given.options, problem.setting
+def _described(problem: Problem, given: Input, chosen: Format) -> Problem:
+    options, setting, roles = given.options, problem.setting, given.notes.roles
     if options.label:
         setting = replace(setting, labels=labels_of(problem, options.label, given.attributes))
     if options.unit is not None:
         setting = replace(setting, unit=options.unit)
     if given.crs:
-        setting = replace(setting, crs=given.crs, metres=gdal.units_of(given.crs).metres)
-    return problem if setting is problem.setting else problem.with_parts(setting=setting)
+        setting = replace(setting, crs=given.crs, metres=coordinates.units_of(given.crs).metres)
+    if options.x and not np.isfinite(problem.nodes.x).any():
+        raise InputError(
+            f"--x and --y name {options.x!r} and {options.y!r}, and no table has positions there."
+            f"{did_you_mean(options.x, roles)} The columns are {some(roles, 12)}."
+        )
+    account = problem.account
+    if problem is not given.data:
+        used = {part: role for part, role in roles.items() if role}
+        account = replace(account, source=chosen.name, used=used, ignored=tuple(p for p in roles if p not in used))
+    warnings = (*problem.warnings, *_distortion(problem, given))
+    return problem.with_parts(setting=setting, account=account, warnings=warnings)
+
+
+def _distortion(problem: Problem, given: Input) -> Iterator[str]:
+    """Web Mercator, above all, stretches distances far from the equator."""
+    options, nodes = given.options, problem.nodes
+    if not given.crs or not (problem.survey or options.range or options.spacing) or np.isnan(nodes.x + nodes.y).all():
+        return
+    x, y = float(np.nanmedian(nodes.x)), float(np.nanmedian(nodes.y))
+    if abs((scale := coordinates.scale_at(given.crs, x, y)) - 1) > _HARMLESS_DISTORTION:
+        yield (
+            f"This coordinate system has a scale of {scale:.3g} here, so a distance of 100 in the file is "
+            f"{100 / scale:.3g} on the ground. Multiply --range, --grid and --spacing by {scale:.3g}, or reproject the "
+            f"file, as with: ogr2ogr -t_srs {coordinates.utm_zone_at(given.crs, x, y)} true.gpkg FILE"
+        )
+
+
+def paths_of(*inputs: Any) -> tuple[str, ...]:
+    """The real paths among some inputs, with the other files of any shapefile."""
+    items = [item for given in inputs for item in (given if isinstance(given, list | tuple) else [given])]
+    paths = [Path(item) for item in items if isinstance(item, str | os.PathLike) and os.fspath(item) != "-"]
+    paths += [
+        path.with_suffix(ending) for path in paths if path.suffix in SHAPEFILE_PARTS for ending in SHAPEFILE_PARTS
+    ]
+    return tuple(dict.fromkeys(map(os.path.realpath, paths)))
 
 
 def _sniffed(given: Input) -> Format:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from probeplan.arrays import Floats
-from probeplan.errors import did_you_mean, some
+from probeplan.errors import InputError, did_you_mean, some
 from probeplan.models import Problem, StateProblem
 from probeplan.models.conditioning import FIRST_STATE
 from probeplan.notes import Notes
 from probeplan.sources.files import File, naming
+from probeplan.sources.histories import roles
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.rows import Rows, rows_of
@@ -45,6 +46,7 @@ def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) 
     table = Table(raw, options, notes, (*_NAMES, *_VALUES))
     name = table.require("the measurements' names", _NAMES, "The header must be: measurement,value")
     column = table.require("the results", _VALUES, "The header must be: measurement,value")
+    _check_one_time(problem, table)
     finder, found = cells.Finder(problem.measurements.names), dict[int, list[float]]()
     if isinstance(problem, StateProblem):
         values = _states(problem, table, column, list(map(finder.find, table.columns[name])))
@@ -64,6 +66,21 @@ def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) 
     if pending := int(np.isnan(values).sum()):
         notes.warnings.append(f"{pending:,} of the results are blank, and count as not yet taken.")
     return found
+
+
+def _check_one_time(problem: Problem, table: Table) -> None:
+    """The results are of one unknown state. What changes from day to day cannot be pooled over days."""
+    for column, header in enumerate(table.header):
+        if not roles.names_time(header) or len(times := list(dict.fromkeys(table.sample(column, len(table))))) < 2:
+            continue
+        found = f"the results are of {len(times):,} different times ({some(times, 3)})"
+        if problem.history is not None:
+            raise InputError(
+                f"{found}, and in a history each time has its own values. update estimates one time, and does not "
+                f"rebuild a series. Keep one time's rows, or remove {header!r} if they do belong together."
+            )
+        if not problem.yes_no:
+            table.notes.warnings.append(f"All were taken as readings of one unchanging state, though {found}.")
 
 
 def state_named(problem: StateProblem, node: int, text: str) -> int | None:

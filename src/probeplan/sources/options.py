@@ -10,8 +10,8 @@ from typing import Any
 from probeplan.errors import InputError, did_you_mean
 
 RULE_OPTIONS = ("candidate", "target", "spacing", "quota", "given")
-SETTING_OPTIONS = ("label", "unit", "crs")
-_NUMBERS = ("spacing", "range", "sill", "nugget", "grid", "correlation", "missing_amount")
+SETTING_OPTIONS = ("label", "unit", "crs", "x", "y")
+_NUMBERS = ("spacing", "range", "sill", "nugget", "grid", "correlation", "missing_amount", "snap")
 _LISTS = ("ignore", "missing", "where", "candidate", "target", "quota", "root", "given")
 _TEXTS = (
     "noise",
@@ -28,6 +28,8 @@ _TEXTS = (
     "value",
     "every",
     "crs",
+    "x",
+    "y",
 )
 _OPPOSITES = {"unrooted": "rooted", "month_first": "day_first"}
 
@@ -68,10 +70,12 @@ class SourceOptions:
     """The column of the node that it ends at."""
     root: tuple[str, ...] = ()
     """An outlet or supply, where the rows' direction is not reliable."""
+    snap: float | None = None
+    """Join a line's loose end, or a site known only by its position, to the nearest line within this many metres."""
     share: str | None = None
     """The column with the part of the flow that a row takes at a split."""
     amount: str | None = None
-    """The column of local amounts, such as area or load; or none, to make each 1."""
+    """The column of local amounts, such as area or load; length; or none, to make each 1. In SWMM, area or dwf."""
     missing_amount: float | None = None
     """The amount where its cell is a gap."""
     cumulative: bool = False
@@ -87,7 +91,7 @@ class SourceOptions:
     relative: bool = False
     """Judge each error as a share of its expected flow."""
     variogram: str | None = None
-    """The variogram's shape, exp, sph or gau. With --value, what is not given is fitted."""
+    """The variogram's shape: exponential, spherical or Gaussian. With --value, what is not given is fitted."""
     range: float | None = None
     """The range of the variogram, as in gstat, or of the flows' --correlation. In km for lon and lat."""
     sill: float | None = None
@@ -132,6 +136,10 @@ class SourceOptions:
     """The sheet to read, by name or number."""
     layer: str | None = None
     """The layer to read."""
+    x: str | None = None
+    """The column of eastings or longitudes, where its header is not recognised."""
+    y: str | None = None
+    """The column of northings or latitudes."""
     crs: str | None = None
     """The coordinate system of positions that state none, such as EPSG:25832."""
     delimiter: str | None = None

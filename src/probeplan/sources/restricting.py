@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,12 +11,12 @@ import numpy as np
 
 from probeplan.arrays import Bools
 from probeplan.errors import InputError, did_you_mean, some
-from probeplan.models import BooleanProblem, DiscreteProblem, Problem, Quota, StateProblem, Status
+from probeplan.models import BooleanProblem, DiscreteProblem, Measurements, Nodes, Problem, Quota, StateProblem, Status
 from probeplan.sources.attributes import Attributes
 from probeplan.sources.measured_values import state_named
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells
-from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS
+from probeplan.sources.tables.positions import X_HEADERS, Y_HEADERS
 from probeplan.sources.tables.rules import is_rule, parse_rule
 
 _QUOTA = re.compile(r"(.+?)=\s*(\d{0,9})\s*:\s*(\d{0,9})\s*", re.DOTALL)
@@ -28,7 +28,9 @@ def restricted(problem: Problem, options: SourceOptions, attributes: Attributes,
     nodes, offered, rules = problem.nodes, problem.measurements, problem.rules
     if options.target:
         named, holding = columns.nodes(options.target, "--target")
-        nodes = nodes.changed(target=named | (holding & nodes.target))
+        # A grid's cells have none of the samples' columns, so a rule on one of those can only mean the samples.
+        means_samples = problem.survey is not None and not (holding & nodes.target).any()
+        nodes = nodes.changed(target=named | (holding if means_samples else holding & nodes.target))
         said.append(f"{_count(nodes.target, 'node')} the target{'s' * int(nodes.target.sum() != 1)}, by --target.")
     # On a Bayesian network the candidates say what can be observed at all, so they are no rule with a price.
     is_network = isinstance(problem, DiscreteProblem) or (isinstance(problem, BooleanProblem) and bool(problem.states))
@@ -75,11 +77,25 @@ def restricted(problem: Problem, options: SourceOptions, attributes: Attributes,
     if faults := [*nodes.faults(), *rules.faults(nodes, offered)]:
         raise InputError(*faults)
     earlier = [
-        line.replace(" Every node is a target.", "").replace(" Every site is a target.", "")
+        line.replace(" Every node is a target.", "")
+        .replace(" Every site is a target.", "")
+        .replace(" The cells are the targets. Each is", " A cell is")
         for line in problem.assumptions
     ]
     assumptions = (*(earlier if options.target else problem.assumptions), *said)
-    return problem.with_parts(nodes=nodes, measurements=offered, rules=rules, assumptions=assumptions)
+    warnings = (*problem.warnings, *_nothing_to_learn(nodes, offered, options))
+    return problem.with_parts(
+        nodes=nodes, measurements=offered, rules=rules, assumptions=assumptions, warnings=warnings
+    )
+
+
+def _nothing_to_learn(nodes: Nodes, offered: Measurements, options: SourceOptions) -> Iterator[str]:
+    cells = " A grid's cells have only their positions, so a rule on another column holds for none of them."
+    hint = cells if options.grid is not None else ""
+    if options.target and np.isin(np.flatnonzero(nodes.target), offered.node[offered.installed > 0]).all():
+        yield f"Every target that --target leaves is measured already, so there is little or nothing to learn.{hint}"
+    if options.candidate and (offered.most <= offered.installed).all():
+        yield f"--candidate leaves nothing new to measure, so there is nothing to learn.{hint}"
 
 
 def _finding(problem: StateProblem, finder: cells.Finder, text: str) -> tuple[int, int]:

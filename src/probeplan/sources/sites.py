@@ -7,22 +7,25 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from probeplan import coordinates
 from probeplan.arrays import Floats, Ints
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.limits import MAX_REPEATS
 from probeplan.models import Measurements, Nodes, Problem, Status
+from probeplan.models.account import Account
 from probeplan.models.places import could_be_degrees
 from probeplan.notes import Notes
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.files import File, naming
 from probeplan.sources.options import SourceOptions, flag
 from probeplan.sources.tables import cells
-from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS, rows_of
+from probeplan.sources.tables.positions import X_HEADERS, Y_HEADERS
+from probeplan.sources.tables.rows import rows_of
 from probeplan.sources.tables.rules import parse_rule
 from probeplan.sources.tables.table import Table
 
@@ -54,6 +57,9 @@ class Sites:
     file: str
     keys: tuple[int, ...]
     """The columns that may name the sites, likeliest first."""
+    placed: tuple[Floats, Floats] | None = None
+    """The rows' positions, where they are no longer the table's own."""
+    in_degrees: bool | None = None
 
     @classmethod
     def read(cls, options: SourceOptions, notes: Notes, in_use: Collection[str] = ()) -> Sites | None:
@@ -66,20 +72,54 @@ class Sites:
         with naming(name):
             own, reading = (
                 Notes(),
-                SourceOptions(encoding=options.encoding, decimal=options.decimal, missing=options.missing),
+                SourceOptions(
+                    encoding=options.encoding,
+                    decimal=options.decimal,
+                    missing=options.missing,
+                    x=options.x,
+                    y=options.y,
+                ),
             )
             raw = rows_of(data.unpacked() if isinstance(data, File) else data, reading, own)
             table = Table(raw, reading, own, (*SITE_HEADERS, *SITE_COLUMNS))
             keys = [k for header in SITE_HEADERS if (k := table.find(header)) is not None]
             if not keys and cells.key(table.header[0]) in map(cells.key, SITE_COLUMNS):
-                table.require("the sites' names", SITE_HEADERS, "Add it as the first column.")
+                if options.snap is None or table.axes is None:
+                    table.require("the sites' names", SITE_HEADERS, "Add it as the first column.")
+                table.add("site", [f"row {k + 1}" for k in range(len(table))])
+                keys = [len(table.header) - 1]
             sites = cls(table, name, tuple(keys or [0]))
             check_headers(
                 table, SITE_COLUMNS, sites.keys, [*in_use, *(parse_rule(rule).column for rule in options.where)]
             )
         notes.warnings += [f"{name}: {warning}" for warning in own.warnings]
         table.notes = notes
+        table.declare()
         return sites
+
+    @property
+    def is_geographic(self) -> bool:
+        return self.table.is_geographic if self.in_degrees is None else self.in_degrees
+
+    def positions(self) -> tuple[Floats, Floats] | None:
+        return self.placed or self.table.coordinates()
+
+    def in_system(self, crs: str | None) -> Sites:
+        """With its positions in the source's coordinate system, if both systems are known."""
+        layer = self.table.layer
+        own = layer.crs if layer and layer.crs else coordinates.WGS84 if self.table.is_geographic else None
+        if crs is None or own in (None, crs) or (stated := self.positions()) is None:
+            return self
+        self.table.notes.assumptions.append(
+            f"The positions in {self.file} were taken to the source's coordinate system."
+        )
+        placed = coordinates.transformed(*stated, own or crs, crs)
+        return replace(self, placed=placed, in_degrees=coordinates.units_of(crs).geographic)
+
+    def key(self, names: list[str], aliases: Mapping[str, str] | None = None) -> int:
+        """The column that names most of these sites."""
+        finder = cells.Finder(names, aliases)
+        return min(self.keys, key=lambda key: sum(finder.find(text) is None for text in self.table.columns[key]))
 
     def nodes(self, names: list[str], aliases: Mapping[str, str] | None = None) -> Ints:
         """The site of each row among these names; -1 where it is none of them."""
@@ -89,7 +129,7 @@ class Sites:
 
     def new_places(self, names: list[str], dropped: Collection[str]) -> list[str]:
         """The rows that have a position and are none of these sites, nor a likely slip for one that has no row."""
-        if (position := self.table.coordinates()) is None:
+        if (position := self.positions()) is None:
             return []
         finder = cells.Finder([*names, *dropped])
         found = {key: [finder.find(text) for text in self.table.columns[key]] for key in self.keys}
@@ -137,6 +177,7 @@ def own_sites(table: Table, names: list[str], in_use: Collection[int | None] = (
         else:
             ours = all(cells.truth(text) is not None if name == "target" else cells.is_number(text) for text in texts)
         if ours:
+            table.use(column, name)
             kept.append(column)
         else:
             table.notes.warnings.append(
@@ -158,7 +199,7 @@ def own_sites(table: Table, names: list[str], in_use: Collection[int | None] = (
 
 def check_headers(table: Table, known: tuple[str, ...], keys: tuple[int, ...], in_use: Collection[str] = ()) -> None:
     """A near miss of a known header is a fault. Other columns are left out, with a warning."""
-    used = {table.find(name) for name in (*known, *in_use)} | set(keys)
+    used = {table.find(name) for name in (*known, *in_use)} | {*keys, *(table.axes or ())[:2]}
     stray, unused = ([], [name for name in known if table.find(name) is None and name not in X_HEADERS + Y_HEADERS])
     for k, name in enumerate(table.header):
         if k not in used and name:
@@ -199,6 +240,7 @@ def finish(bare: BareModel, options: SourceOptions, notes: Notes, *overrides: Si
     return bare.build(
         nodes=nodes,
         measurements=layout.measurements(),
+        account=Account(summary=bare.summary, readings=bare.readings),
         assumptions=tuple(notes.assumptions),
         warnings=tuple(dict.fromkeys(notes.warnings)),
     )
@@ -274,6 +316,7 @@ class _Layout:
     def override(self, sites: Sites) -> None:
         table = sites.table
         key, node = sites.rows(self._bare.names, self._bare.aliases, self._bare.dropped)
+        table.use(key, "site")
         given = {name: self._column(table, name, node) for name in (*OF_MEASUREMENT, "target", "weight")}
         if len(both := np.flatnonzero(~np.isnan(given["noise_sd"] + given["meter_error"]))):
             table.fault_rows(both, table.find("meter_error") or 0, "stands beside a noise_sd. Keep one of them")
@@ -286,8 +329,9 @@ class _Layout:
                 )
             elif self._bare.prior_variance is not None:
                 self._notes.assumptions.append(f"{weighted}.")
-        given["x"], given["y"] = table.coordinates() or (np.full(len(node), np.nan),) * 2
-        self.geographic = self.geographic if np.isnan(given["x"]).all() else table.is_geographic
+        given["x"], given["y"] = sites.positions() or (np.full(len(node), np.nan),) * 2
+        if len(placed := np.flatnonzero(np.isfinite(given["x"] + given["y"]) & (node >= 0))):
+            self._take_system_of(sites, node[placed], given["x"][placed], given["y"][placed])
         for field, values in self.by_node.items():
             rows = np.flatnonzero(~np.isnan(given[field]) & (node >= 0))
             values[node[rows]] = given[field][rows]
@@ -297,6 +341,7 @@ class _Layout:
                 )
 
         named = table.find("name")
+        table.use(named, "a measurement's name")
         labels = table.columns[named] if named is not None and named != key else ("",) * len(node)
         labels = tuple("" if table.is_missing(label) else label for label in labels)
         sets = np.array([~np.isnan(given[name]) for name in OF_MEASUREMENT]).any(axis=0)
@@ -310,6 +355,21 @@ class _Layout:
             )
         rows = np.flatnonzero((node >= 0) & (sets | np.isin(node, self._node)))
         self._replace(table, rows, node[rows], [labels[row] for row in rows], {f: given[f][rows] for f in self._fields})
+
+    def _take_system_of(self, sites: Sites, nodes: Ints, x: Floats, y: Floats) -> None:
+        """Positions that the table leaves as they were must be in the same system as those that it gives."""
+        kept = np.setdiff1d(np.flatnonzero(np.isfinite(self.by_node["x"])), nodes)
+        if not len(kept):
+            self.geographic = sites.is_geographic
+        elif self.geographic and not could_be_degrees(x, y):
+            raise InputError("its positions are projected, and the source's are degrees. Give lon and lat here too.")
+        elif sites.is_geographic and not could_be_degrees(self.by_node["x"][kept], self.by_node["y"][kept]):
+            raise InputError(
+                "its positions are degrees, and the source's are projected. Name the source's coordinate system with "
+                "--crs, or give x and y here too."
+            )
+        else:
+            self.geographic |= sites.is_geographic
 
     def _replace(self, table: Table, rows: Ints, node: Ints, labels: list[str], given: dict[str, Floats]) -> None:
         """Put the measurements of these rows in place of those that their sites had."""
@@ -345,6 +405,7 @@ class _Layout:
         if column is None or all(map(table.is_missing, table.columns[column])):
             return np.full(len(node), np.nan)
         texts = table.columns[column]
+        table.use(column, name)
         if name in ("status", "target"):
             return _words(table, column, name)
         if name in OF_MEASUREMENT and name not in self._fields and (name != "meter_error" or self._bare.size is None):
@@ -390,6 +451,7 @@ def true_states(sites: Sites | None, states: dict[str, list[str]], aliases: Mapp
     if sites is None or (column := sites.table.find("true_states")) is None:
         return chosen
     table, names = sites.table, list(states)
+    table.use(column, "true states")
     for row, node in enumerate(sites.rows(names, aliases)[1].tolist()):
         text = table.columns[column][row]
         known = states[names[node]]

@@ -109,7 +109,7 @@ def test_a_plan_among_many_samples_has_the_value_of_kriging_from_all():
 
 def test_an_unknown_level_is_not_shown_as_a_number(run, write):
     done = run("plan", write("x,y\n0,0\n9,0\n0,9\n"), "--from", "points", "--range", 5, "--grid", 3, "--budget", 1)
-    assert "deviation is then 1.2" in done.out and "A grid of 7 places" in done.out and "1000" not in done.out
+    assert "deviation is then 1.2" in done.out and "A grid of 10 cells" in done.out and "1000" not in done.out
 
 
 @pytest.mark.parametrize(

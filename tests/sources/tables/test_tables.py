@@ -105,7 +105,8 @@ def test_the_clean_table(write):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_variants_give_the_clean_model(write, variant):
-    assert model(write(VARIANTS[variant])) == model(write(CLEAN))
+    unit = {"unit": "km\u00b2"} if variant in ("unit in the header", "NHDPlus", "HydroRIVERS") else {}
+    assert model(write(VARIANTS[variant])) == model(write(CLEAN), **unit)
 
 
 def test_frames_standard_input_sheets_and_totals(write, monkeypatch):

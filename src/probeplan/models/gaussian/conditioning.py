@@ -46,7 +46,7 @@ def condition(inference: GaussianInference, taken: Taken, notes: Notes, planning
             f"The results of {listed} are over {_SURPRISE:g} standard deviations from what the model expects. "
             "Check their units."
         )
-    columns = zip(nodes.names, (nodes.mean + moved).tolist(), variance.tolist(), strict=True)
+    columns = zip(nodes.names, (nodes.mean + moved).tolist(), (variance + nodes.subgrid_variance).tolist(), strict=True)
     rest = inference.problem
     if planning:  # a Gaussian plan does not depend on the values read, so the readings are as good as installed
         rest = rest.with_parts(

@@ -33,10 +33,9 @@ def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) ->
         residual = [check.value(v, "residual", "an entry", float) for v in check.get(document, _TOP, "residual", list)]
         build = partial(FactorProblem, factors=_rows(check, document, "factors"), residual=np.array(residual))
     elif "variogram" in document:
-        check.keys(item := check.get(document, _TOP, "variogram", dict), "variogram", Variogram._fields)
-        numbers = [check.get(item, "variogram", key, float) for key in ("range", "sill")]
-        shape, nugget = check.get(item, "variogram", "shape", str), check.get(item, "variogram", "nugget", float, 0.0)
-        build = partial(FieldProblem, variogram=Variogram(shape, numbers[0], numbers[1], nugget))
+        variogram = variogram_of(check, check.get(document, _TOP, "variogram", dict))
+        is_cell = np.array(check.column(items, "subgrid_variance", float, 0.0)) > 0
+        build = partial(FieldProblem, variogram=variogram, is_cell=is_cell)
     elif "flows" in document:
         build = _flows(check, check.get(document, _TOP, "flows", dict), len(items), find)
     else:
@@ -45,14 +44,19 @@ def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) ->
     return build
 
 
+def variogram_of(check: Checker, item: dict[str, Any]) -> Variogram:
+    check.keys(item, "variogram", Variogram._fields)
+    return Variogram(
+        shape=check.get(item, "variogram", "shape", str),
+        range=check.get(item, "variogram", "range", float),
+        sill=check.get(item, "variogram", "sill", float),
+        nugget=check.get(item, "variogram", "nugget", float, 0.0),
+    )
+
+
 def _flows(check: Checker, item: dict[str, Any], size: int, find: Find) -> Callable[..., Problem]:
     check.keys(item, "flows", ("downstream", "variance", "correlation", "range"))
-    names = check.get(item, "flows", "downstream", list)
-    if len(names) != size:
-        check.fault("flows", f"downstream must have a name or null for each of the {size:,} nodes.")
-    onward = np.array(
-        [-1 if n is None else find("flows", "node", check.value(n, "flows", "a link", str)) for n in names]
-    )
+    onward = find.downstream(item, "flows")
     check.check()
     upstream = np.flatnonzero(onward >= 0)
     start, order = grouped(onward[upstream].astype(np.int64), size)
@@ -88,7 +92,7 @@ def _write(problem: CovarianceProblem | ImplicitProblem, nodes: list[dict[str, A
 
 FILE_FORM = FileForm(
     top_keys=("covariance", "factors", "residual", "variogram", "flows"),
-    node_defaults=NODE_DEFAULTS,
+    node_defaults={**NODE_DEFAULTS, "subgrid_variance": 0.0},
     measurement_defaults=MEASUREMENT_DEFAULTS,
     read=_read,
     write=_write,

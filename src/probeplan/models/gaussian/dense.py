@@ -15,7 +15,8 @@ from probeplan.arrays import Floats
 from probeplan.blas import threads_for
 from probeplan.errors import InputError
 from probeplan.limits import MAX_DENSE_NODES
-from probeplan.models import AnyGaussian, GaussianProblem
+from probeplan.models import AnyGaussian, FieldProblem, GaussianProblem
+from probeplan.models.gaussian.variogram import UNKNOWN_MEAN
 
 # An exact reading whose standard deviation given the others is below this share of its own is redundant.
 REDUNDANT = 1e-11
@@ -37,6 +38,8 @@ class Dense:
     @cached_property
     def root(self) -> Floats:
         problem = self._problem
+        if isinstance(problem, FieldProblem):
+            return _field_root(problem)
         return _network_root(problem) if isinstance(problem, GaussianProblem) else _matrix_root(problem.covariance)
 
     @cached_property
@@ -128,6 +131,13 @@ def _network_root(problem: GaussianProblem) -> Floats:
         for i in links.order:
             root[i] += problem.coefficient[links.start[i] : links.start[i + 1]] @ root[links.parents(i)]
     return root
+
+
+def _field_root(problem: FieldProblem) -> Floats:
+    """The unknown mean has a column of its own. Factored with the field, its size would drown a smooth one's detail."""
+    every = np.arange(len(problem.covariance))  # which refuses a field that is too large for a matrix
+    mean = np.full(len(every), np.sqrt(UNKNOWN_MEAN * problem.variogram.variance))
+    return np.column_stack((mean, _matrix_root(problem.between(every, every))))
 
 
 def _matrix_root(covariance: Floats) -> Floats:

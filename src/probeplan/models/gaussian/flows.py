@@ -5,7 +5,7 @@ Two amounts have the correlation R, or R x exp(-distance / range). The rest of e
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -49,13 +49,13 @@ def fading(one: Floats, other: Floats, reach: float) -> Floats:
 
 
 def covariance_of(
-    links: Links, share: Floats, variance: Floats, correlation: float, reach: float | None, nodes: Nodes
+    flows_of: Callable[[Floats], Floats], variance: Floats, correlation: float, reach: float | None, nodes: Nodes
 ) -> Floats:
-    """Of the flows on any network, whole."""
+    """Of the flows on any network, whole. `flows_of` gives the flows for each column of local amounts."""
     sd = np.sqrt(variance)
     local = correlation * np.outer(sd, sd) * (1.0 if reach is None else fading(nodes.points, nodes.points, reach))
     np.fill_diagonal(local, variance)
-    return links.totals(links.totals(local, share).T, share)
+    return flows_of(flows_of(local).T)
 
 
 def prior_of(links: Links, variance: Floats, correlation: float, reach: float | None, nodes: Nodes) -> Floats:

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from probeplan.arrays import Floats, Ints
+from probeplan.arrays import Bools, Floats, Ints
 from probeplan.errors import InputError, some
 from probeplan.limits import MAX_DENSE_NODES, MAX_MAGNITUDE
 from probeplan.models import checks
@@ -90,13 +90,28 @@ class FieldProblem(ImplicitProblem):
 
     dense_up_to = 1500
     variogram: Variogram
+    is_cell: Bools | bool = False
+    """Nodes that stand for the smooth part of the field alone. Their nugget is in their noise and subgrid variance."""
+
+    @cached_property
+    def own_variance(self) -> Floats:
+        """Each node's, about the field's mean."""
+        return np.full(len(self.nodes), np.where(self.is_cell, self.variogram.sill, self.variogram.variance))
+
+    def between(self, one: Ints, other: Ints) -> Floats:
+        """The covariance of some nodes with others, about the field's mean."""
+        matrix = self.variogram.between(self.points[one], self.points[other])
+        if self.variogram.nugget and np.any(self.is_cell):  # a cell shares no nugget, even with a node at its place
+            np.minimum(matrix, self.own_variance[one, None], out=matrix)
+            np.minimum(matrix, self.own_variance[other], out=matrix)
+        return matrix
 
     @cached_property
     def points(self) -> Floats:
         return self.nodes.points
 
     def rows(self, nodes: Ints) -> Floats:
-        return self.variogram.between(self.points[nodes], self.points) + UNKNOWN_MEAN * self.variogram.variance
+        return self.between(nodes, np.arange(len(self.nodes))) + UNKNOWN_MEAN * self.variogram.variance
 
     def skeleton(self, for_a_map: bool) -> Skeleton:
         return Skeleton(_NO_EDGES, points=np.column_stack((self.nodes.x, self.nodes.y)))

@@ -31,6 +31,7 @@ class _System(NamedTuple):
 class Kriging:
     def __init__(self, problem: FieldProblem) -> None:
         self._nodes, self._points, self._variogram = problem.nodes, problem.points, problem.variogram
+        self._between, self._own_variance = problem.between, problem.own_variance
 
     def is_exact(self, readings: int) -> bool:
         """Beyond this, each patch is kriged from its nearest readings, which can only overstate a variance."""
@@ -58,7 +59,7 @@ class Kriging:
         for system, nodes in parts:
             explained, unmet = self._explained(system, nodes)
             variance[nodes] = (
-                self._variogram.variance - np.einsum("ij,ij->j", explained, explained) + system.level * unmet**2
+                self._own_variance[nodes] - np.einsum("ij,ij->j", explained, explained) + system.level * unmet**2
             )
             values = _whitened(system.factor, seen[system.read])
             shift[nodes] = values @ explained + system.level * float(system.ones @ values) * unmet
@@ -69,7 +70,7 @@ class Kriging:
         read = np.flatnonzero(np.isfinite(noise))
         system = self._system(noise, self._nearest(read, nodes, _MOST_READINGS))
         explained, unmet = self._explained(system, nodes)
-        matrix = self._variogram.between(self._points[nodes], self._points[nodes]) - explained.T @ explained
+        matrix = self._between(nodes, nodes) - explained.T @ explained
         matrix += np.outer(system.level * unmet, unmet)
         matrix[np.diag_indices(len(nodes))] += 100 * _REDUNDANT * self._variogram.variance  # against rounding
         return matrix
@@ -86,7 +87,7 @@ class Kriging:
         return np.sort(read[np.argsort(apart, kind="stable")[:most]])
 
     def _system(self, noise: Floats, read: Ints) -> _System:
-        matrix = self._variogram.between(self._points[read], self._points[read]) + np.diag(noise[read])
+        matrix = self._between(read, read) + np.diag(noise[read])
         if len(read):
             least = _REDUNDANT * self._variogram.variance
             matrix, pivot, rank, _ = scipy.linalg.lapack.dpstrf(matrix, tol=least, lower=1)
@@ -96,7 +97,7 @@ class Kriging:
 
     def _explained(self, system: _System, nodes: Ints) -> tuple[Floats, Floats]:
         """The whitened covariances with the readings, and how far simple kriging's weights fall short of 1."""
-        explained = _whitened(system.factor, self._variogram.between(self._points[nodes], self._points[system.read]).T)
+        explained = _whitened(system.factor, self._between(nodes, system.read).T)
         return explained, 1 - system.ones @ explained
 
 

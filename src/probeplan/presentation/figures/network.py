@@ -67,7 +67,7 @@ def draw_plan(answer: Answer, ax: Any = None, layout: Layout | None = None) -> A
         panel.set_title(title, loc="left", fontsize=12, fontweight="bold")
     _mark_sites(panels[-1], problem, layout, listed)
     if layout.is_map:
-        _scale_bar(panels[0], problem, layout)
+        draw_scale_bar(panels[0], problem, layout)
     bar = panels[-1].figure.colorbar(
         dots,
         ax=panels,
@@ -88,7 +88,7 @@ def _draw_lines(ax: Any, lines: Floats, colour: Any, pixels: bool) -> None:
         ax.plot(*lines[at : at + 10_001].T, color=colour, linewidth=width, zorder=1, rasterized=pixels)
 
 
-def _scale_bar(ax: Any, problem: Problem, layout: Layout) -> None:
+def draw_scale_bar(ax: Any, problem: Problem, layout: Layout) -> None:
     (left, low), (right, high) = np.nanmin(layout.points, axis=0), np.nanmax(layout.points, axis=0)
     aspect, metres = aspect_of(problem, layout), metres_of(problem)
     quarter = max((right - left) / aspect, high - low) / 4 * (metres or 1.0)

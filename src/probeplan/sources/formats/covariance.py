@@ -22,6 +22,9 @@ def _read(given: Input) -> Problem:
             "A covariance has a row and a column for each site."
         )
     table.keep(np.array(rows).tolist())
+    table.declare()
+    for column in range(len(table.header)):
+        table.use(column, "site" if column else "sites' names")
     matrix = np.column_stack([table.numbers(k) for k in range(1, len(table.header))])
     table.check()
     gaps, above = np.isnan(matrix), ~np.tri(len(names), dtype=bool)

@@ -11,7 +11,7 @@ from probeplan.errors import InputError, did_you_mean
 from probeplan.models import BooleanProblem, GaussianProblem, Links, Problem
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import RATE_OPTIONS, TABLE_OPTIONS, Format, Input
-from probeplan.sources.formats.flows import node_table
+from probeplan.sources.formats.flows import expected_headers
 from probeplan.sources.sites import SITE_COLUMNS, Sites, check_headers
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.table import Table
@@ -21,15 +21,16 @@ NODE_HEADERS = ("node", "id", "site")
 
 
 def _sniff(given: Input) -> bool:
-    table = node_table(given)
+    table = given.table(expected_headers(given.options))
     return table.find("parent") is not None and table.find(*MODEL_HEADERS) is not None
 
 
 def _read(given: Input) -> Problem:
     """Further rows for a node are further measurements."""
-    table = node_table(given)
+    table = given.chosen_rows(expected_headers(given.options))
     key = table.require("the nodes' names", NODE_HEADERS, "Add it.")
     link = table.require("each node's parent", ["parent"], "Add it, blank for a root.")
+    table.use(link, "parent")
     check_headers(table, (*MODEL_HEADERS, "mean", *SITE_COLUMNS), (key, link), given.attributes.wanted)
     table.fault_rows(
         (row for row, name in enumerate(table.columns[key]) if not name), key, "is blank, but every row needs a node"
@@ -48,7 +49,7 @@ def _read(given: Input) -> Problem:
         return values[first]
 
     def field(name: str) -> Floats:
-        column = table.find(name)
+        table.use(column := table.find(name), name)
         return np.full(len(names), np.nan) if column is None else by_node(table.numbers(column), column)
 
     parent = np.nan_to_num(by_node(_parents(table, link, finder, names), link), nan=-1).astype(np.int64)

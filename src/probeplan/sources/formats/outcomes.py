@@ -7,14 +7,16 @@ import numpy as np
 from probeplan.errors import InputError, some
 from probeplan.estimation.trees import boolean_tree
 from probeplan.models import Problem
+from probeplan.models.account import Readings
 from probeplan.sources import histories
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import RATE_OPTIONS, TABLE_OPTIONS, Format, Input
+from probeplan.sources.histories import describing
 
 
 def _read(given: Input) -> Problem:
     notes, history = given.notes, histories.read_history(given, yes_no=True)
-    names, values, _ = history.aligned
+    names, values, seconds = history.aligned
     histories.check_dense(len(names), "a history of outcomes")
     empty = np.isnan(values).all(axis=0)
     if empty.all():
@@ -34,9 +36,12 @@ def _read(given: Input) -> Problem:
         f"The sites form a smoothed Chow-Liu tree, estimated from {len(values):,} rows{gaps}. Every site is a target. "
         "Any proof speaks of this model, not of future results."
     )
+    readings = Readings(names, values, seconds)
     return given.finish(
         BareModel(
             names=names,
+            summary=describing.summary(readings, float(np.isnan(values).mean()), "site"),
+            readings=readings,
             build=boolean_tree(values),
             position=histories.positions(names, history, given),
             geographic=history.geographic,

@@ -15,10 +15,12 @@ from probeplan.models import FILE_FORMS, Measurements, Nodes, Problem, Quota, Ru
 from probeplan.models.file_form import FileForm, Find
 from probeplan.sources.files import naming
 from probeplan.sources.format import Format, Input
+from probeplan.sources.formats import stored_setting
 from probeplan.sources.sites import OF_MEASUREMENT, Sites
 
 VERSION = "probeplan/1"
 
+_TOP_KEYS = ("format", "kind", "budget", "geographic", "spacing", "quotas", "nodes", "measurements")
 _STATUSES = {status.name.lower(): status for status in Status}
 _UNNAMED = "\0unnamed"
 _NODE_DEFAULTS = {"target": True, "x": math.nan, "y": math.nan}
@@ -34,16 +36,12 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
             f"'kind' is {shown}, but must be one of {', '.join(FILE_FORMS)}.{did_you_mean(shown, FILE_FORMS)}"
         )
     top, form = "the top level", FILE_FORMS[kind]
-    check.keys(
-        document,
-        top,
-        ["format", "kind", "budget", "geographic", "spacing", "quotas", "nodes", "measurements", *form.top_keys],
-    )
+    check.keys(document, top, [*_TOP_KEYS, *form.top_keys, *stored_setting.TOP_KEYS])
     if isinstance(listed := document.get("nodes"), list) and len(listed) > MAX_NODES:
         raise InputError(f"{len(listed):,} nodes is past the limit of {MAX_NODES:,}. Split the model.")
     items = check.objects(document, top, "nodes", "node")
     defaults = {**_NODE_DEFAULTS, **form.node_defaults}
-    known = dict.fromkeys(("name", *form.node_keys, *defaults))
+    known = dict.fromkeys(("name", *form.node_keys, *defaults, *stored_setting.NODE_KEYS))
     check.all_keys(items, known)
     nodes = Nodes(
         check.column(items, "name", str),
@@ -57,8 +55,22 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
     budget = check.get(document, top, "budget", float, None)
     quotas = check.objects(document, top, "quotas", "quota") if "quotas" in document else ()
     rules = Rules(check.get(document, top, "spacing", float, 0.0), tuple(_quota(check, *item, find) for item in quotas))
+    setting, survey = (
+        stored_setting.setting_of(check, document, items, find),
+        stored_setting.survey_of(check, document, find),
+    )
+    if survey and kind != "covariance":
+        check.fault(top, "a survey goes only with the kind covariance. Remove it.")
     try:
-        problem = build(nodes=nodes, measurements=measurements, budget=budget, warnings=warnings, rules=rules)
+        problem = build(
+            nodes=nodes,
+            measurements=measurements,
+            budget=budget,
+            warnings=warnings,
+            rules=rules,
+            setting=setting,
+            survey=survey,
+        )
     except InputError as error:
         check.faults += error.faults if nodes.names or not check.faults else ()
     check.check()
@@ -111,7 +123,7 @@ def problem_text(problem: Problem) -> str:
     """The problem file, with a line for each node and measurement, and defaults left out."""
     nodes: list[dict[str, Any]] = [{"name": name} for name in problem.nodes.names]
     form = FILE_FORMS[problem.kind]
-    further = form.write(problem, nodes)
+    further, setting = form.write(problem, nodes), stored_setting.written(problem, nodes)
     _add_fields(nodes, problem.nodes, {**_NODE_DEFAULTS, **form.node_defaults})
 
     offered = problem.measurements
@@ -138,6 +150,7 @@ def problem_text(problem: Problem) -> str:
     head |= {key: item for key, item in further.items() if key not in lists}
     encode = json.JSONEncoder(ensure_ascii=False).encode
     parts = [f' "{key}": [\n  ' + ",\n  ".join(map(encode, items)) + "\n ]" for key, items in lists.items()]
+    parts += [f' "{key}": {encode(value)}' for key, value in setting.items()]
     return ",\n".join([encode(head)[:-1], *parts]) + "\n}\n"
 
 
@@ -168,12 +181,13 @@ def _placed(problem: Problem, given: Input, sites: Sites) -> Problem:
         node = sites.rows(list(nodes.names), {})[1]
         table.check()
     given.note_columns(sites, list(nodes.names))
-    if (position := table.coordinates()) is None:
+    if (position := sites.positions()) is None:
         return problem
     x, y, placed = nodes.x.copy(), nodes.y.copy(), np.isfinite(position[0] + position[1])
     x[node[placed]], y[node[placed]] = position[0][placed], position[1][placed]
     fields = {"target": nodes.target, "weight": nodes.weight, "mean": nodes.mean, "x": x, "y": y}
-    return problem.with_parts(nodes=Nodes(nodes.names, geographic=table.is_geographic, **fields))
+    fields["subgrid_variance"] = nodes.subgrid_variance
+    return problem.with_parts(nodes=Nodes(nodes.names, geographic=sites.is_geographic, **fields))
 
 
 FORMAT = Format(name="problem", what="a problem file", options=(), sniff=_sniff, read=_read)

@@ -16,12 +16,12 @@ from probeplan.estimation.factors import Factors, estimate_factors, wants_factor
 from probeplan.estimation.fitted import fitted_problem
 from probeplan.limits import MAX_DENSE_NODES
 from probeplan.models import Problem
+from probeplan.models.account import Readings
 from probeplan.notes import Notes
 from probeplan.sources import histories
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import TABLE_OPTIONS, Format, Input
-from probeplan.sources.histories import screening
-from probeplan.sources.histories.aligning import Aligned
+from probeplan.sources.histories import describing, screening
 
 _FEWEST_READINGS = 3
 _MODELS = ("covariance", "factors", "tree")
@@ -40,6 +40,7 @@ def _read(given: Input) -> Problem:
     new = given.sites.new_places(names, dropped) if given.sites else []
     every, tree = [*names, *new], options.model == "tree"
     position = histories.positions(every, history, given)
+    screening.warn_of_shared_positions(every, *position, notes)
     with (deadline := current()).share(0.4):
         estimate: Estimate | Factors
         if options.model == "factors" or (options.model is None and not new and wants_factors(*values.shape)):
@@ -66,6 +67,8 @@ def _read(given: Input) -> Problem:
     return given.finish(
         BareModel(
             names=every,
+            summary=describing.summary(usable, gaps, history.noun),
+            readings=usable,
             build=partial(fitted_problem, values, estimate, tree),
             prior_variance=variance,
             mean=estimate.mean,
@@ -101,7 +104,7 @@ def _note_failing_stations(names: list[str], values: Floats, notes: Notes) -> No
         )
 
 
-def _usable(history: Aligned, notes: Notes) -> tuple[Aligned, Columns]:
+def _usable(history: Readings, notes: Notes) -> tuple[Readings, Columns]:
     names, values, seconds = history
     columns = columns_of(values)
     if not columns.readings.any():
@@ -132,7 +135,7 @@ def _usable(history: Aligned, notes: Notes) -> tuple[Aligned, Columns]:
     ]
     if twins:
         notes.warnings.append(f"Duplicate columns were kept, as sites that move together: {some(twins, 10)}.")
-    return Aligned(names, np.ascontiguousarray(values), seconds), columns
+    return Readings(names, np.ascontiguousarray(values), seconds), columns
 
 
 FORMAT = Format(

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from probeplan import limits
 from probeplan.arrays import Floats
-from probeplan.errors import InputError, did_you_mean
+from probeplan.errors import InputError, count, did_you_mean, some
+from probeplan.models.account import Readings
 from probeplan.notes import Notes
 from probeplan.sources.files import File, naming
 from probeplan.sources.format import Input
 from probeplan.sources.histories import arrays, gridded, screening
-from probeplan.sources.histories.aligning import Aligned, align
+from probeplan.sources.histories.aligning import align
 from probeplan.sources.histories.bundles import is_bundle, parts_of
-from probeplan.sources.histories.collecting import collect
-from probeplan.sources.histories.headers import sheet_of
-from probeplan.sources.histories.layout import layout_of
+from probeplan.sources.histories.collecting import collect, site_name, site_of
+from probeplan.sources.histories.headers import Sheet, sheet_of
+from probeplan.sources.histories.layout import Layout, layout_of
 from probeplan.sources.histories.series import Collected, Series
+from probeplan.sources.histories.times import spell_out_serial_dates
 from probeplan.sources.histories.unfolding import unfold
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.rows import rows_of
@@ -29,11 +31,13 @@ OPTIONS = ("header", "transpose", "layout", "time", "ignore", "id", "value", "ev
 
 
 class History(NamedTuple):
-    aligned: Aligned
+    aligned: Readings
     series: list[Series]
     positions: dict[str, tuple[float, float]]
     geographic: bool
     left_out: set[str]
+    noun: str
+    """What its sites are called."""
 
 
 def is_plainly_one(given: Input) -> bool:
@@ -49,45 +53,92 @@ def read_history(given: Input, yes_no: bool) -> History:
     options, notes = given.options, given.notes
     if options.layout not in (None, "wide", "long"):
         raise InputError(f"--layout {options.layout!r} must be wide or long.")
-    rules, found, layouts, headers = list(map(parse_rule, options.where)), Collected(), [], set[str]()
-    parts, used = parts_of(given.data, notes, options.sites), set[Rule]()
+    rules, found = list(map(parse_rule, options.where)), Collected()
+    parts = parts_of(given.data, notes, options.sites)
+    tables = _Tables(given, rules, yes_no, is_alone=len(parts) == 1)
     for part in parts:
-        file, own = part.name if isinstance(part, File) else None, Notes()
-        with naming(file):
+        with naming(part.name if isinstance(part, File) else None):
             if gridded.is_gridded(part):
                 gridded.collect_gridded(part, options, notes, found)
-                used |= set(rules)
-                continue
-            if arrays.is_numeric(part, options) and not yes_no:
+                tables.applied |= set(rules)
+            elif arrays.is_numeric(part, options) and not yes_no:
                 arrays.collect_numeric(part, options, notes, found)
-                continue
-            sheet = sheet_of(rows_of(part, options, own), options, own, yes_no)
-            table, sheet.table.notes = sheet.table, notes
-            notes.assumptions += own.assumptions * (part is parts[0])
-            notes.warnings += [f"{file}: " * (len(parts) > 1) + warning for warning in own.warnings]
-            headers |= set(table.header)
-            here = [rule for rule in rules if table.find(rule.column) is not None or not _in_sites(given, rule)]
-            used |= set(here)
-            if (before := keep_rows(table, here, may_be_empty=len(parts) > 1)) is None:
-                continue
-            unfold(table, options, among_others=len(parts) > 1)
-            layouts.append((file, layout := layout_of(sheet, options, yes_no)))
-            found.left_out |= set(before[layout.site[0]]) if here and len(layout.site) == 1 else set()
-    collect(layouts, options, yes_no, found, given.attributes)
-    series = _chosen(found, given, [rule for rule in rules if rule not in used], headers)
+            else:
+                tables.add(part)
+    collect(tables.layouts, options, yes_no, found, given.attributes)
+    tables.name_what_rules_dropped({name for one in found.series for name in one.names})
+    found.left_out |= set(tables.sites_before)
+    series = _chosen(found, given, [rule for rule in rules if rule not in tables.applied], tables.headers)
     if not yes_no:
         screening.take_out_marks(series, notes, keep="none" in map(str.casefold, options.missing))
     aligned = align(series, options, notes)
     screening.warn_of_twin_names(aligned.names[: limits.MAX_DENSE_NODES], notes)
     screening.warn_of_summaries(aligned.names, notes)
     notes.assumptions[:] = dict.fromkeys(notes.assumptions)
-    return History(aligned, series, found.positions, found.geographic, found.left_out - set(aligned.names))
+    left_out = found.left_out - set(aligned.names)
+    return History(aligned, series, found.positions, found.geographic, left_out, "cell" if found.is_grid else "station")
+
+
+class _Tables:
+    """The tables of a history, each laid out once `--where` has chosen its rows."""
+
+    def __init__(self, given: Input, rules: list[Rule], yes_no: bool, is_alone: bool) -> None:
+        self._given, self._rules, self._yes_no, self._is_alone = given, rules, yes_no, is_alone
+        self.layouts: list[tuple[str | None, Layout]] = []
+        self.headers, self.applied = set[str](), set[Rule]()
+        self.sites_before: dict[str, None] = {}
+        """Those that the long tables had before the rules, in order."""
+        self._emptied: list[str] = []
+
+    def add(self, part: Any) -> None:
+        options, file = self._given.options, part.name if isinstance(part, File) else None
+        sheet = self._sheet_of(part, file)
+        table = sheet.table
+        self.headers |= set(table.header)
+        before = dict(zip(table.header, table.columns, strict=True))
+        early = [rule for rule in self._rules if table.find(rule.column) is not None]
+        late = [rule for rule in self._rules if rule not in early and not _in_sites(self._given, rule)]
+        self.applied |= {*early, *late}
+        if is_left := keep_rows(table, early, may_be_empty=not self._is_alone):
+            unfold(table, options, among_others=not self._is_alone)  # which may make the columns of the other rules
+            is_left = keep_rows(table, late, may_be_empty=not self._is_alone)
+        if not is_left:
+            self._emptied.append(site_of(file))
+            return
+        if options.id == "file" and table.find("file") is None:
+            table.add("file", [site_of(file)] * len(table))
+        self.layouts.append((file, layout := layout_of(sheet, options, self._yes_no)))
+        if early and layout.site and all(table.header[k] in before for k in layout.site):
+            columns = (before[table.header[k]] for k in layout.site)
+            self.sites_before |= dict.fromkeys(map(site_name, dict.fromkeys(zip(*columns, strict=True))))
+
+    def name_what_rules_dropped(self, kept: set[str]) -> None:
+        warnings = self._given.notes.warnings
+        if lost := [name for name in self.sites_before if name and name not in kept]:
+            warnings.append(f"--where leaves out {len(lost):,} of the {len(self.sites_before):,} sites: {some(lost)}.")
+        if self._emptied and self.layouts:
+            warnings.append(
+                f"--where leaves out every row of {count(len(self._emptied), 'file')}: {some(self._emptied)}."
+            )
+
+    def _sheet_of(self, part: Any, file: str | None) -> Sheet:
+        """Files of one history are alike, so only the first one's assumptions are told."""
+        options, notes, own = self._given.options, self._given.notes, Notes()
+        sheet = sheet_of(rows_of(part, options, own), options, own, self._yes_no)
+        if not self.headers:
+            notes.assumptions += own.assumptions
+        notes.warnings += [warning if self._is_alone else f"{file}: {warning}" for warning in own.warnings]
+        notes.found(own.roles)
+        sheet.table.notes = notes
+        sheet.table.declare()
+        spell_out_serial_dates(sheet.table)
+        return sheet
 
 
 def positions(names: list[str], history: History, given: Input) -> tuple[Floats, Floats]:
     """From the files, and then from the sites table."""
     x, y = np.array([history.positions.get(name, (np.nan, np.nan)) for name in names], dtype=np.float64).T
-    if (sites := given.sites) and (stated := sites.table.coordinates()):
+    if (sites := given.sites) and (stated := sites.positions()):
         node = sites.nodes(names)
         placed = (node >= 0) & np.isfinite(stated[0] + stated[1])
         x[node[placed]], y[node[placed]] = stated[0][placed], stated[1][placed]

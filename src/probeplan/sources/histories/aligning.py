@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,18 +10,16 @@ import numpy as np
 from probeplan import limits
 from probeplan.arrays import Floats, Ints
 from probeplan.errors import InputError
+from probeplan.models.account import Readings
 from probeplan.notes import Notes
+from probeplan.sources.histories.clashes import clash
 from probeplan.sources.histories.series import Series
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells, instants
 
-
-class Aligned(NamedTuple):
-    names: list[str]
-    values: Floats
-    """Earliest row first, with NaN in the gaps."""
-    seconds: Floats | None
-    """Each row's instant, if the times are known."""
+# Two files of one station overlap at their ends, if at all. Two stations differ in about half of all readings.
+_USUAL_CLASHES = 0.25
+_MIDNIGHT_AS_24 = re.compile(r"[ Tt]24(?::?00){0,2}(?![\d/.-])")
 
 
 class _Times(NamedTuple):
@@ -32,7 +31,7 @@ class _Times(NamedTuple):
     """The usual offset from UTC, which is what days are counted in."""
 
 
-def align(series: list[Series], options: SourceOptions, notes: Notes) -> Aligned:
+def align(series: list[Series], options: SourceOptions, notes: Notes) -> Readings:
     alone = len(series) == 1 and not options.every
     times = _times(series, options, notes, alone)
     if options.every and not (times and times.are_instants):
@@ -54,6 +53,9 @@ def align(series: list[Series], options: SourceOptions, notes: Notes) -> Aligned
     site = np.concatenate([own[k] for own, (_, k) in zip(columns, cells_, strict=True)])
     value, when = np.concatenate([one.values[where] for one, where in zip(series, cells_, strict=True)]), times.at[row]
     if options.every:
+        if _end_their_periods(series):
+            notes.assumptions.append("The times run to 24:00, so each marks the end of the period that was read.")
+            when = when - 1
         when = instants.periods(when + times.ahead, options.every) - times.ahead
         notes.assumptions.append(f"Each site's readings were averaged over periods of {options.every}.")
     elif times.are_instants:
@@ -76,9 +78,16 @@ def align(series: list[Series], options: SourceOptions, notes: Notes) -> Aligned
         values[cell[::-1]] = value[::-1]
         if len(clashing := np.flatnonzero(values[cell] != value)):
             pair = row[(cell == cell[clashing[0]]).argmax()], row[clashing[0]]
-            step = usual_step(when, site) if times.are_instants else None
-            raise _clash(series, first, pair, list(number)[site[clashing[0]]], step)
-    return Aligned(list(number), values.reshape(len(moments), len(number)), moments if times.are_instants else None)
+            every = instants.span(usual_step(when, site)) if times.are_instants else None
+            one, other = (_locate(series, first, at) for at in pair)
+            is_usual = len(clashing) > _USUAL_CLASHES * len(value)
+            raise clash(series, list(number)[site[clashing[0]]], one, other, every, is_usual)
+    return Readings(list(number), values.reshape(len(moments), len(number)), moments if times.are_instants else None)
+
+
+def _end_their_periods(series: list[Series]) -> bool:
+    """Whether the hours are numbered from 1 to 24, as in KNMI's and UK-AIR's files."""
+    return any(_MIDNIGHT_AS_24.search(label, 6) for one in series for label in one.labels[:2000])
 
 
 def usual_step(when: Floats, site: Ints) -> float:
@@ -88,15 +97,15 @@ def usual_step(when: Floats, site: Ints) -> float:
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else instants.DAY
 
 
-def _in_order(series: Series, times: _Times | None, notes: Notes) -> Aligned:
+def _in_order(series: Series, times: _Times | None, notes: Notes) -> Readings:
     if times is None or not times.are_instants:
-        return Aligned(series.names, series.values, None)
+        return Readings(series.names, series.values, None)
     steps = np.diff(times.at)
     if (steps >= 0).all() or ((steps >= 0) | (instants.clocks_go_back(times.at[1:]) & (steps > -3600))).all():
-        return Aligned(series.names, series.values, times.at)
+        return Readings(series.names, series.values, times.at)
     order = np.arange(len(times.at))[::-1] if (steps <= 0).all() else np.argsort(times.at, kind="stable")
     notes.assumptions.append("The rows were put in date order.")
-    return Aligned(series.names, series.values[order], times.at[order])
+    return Readings(series.names, series.values[order], times.at[order])
 
 
 def _times(series: list[Series], options: SourceOptions, notes: Notes, alone: bool) -> _Times | None:
@@ -200,21 +209,3 @@ def _with_repeated_hours(when: Floats, site: Ints, value: Floats, notes: Notes) 
 def _locate(series: list[Series], first: Ints, row: int) -> tuple[Series, int]:
     k = int(first.searchsorted(row, "right")) - 1
     return series[k], row - int(first[k])
-
-
-def _clash(series: list[Series], first: Ints, rows: tuple[int, int], name: str, step: float | None) -> InputError:
-    (one, row), (other, other_row) = (_locate(series, first, row) for row in rows)
-    where = one.place(row) + (f" of {one.file}" if one.file != other.file else "")
-    cause = f"{other.place(other_row)}: {name!r} has another value for the same time, on {where}."
-    averaging = [["--every", instants.span(step)]] if step else []
-    average = f"give {' '.join(averaging[0])} to average them" if step else "keep one"
-    if one is not other or not (apart := one.told_apart(row, other_row)):
-        return InputError(f"{cause} Remove one{f', or {average}' * bool(step)}.", file=other.file, settle=averaging)
-    column, *kinds = apart
-    choosing = [["--where", f"{column}={kind}"] for kind in kinds]
-    return InputError(
-        f"{cause} They differ in {column!r}. If they are readings of one thing, {average}. "
-        f"If not, choose one, as with --where '{choosing[0][1]}'.",
-        file=other.file,
-        settle=[*averaging, *choosing],
-    )

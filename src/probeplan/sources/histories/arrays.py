@@ -53,6 +53,7 @@ def collect_numeric(data: Any, options: SourceOptions, notes: Notes, found: Coll
         notes.assumptions.append("The table has no header, so the sites are numbered from 1.")
     else:
         values, used = unmasked(cleaned(data.reshape(len(data), -1), options))
+        found.is_grid = True
         y, x = (axis.tolist() for axis in np.divmod(used, data.shape[2]))
         names = [f"{row},{column}" for row, column in zip(y, x, strict=True)]
         found.positions |= dict(zip(names, zip(x, y, strict=True), strict=True))

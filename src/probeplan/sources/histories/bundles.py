@@ -14,7 +14,7 @@ from probeplan.errors import InputError, some
 from probeplan.notes import Notes
 from probeplan.sources.files import File, naming
 
-_DATA = re.compile(r"(?i)\.(csv|tsv|txt|dat|rdb|xlsx|parquet|nc4?|zip)(\.(gz|bz2|xz))?$")
+_DATA = re.compile(r"(?i)\.(csv|tsv|txt|dat|dly|rdb|xlsx|parquet|nc4?|zip)(\.(gz|bz2|xz))?$")
 # What comes with a download, and what systems leave in folders.
 _BESIDE = re.compile(r"(?i)(^|[/\\])(\.|~\$|__MACOSX|readme|licen[cs]e|metadat)")
 _MOST_FILES = 20_000

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from functools import partial
+from collections.abc import Sequence
 from pathlib import PurePath
 
 import numpy as np
 
-from probeplan.arrays import Floats, Ints, grouped
+from probeplan.arrays import Floats, grouped
 from probeplan.errors import InputError, some
 from probeplan.sources.attributes import Attributes
 from probeplan.sources.files import naming
-from probeplan.sources.histories import roles, times, values
+from probeplan.sources.histories import roles, values
 from probeplan.sources.histories.layout import Layout, ask_for_value, matching
 from probeplan.sources.histories.series import Collected, Series
+from probeplan.sources.histories.site_rows import SiteRows
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells, instants
 from probeplan.sources.tables.table import Table
@@ -30,6 +31,7 @@ def collect(
 ) -> None:
     wide = [layout for _, layout in layouts if not layout.site]
     a_file_a_site = len(layouts) > 1 and options.layout != "wide" and _files_are_sites(wide)
+    _tell_stations_apart([layout for _, layout in layouts if layout.home is not None])
     for file, layout in layouts:
         with naming(file):
             table = layout.sheet.table
@@ -37,11 +39,23 @@ def collect(
             found.geographic |= layout.sheet.geographic or any(
                 roles.is_latitude(table.header[k]) for k in layout.position or ()
             )
+            for column in (*layout.time, *layout.labels):
+                table.use(column, "time" if column in layout.time else "row label")
+            for column in layout.position or ():
+                table.use(column, "position")
             if layout.site:
                 _long(layout, file, yes_no, found, attributes)
             else:
                 _wide(layout, file, a_file_a_site, options, yes_no, found)
             table.check()
+
+
+def _tell_stations_apart(layouts: list[Layout]) -> None:
+    """Files of different stations may each have a sensor A. Its site is then named for both."""
+    if len({layout.sheet.table.columns[layout.home or 0][0] for layout in layouts}) > 1:
+        for layout in layouts:
+            if not set(layout.site) & set(places := [layout.home or 0]):
+                layout.site = [*places, *layout.site]
 
 
 def _files_are_sites(layouts: list[Layout]) -> bool:
@@ -67,8 +81,13 @@ def _files_are_sites(layouts: list[Layout]) -> bool:
     )
 
 
-def _site_of(file: str | None) -> str:
-    return re.sub(r"(?i)(\.(csv|tsv|txt|dat|rdb|xlsx|parquet|gz|bz2|xz))+$", "", PurePath(file or "1").name)
+def site_name(parts: tuple[str, ...]) -> str:
+    """From the cells that together name a site, such as its x and y, or its state, county and number."""
+    return ("," if len(parts) == 2 else "-").join(parts)
+
+
+def site_of(file: str | None) -> str:
+    return re.sub(r"(?i)(\.(csv|tsv|txt|dat|dly|rdb|xlsx|parquet|gz|bz2|xz))+$", "", PurePath(file or "1").name)
 
 
 def _column(table: Table, column: int, yes_no: bool) -> tuple[Floats, str]:
@@ -92,11 +111,11 @@ def _wide(
     if sheet.levels and all(table.header[k] in sheet.levels for k in columns):
         columns, names = _one_level(layout, options.value)
     elif is_a_site:
-        columns, names = [_the_one_value(layout, options.value, yes_no)], [_site_of(file)]
+        columns, names = [_the_one_value(layout, options.value, yes_no)], [site_of(file)]
         table.notes.assumptions.append("Each file is one site, and gives it its name.")
     else:
         if options.value and not (
-            columns := [k for k in columns if cells.key(options.value) in cells.key(table.header[k])]
+            columns := [k for k in columns if cells.key(options.value) in cells.key(table.called(k))]
         ):
             table.require("the values", [options.value], "Correct --value.")
         if (
@@ -117,6 +136,8 @@ def _wide(
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         table.faults.append(f"the header has the duplicate site name {some(repeated)}. Give each column its own name.")
     read = [_column(table, k, yes_no) for k in columns]
+    for k in columns:
+        table.use(k, "value" if is_a_site else "a site's readings")
     _note_the_columns(
         layout, is_a_site, {sheet.units.get(table.header[k], unit) for k, (_, unit) in zip(columns, read, strict=True)}
     )
@@ -179,7 +200,7 @@ def _the_one_value(layout: Layout, wanted: str | None, yes_no: bool) -> int:
     if not chosen:
         return table.require("the values", [wanted or "value"], "Name it with --value.")
     if len(chosen) > 1:
-        names = [roles.quantity(table.header[k]) for k in chosen]
+        names = [roles.quantity(table.called(k)) for k in chosen]
         raise ask_for_value(names, "each file seems to be one site", ["--layout", "wide"])
     return chosen[0]
 
@@ -187,15 +208,17 @@ def _the_one_value(layout: Layout, wanted: str | None, yes_no: bool) -> int:
 def _long(layout: Layout, file: str | None, yes_no: bool, found: Collected, attributes: Attributes) -> None:
     table, (column,) = layout.sheet.table, layout.values
     for k, name in enumerate(table.header):
-        if cells.key(name) in roles.QUANTITIES and k not in (*layout.site, column):
+        if cells.key(name) in roles.QUANTITIES and k not in (*layout.site, *layout.time, column):
             kinds = [kind for kind, _ in Counter(table.columns[k]).most_common() if not table.is_missing(kind)]
             if len(set(map(cells.key, kinds))) > 1:
                 raise InputError(
                     f"column {name!r} shows that the rows are of different things ({some(kinds)}). "
-                    f"Choose one, as with --where '{name}={kinds[0]}'.",
+                    f"Choose one, as with --where '{name}={kinds[0]}'. Sites that lack it are left out, and named.",
                     settle=[["--where", f"{name}={kind}"] for kind in kinds[:6]],
                 )
-    sites = times.joined(table, layout.site, "," if len(layout.site) == 2 else "-")
+    sites: Sequence[str] = table.columns[layout.site[0]]
+    if len(layout.site) > 1:
+        sites = list(map(site_name, zip(*(table.columns[k] for k in layout.site), strict=True)))
     table.fault_rows(
         (row for row, text in enumerate(sites) if not text), layout.site[0], "is blank, but must name a site"
     )
@@ -208,29 +231,35 @@ def _long(layout: Layout, file: str | None, yes_no: bool, found: Collected, attr
     )
     for name, k in number.items():
         rows = order[start[k] : start[k + 1]]
-        labels, apart = [layout.stamps[row] for row in rows.tolist()], partial(_told_apart, table, others, rows)
-        found.series.append(Series([name], labels, given[rows, None], table.placer(rows), file, apart))
+        labels, own = [layout.stamps[row] for row in rows.tolist()], SiteRows(table, rows, others, layout.position)
+        found.series.append(Series([name], labels, given[rows, None], table.placer(rows), file, own))
+    table.use(column, "value")
+    for k in layout.site:
+        table.use(k, "site")
+    _name_flags(table, [k for k in others if k not in layout.site])
     _place_sites(layout, list(number), order[start[:-1]].tolist(), found)
     value, site, time = (_called(table, columns) for columns in ([column], layout.site, layout.time))
     table.notes.assumptions.append(f"Each row is one reading: {value} of {site} at {time}.")
+
+
+def _name_flags(table: Table, columns: list[int]) -> None:
+    """What a flag means differs from one publisher to the next, so none is applied unasked."""
+    for k in columns:
+        header = table.header[k]
+        if (
+            roles.is_flag(header)
+            and cells.key(header) not in roles.QUANTITIES
+            and len(kinds := set(table.columns[k])) > 1
+        ):
+            table.notes.assumptions.append(
+                f"Every reading counts, whatever its {header!r} ({some(sorted(kinds))}). --where can leave some out."
+            )
 
 
 def _called(table: Table, columns: list[int]) -> str:
     if all(names := [table.header[k] for k in columns]):
         return some(names)
     return f"the column{'s' * (len(columns) > 1)} starting {some(table.columns[k][0] for k in columns)}"
-
-
-def _told_apart(table: Table, columns: list[int], rows: Ints, one: int, other: int) -> tuple[str, str, str] | None:
-    """The column with the fewest kinds of cell, as the readings' own companions have many."""
-    differing = [k for k in columns if table.header[k] and table.columns[k][rows[one]] != table.columns[k][rows[other]]]
-    differing = [
-        k for k in differing if len(set(table.columns[k])) <= len(table) / 2 and not roles.is_flag(table.header[k])
-    ]
-    if not differing:
-        return None
-    k = min(differing, key=lambda k: (not roles.is_code(table.header[k]) and values.holds_readings(table, k), k))
-    return table.header[k], table.columns[k][rows[one]], table.columns[k][rows[other]]
 
 
 def _place_sites(layout: Layout, names: list[str], rows: list[int], found: Collected) -> None:

@@ -21,6 +21,9 @@ from probeplan.sources.tables.table import Table, first_row
 
 _Row = tuple[str, ...]
 _PREAMBLE_ROWS = 3000
+_DATE_PART_HEADERS = (*roles.DATE_PARTS[0], *roles.DATE_PARTS[1])
+# A table about a station, above that of its readings, is shorter than this.
+_SHORT_TABLE = 100
 # A station's line in a KNMI file's comments: its number, longitude, latitude and height.
 _KNMI_STATION = re.compile(r"#\s*(\d{3}):?\s+(-?\d+\.\d+)\s+(-?\d+\.\d+)\s+-?\d+\.\d+\s")
 # USGS numbers each site's series of one quantity afresh, as 1_00060 and 2_00060.
@@ -47,12 +50,13 @@ class Sheet:
 def sheet_of(raw: Rows, options: SourceOptions, notes: Notes, yes_no: bool) -> Sheet:
     raw = _transposed(raw) if options.transpose else raw
     stated = next((given for given in (options.header, raw.has_header) if given is not None), None)
+    raw = raw if stated is False or raw.has_header else _main_table(raw, notes)
     body = None if stated is False else _first_dated_row(raw.rows)
     if body and (above := _header_rows(raw, *body)):
         return _dated(raw, body[0], body[1], above, options, notes)
-    top, positions = first_row(raw), {}
+    top, positions = first_row(raw, _DATE_PART_HEADERS), {}
     starts_dated = body is not None and body[0] == top
-    has_header = (not starts_dated and _has_header(raw, yes_no)) if stated is None else stated
+    has_header = (not starts_dated and _has_header(raw, top, yes_no)) if stated is None else stated
     raw_above = raw.rows[: top + 4]
     if has_header:
         header, below = raw.rows[top], raw.rows[top + 1 : top + 4]
@@ -61,11 +65,48 @@ def sheet_of(raw: Rows, options: SourceOptions, notes: Notes, yes_no: bool) -> S
         kept = [k for k, row in enumerate(raw.rows) if k <= top or (row != header and row not in about)]
         raw = replace(raw, rows=[raw.rows[k] for k in kept], lines=[raw.lines[k] for k in kept])
     return Sheet(
-        Table(raw, options, notes, has_header=has_header),
+        Table(raw, options, notes, _DATE_PART_HEADERS, has_header),
         has_header,
         positions=positions,
         geographic=_in_degrees(raw_above),
     )
+
+
+def _main_table(raw: Rows, notes: Notes) -> Rows:
+    """Without any shorter tables above it that have dates too, such as one of a well's surveys."""
+    head = raw.rows[: 3 * _SHORT_TABLE]
+    dated_in = [next((k for k, cell in enumerate(row[:30]) if _is_dated(cell)), None) for row in head]
+    tables: dict[str, list[int]] = {}  # each one's dated rows, by the header above its dates
+    title = None
+    for at, column in enumerate(dated_in):
+        if column is None or _is_comment(head[at]):
+            continue
+        if at and dated_in[at - 1] is None and (title is None or _is_header(head[at - 1], column)):
+            title = "".join(head[at - 1][column : column + 1])
+        tables.setdefault(title or "", []).append(at)
+    if len(tables) < 2:
+        return raw
+    longest = max(tables.values(), key=len)
+    above = [rows for rows in tables.values() if rows[0] < longest[0]]
+    if not above or max(rows[-1] for rows in above) > longest[0] or max(map(len, above)) == 1:
+        return raw
+    start = max(rows[-1] for rows in above) + 1
+    header = head[longest[0] - 1]
+    if any(head[rows[0] - 1][:1] == header[:1] and dated_in[rows[0]] == dated_in[longest[0]] == 0 for rows in above):
+        return raw  # the same table, going on
+    notes.assumptions.append(
+        f"Of the file's tables the longest was read, and all up to {raw.unit} {raw.lines[start - 1]} was ignored."
+    )
+    notes.found([f"the tables above {raw.unit} {raw.lines[start]}"])
+    return replace(raw, rows=raw.rows[start:], lines=raw.lines[start:])
+
+
+def _is_header(row: _Row, column: int) -> bool:
+    """Whether it has a word above a column of dates, and is no row of units, formats or readings."""
+    words = [cell for cell in row if cell]
+    if _is_comment(row) or len(row) <= column or not row[column] or len(words) < 2:
+        return False
+    return not any(map(cells.is_number, words)) and not _states_units(row, column)
 
 
 def _is_dated(cell: str) -> bool:
@@ -247,8 +288,7 @@ def _transposed(raw: Rows) -> Rows:
     return Rows([row for _, row in flipped], [line for line, _ in flipped], raw.delimiter, raw.has_header, "column")
 
 
-def _has_header(raw: Rows, yes_no: bool) -> bool:
-    top = first_row(raw)
+def _has_header(raw: Rows, top: int, yes_no: bool) -> bool:
     first, body = raw.rows[top], [cell for row in raw.rows[top + 1 : top + 200] for cell in row[1:] if cell]
     if (any(map(dates.is_date, first[:3])) and not all(map(dates.is_date, first[1:]))) or dates.is_date(first[0]):
         return False

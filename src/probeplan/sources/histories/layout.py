@@ -27,6 +27,8 @@ class Layout:
     position: tuple[int, int] | None
     labels: list[int] = field(default_factory=list)
     left_out: list[int] = field(default_factory=list)
+    home: int | None = None
+    """A column that names one place throughout, where the sites are that place's sensors."""
 
 
 def layout_of(sheet: Sheet, options: SourceOptions, yes_no: bool) -> Layout:
@@ -65,14 +67,14 @@ def layout_of(sheet: Sheet, options: SourceOptions, yes_no: bool) -> Layout:
                 "a table with a row a reading needs a time column, to tell which readings go together. Add one."
             )
         stamps = table.columns[time[0]]
-    return Layout(sheet, time, stamps, site, [value], position)
+    return Layout(sheet, time, stamps, site, [value], position, home=next(iter(_homes(table, rest)), None))
 
 
 def matching(table: Table, columns: list[int], wanted: str) -> list[int]:
-    """The columns that `--value` means: by name, or else by how their names start."""
+    """The columns that `--value` means: by name or number, or else by how their names start."""
     keys = {k: cells.key(roles.quantity(table.header[k])) for k in columns}
     for fits in (
-        lambda k: table.header[k] == wanted,
+        lambda k: table.called(k) == wanted,
         lambda k: cells.key(wanted) in (keys[k], roles.key(table.header[k])),
         lambda k: (
             roles.quantity(table.header[k]).casefold().startswith((f"{wanted.casefold()},", f"{wanted.casefold()} "))
@@ -95,7 +97,7 @@ def ask_for_value(names: Sequence[str], cause: str, *others: list[str]) -> Input
 
 
 def _is_asked(table: Table, column: int, options: SourceOptions) -> bool:
-    return bool(options.value) and cells.key(table.header[column]) == cells.key(options.value or "")
+    return bool(options.value) and cells.key(table.called(column)) == cells.key(options.value or "")
 
 
 def _refuse_other_shapes(table: Table, options: SourceOptions) -> None:
@@ -229,6 +231,9 @@ def _site(
         able = [
             k for k in able if len(rest) < 12 or roles.is_code(table.header[k]) or not values.holds_readings(table, k)
         ]
+        if _homes(table, rest):  # what differs within one station is an instrument, unless it has its own position
+            is_one_spot = position is not None and count(position[0]) == count(position[1]) == 1
+            able = [k for k in able if not is_one_spot and not roles.describes_an_instrument(table.header[k])]
         # InfluxDB numbers its series, beside their names.
         able.sort(key=lambda k: cells.key(table.header[k]) == "table")
         if found := next(([k] for k in able if repeats(k) and _names_sites(stamps, table.columns[k])), None):
@@ -241,6 +246,11 @@ def _site(
             return found[:1]
     lone = [*places, *(keys[name] for name in ("entityid", "sensorid") if name in keys)]
     return [k for k in lone if count(k) == 1 and len(table) > 1][:1]
+
+
+def _homes(table: Table, columns: list[int]) -> list[int]:
+    """The columns that name a place, and the same one in every row."""
+    return [k for k in columns if cells.key(table.header[k]) in roles.PLACES and len(set(table.columns[k])) == 1]
 
 
 def _names_sites(stamps: Sequence[str], texts: Sequence[str]) -> bool:
@@ -296,5 +306,5 @@ def _value(table: Table, rest: list[int], site: list[int], options: SourceOption
         return able[0]
     if not able:
         raise InputError(f"no column of {some(table.header, 12)} holds readings. Name it with --value.")
-    cause = f"{table.header[site[-1]]!r} seems to name a site on each row"
-    raise ask_for_value([roles.quantity(table.header[k]) for k in able], cause, *[["--layout", "wide"]] * (count == 1))
+    cause = f"{table.called(site[-1])!r} seems to name a site on each row"
+    raise ask_for_value([roles.quantity(table.called(k)) for k in able], cause, *[["--layout", "wide"]] * (count == 1))

@@ -6,7 +6,7 @@ import re
 from itertools import chain
 
 from probeplan.sources.tables import cells
-from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS
+from probeplan.sources.tables.positions import X_HEADERS, Y_HEADERS
 
 _TIME = re.compile(
     r"(date|time|datetime|timestamp|elapsed(time)?)(s|ms|sec|min|h|hr|hours|d|days|(utc|gmt)\d*|local|lst)?"
@@ -46,7 +46,7 @@ COUNTERS = ("record", "recno", "recnbr", "no", "nr", "n", "seq", "sequence", "co
 PLACES = (
     "site", "station", "siteid", "stationid", "siteno", "stn", "stationsid", "sitecode", "stationcode", "staid",
     "stationnumber", "sitenumber", "aqsid", "gauge", "node", "location", "locationid", "monitoringlocationid",
-    "monitoringlocationidentifier", "sitename", "stationname", "locationname",
+    "monitoringlocationidentifier", "sitename", "stationname", "locationname", "wellid", "wellname", "estacion",
 )  # fmt: skip
 SENSORS = (
     "sensor", "sensorid", "sensorsid", "entityid", "statisticid", "device", "deviceid", "logger", "species", "variable",
@@ -61,7 +61,10 @@ VALUES = (
 QUANTITIES = (
     "parameter", "parametername", "param", "variable", "pollutant", "element", "datatype", "measurand", "metric",
     "field", "quantity", "characteristicname", "unit", "units", "unitsofmeasure", "unitofmeasurement", "sampleduration",
+    "species", "constituent", "analyte", "determinand", "magnitud",
 )  # fmt: skip
+# These tell a station's instruments or ways of sampling apart, and never name stations.
+_OF_AN_INSTRUMENT = re.compile(r"^poc$|param|method|instrument|source|filter|status|quality")
 
 _FLAG_WORDS = {
     "flag",
@@ -107,6 +110,10 @@ def is_latitude(header: str) -> bool:
 
 def describes_a_site(header: str) -> bool:
     return bool(axis(header) or _ABOUT_A_SITE.fullmatch(key(header)))
+
+
+def describes_an_instrument(header: str) -> bool:
+    return bool(_OF_AN_INSTRUMENT.search(key(header)))
 
 
 def is_flag(header: str) -> bool:

@@ -7,16 +7,21 @@ from collections import defaultdict
 
 import numpy as np
 
+from probeplan.arrays import Floats
 from probeplan.errors import InputError, some
 from probeplan.estimation.columns import Columns
+from probeplan.models.account import Readings
 from probeplan.notes import Notes
 from probeplan.sources.histories import roles
-from probeplan.sources.histories.aligning import Aligned, usual_step
+from probeplan.sources.histories.aligning import usual_step
 from probeplan.sources.histories.series import Series
 from probeplan.sources.tables import cells, instants
 
-_MARK = re.compile(r"-?9{2,}(\.9+)?|-(9998|8888|7777|7999|6999|3276[78])|6999|32767|65535|-?[\d.]+e\+[23]\d")
+_MARK = re.compile(
+    r"-?9{2,}(\.9+)?|-(9{2,}[5-8]|8{3,}|7{3,}|999\.25|7999|6999|3276[78])|6999|32767|65535|-?[\d.]+e\+[23]\d"
+)
 _SUMMARIES = {"total", "grandtotal", "sum", "mean", "average", "avg", "median", "max", "maximum", "min", "minimum"}
+_FAR_BELOW = 10
 _WILD_WARNINGS, _MANY_CELLS, _MANY_SITES = 3, 5_000_000, 2000
 
 
@@ -28,7 +33,7 @@ def take_out_marks(series: list[Series], notes: Notes, keep: bool) -> None:
             return
     every = np.concatenate([one.values.ravel() for one in series])
     odd = np.unique(every[np.abs(every) >= 99])
-    odd = odd[(np.abs(odd) >= 1e20) | (np.abs(odd) % 1 > 0.89) | np.isin(np.abs(odd) % 10, (5, 7, 8, 9))]
+    odd = odd[(np.abs(odd) >= 1e20) | (np.abs(odd) % 1 > 0.89) | (np.abs(odd) % 10 >= 5)]
     marks = [value for value in odd.tolist() if _MARK.fullmatch(f"{value:.10g}")]
     rest = every[~np.isin(every, marks) & ~np.isnan(every)] if marks else every[:0]
     if not len(rest):
@@ -37,6 +42,7 @@ def take_out_marks(series: list[Series], notes: Notes, keep: bool) -> None:
     reach, usual_reach = max(high - low, 0.1 * abs(high)), usual_high - usual_low
     for mark in marks:
         far = mark < 0 <= low or not low - reach <= mark <= high + 5 * reach
+        far |= mark <= -999 and mark < usual_low - _FAR_BELOW * usual_reach  # another wild value must not hide it
         said = f"The value {mark:.10g} (in {int((every == mark).sum()):,} of the cells)"
         if far and not keep:
             for one in series:
@@ -91,6 +97,19 @@ def warn_of_twin_names(names: list[str], notes: Notes) -> None:
         )
 
 
+def warn_of_shared_positions(names: list[str], x: Floats, y: Floats, notes: Notes) -> None:
+    """They are often one station's instruments, quantities or levels, misread as stations."""
+    placed = np.flatnonzero(np.isfinite(x + y))
+    _, place, sites = np.unique(x[placed] + 1j * y[placed], return_inverse=True, return_counts=True)
+    if (sites > 1).any():
+        together = placed[place == sites.argmax()]
+        notes.warnings.append(
+            f"{int(sites[sites > 1].sum()):,} sites share their position with another, as "
+            f"{some(names[k] for k in together)} do. If those are one station's instruments, quantities or levels, "
+            "choose one with --where, or name the column of stations with --id."
+        )
+
+
 def warn_of_summaries(names: list[str], notes: Notes) -> None:
     """A sum of the other columns is the best thing to measure, and cannot be measured."""
     if found := [name for name in names[:_MANY_SITES] if roles.key(name) in _SUMMARIES]:
@@ -99,7 +118,7 @@ def warn_of_summaries(names: list[str], notes: Notes) -> None:
         )
 
 
-def refuse_strangers(history: Aligned) -> None:
+def refuse_strangers(history: Readings) -> None:
     """How two groups of sites vary together cannot be told if they were never read at one time."""
     if not np.isnan(history.values[0]).any():
         return

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from probeplan.arrays import Floats
+from probeplan.sources.histories.site_rows import SiteRows
 
 
 @dataclass(frozen=True)
@@ -19,8 +20,8 @@ class Series:
     place: Callable[[int], str]
     """Where a row stands, for messages."""
     file: str | None = None
-    told_apart: Callable[[int, int], tuple[str, str, str] | None] = lambda one, other: None
-    """A column in which two rows differ, beside their values, and its two cells."""
+    rows: SiteRows | None = None
+    """Those behind it, if it is one site of a long table."""
 
 
 @dataclass
@@ -29,5 +30,6 @@ class Collected:
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     geographic: bool = False
     """Whether those are named as longitudes and latitudes."""
+    is_grid: bool = False
     left_out: set[str] = field(default_factory=set)
     """Sites that the user's own options removed."""

@@ -11,7 +11,28 @@ from probeplan.sources.histories import roles
 from probeplan.sources.tables import cells, dates, instants
 from probeplan.sources.tables.table import Table
 
+# From 1954 to 2064.
+_SERIAL_DATE, _SERIAL_OF_1970 = re.compile(r"[2-5]\d{4}(?:\.\d+)?", re.ASCII), 25569
 _CLOCK = re.compile(r"(?i)\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?")
+
+
+def spell_out_serial_dates(table: Table) -> None:
+    """In place. A spreadsheet that has lost its formats gives a date as the days since 1900."""
+    for column, header in enumerate(table.header):
+        if (
+            "date" in roles.key(header)
+            and all(map(_SERIAL_DATE.fullmatch, sample := table.sample(column, 200)))
+            and sample
+        ):
+            texts = {
+                text: instants.shown(round((float(text) - _SERIAL_OF_1970) * instants.DAY))
+                for text in set(table.columns[column])
+                if _SERIAL_DATE.fullmatch(text)
+            }
+            table.columns[column] = tuple(texts.get(text, text) for text in table.columns[column])
+            table.notes.assumptions.append(
+                f"{header!r} holds a spreadsheet's day numbers, so {sample[0]} is {texts[sample[0]]}."
+            )
 
 
 def is_label(table: Table, column: int, leading: bool) -> bool:

@@ -46,16 +46,35 @@ def unfold(table: Table, options: SourceOptions, among_others: bool) -> None:
         )
     if len(table) * len(labels) * (len(table.header) - len(labels) + 2) > limits.MAX_CELLS:
         raise InputError(f"with a row a reading, the table is past the limit of {limits.MAX_CELLS:,} cells. Split it.")
-    count, others = len(table), [k for k in range(len(table.header)) if k not in labels]
-    readings = [cell for row in zip(*(table.columns[k] for k in labels), strict=True) for cell in row]
+    flags = _flags_beside(table, labels)
+    count, others = len(table), [k for k in range(len(table.header)) if k not in labels and k not in flags]
+    for k in labels:
+        table.use(k, f"one {part}'s readings")
+    unfolded = {
+        name: [cell for row in zip(*(table.columns[k] for k in columns), strict=True) for cell in row]
+        for name, columns in (("value", list(labels)), ("flag", flags))
+        if columns
+    }
     table.header, table.columns = [table.header[k] for k in others], [table.columns[k] for k in others]
     table.keep([row for row in range(count) for _ in labels])
     table.add(part, list(labels.values()) * count)
-    table.add("value", readings)
+    for name, texts in unfolded.items():
+        table.add(name, texts)
     if part == "day":  # short months are padded
         dated = zip(*(table.columns[table.find(*names) or 0] for names in roles.DATE_PARTS), strict=True)
         table.keep([row for row, parts in enumerate(dated) if not _is_past_the_end(*parts)])
     table.notes.assumptions.append(f"The table has a column for each {part}. Their cells are called 'value'.")
+
+
+def _flags_beside(table: Table, labels: dict[int, str]) -> list[int]:
+    """As in H01, V01, H02, V02: after each column of readings, one of letters with the same number."""
+    for k in labels:
+        number = re.search(r"\d+$", table.header[k])
+        if not number or k + 1 in labels or not "".join(table.header[k + 1 : k + 2]).endswith(number[0]):
+            return []
+        if any(map(cells.is_number, table.sample(k + 1))):
+            return []
+    return [k + 1 for k in labels]
 
 
 def _months(table: Table) -> dict[int, str]:

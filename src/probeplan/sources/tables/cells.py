@@ -6,7 +6,9 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from functools import cached_property
 
+from probeplan.output import spreadsheet_forms
 from probeplan.yes_no import NO, YES
 
 MISSING = frozenset(
@@ -98,9 +100,16 @@ class Finder:
         self.exact = dict(zip(names, range(len(names)), strict=True))
         self._plain: dict[str, int | None] | None = None
 
+    @cached_property
+    def _written(self) -> dict[str, int]:
+        """The names as probeplan writes them into tables, where that differs."""
+        return {form: self.exact[name] for name, form in spreadsheet_forms(self._names).items()}
+
     def find(self, name: str) -> int | None:
         if name in self.exact or not name:
             return self.exact.get(name)
+        if ("'" in name or "\\" in name) and name in self._written:
+            return self._written[name]
         plain = self._aliases.get(name) or plain_id(name)
         if plain in self.exact:
             return self.exact[plain]
@@ -110,6 +119,6 @@ class Finder:
             all_plain = listed.replace("\n", "").isdecimal() and "\n0" not in listed
             for i, known in enumerate(() if all_plain else self._names):
                 if not (known.isdecimal() and known[0] != "0"):
-                    form = plain_id(known).replace("_", " ")  # Newick writes a space as an underscore
+                    form = plain_id(known.strip()).replace("_", " ")  # Newick writes a space as an underscore
                     self._plain[form] = None if form in self._plain else i
         return self._plain.get(plain.replace("_", " "))

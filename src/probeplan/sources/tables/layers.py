@@ -1,4 +1,4 @@
-"""A layer of a GeoPackage, shapefile or GeoJSON file, as rows with a geometry each."""
+"""A layer of a GeoPackage, shapefile or GeoJSON file, or a GeoDataFrame, as rows with a geometry each."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from probeplan import gdal, limits, wkb
-from probeplan.arrays import Floats
-from probeplan.errors import InputError, did_you_mean, some
+from probeplan import coordinates, gdal, limits
+from probeplan.arrays import Bools, Floats
+from probeplan.errors import InputError, did_you_mean, import_extra, some
 from probeplan.notes import Notes
 from probeplan.sources.encodings import decode
 from probeplan.sources.files import GEOPACKAGE, SHAPEFILE_PARTS, File
@@ -25,9 +25,32 @@ _RIVERS = ("flowpaths", "nhdflowline_network", "networknhdflowline", "flowlines"
 _FAILURE = "this is not a readable GIS layer ({}). Save it again from QGIS."
 
 
+def is_layer(data: Any) -> bool:
+    if isinstance(data, File):
+        return data.is_layer
+    return hasattr(data, "set_geometry") and getattr(data, "active_geometry_name", None) in data.columns
+
+
 class Layer:
-    def __init__(self, file: File, options: SourceOptions, notes: Notes) -> None:
-        self._file, self._options = file, options
+    shapes: list[bytes | None]
+    """In well-known binary."""
+    columns: dict[str, Any]
+    """Masked arrays."""
+    feature_ids: list[str]
+    crs: str | None
+
+    def __init__(self, data: Any, options: SourceOptions, notes: Notes) -> None:
+        self._data, self._options, self.others = data, options, list[str]()
+        if isinstance(data, File):
+            self._read_file(data, options, notes)
+        else:
+            self._read_frame(data)
+        if not self.shapes:
+            raise InputError("the layer has no features. Check that it was saved in full.")
+        if len(self.shapes) == 1:
+            self._split_into_parts(notes)
+
+    def _read_file(self, file: File, options: SourceOptions, notes: Notes) -> None:
         with gdal.scratch("Reading a GIS file", _FAILURE) as (pyogrio, folder):
             found = {
                 str(name if stem is None else stem): (path, name, str(kind))
@@ -47,27 +70,73 @@ class Layer:
             meta, keys, shapes, values = pyogrio.raw.read(
                 path, layer=name, encoding=encoding, datetime_as_string=True, return_fids=True
             )
-        if not len(keys):
-            raise InputError("the layer has no features. Check that it was saved in full.")
-        self.shapes: list[bytes | None] = [None] * len(keys) if shapes is None else shapes.tolist()
+        self.shapes = [None] * len(keys) if shapes is None else shapes.tolist()
+        self.feature_ids = list(map(str, keys.tolist()))
         self.columns = dict(zip(meta["fields"], map(_masked, values, meta["dtypes"]), strict=True))
         if (key := info["fid_column"]) and key.lower() not in ("fid", "ogc_fid", *map(str.lower, self.columns)):
             self.columns = {key: np.ma.array(keys), **self.columns}  # a primary key may be the rows' own ids
-        self.crs: str | None = None if "undefined" in str(meta["crs"]).lower()[:40] else meta["crs"]
+        self.crs = None if "undefined" in str(meta["crs"]).lower()[:40] else meta["crs"]
+
+    def _read_frame(self, frame: Any) -> None:
+        self.shapes = [shape if isinstance(shape, bytes) else None for shape in frame.geometry.to_wkb().tolist()]
+        self.feature_ids = list(map(str, frame.index if frame.index.is_unique else range(len(frame))))
+        is_named = any(frame.index.names) and set(frame.index.names).isdisjoint(frame.columns)
+        self.columns = {
+            str(name): _masked_series(series)
+            for name, series in frame.reset_index(drop=not is_named).items()
+            if series.dtype.name != "geometry"
+        }
+        authority = frame.crs and frame.crs.to_authority(min_confidence=100)
+        self.crs = ":".join(authority) if authority else frame.crs.to_wkt() if frame.crs else None
+
+    def _split_into_parts(self, notes: Notes) -> None:
+        """A layer of one feature with many parts was dissolved. Its parts are the reaches or the places."""
+        shapely = _shapely()
+        if len(parts := shapely.get_parts(self.geometries)) < 2 or self.is_polygon.any():
+            return
+        notes.assumptions.append(f"The layer's one feature has {len(parts):,} parts, and each was read by itself.")
+        notes.found(self.columns)
+        self.shapes, self.columns = shapely.to_wkb(parts).tolist(), {}
+        self.feature_ids, self.geometries = [str(k + 1) for k in range(len(parts))], parts
 
     def other(self, name: str) -> Layer:
-        return Layer(self._file, SourceOptions(layer=name, encoding=self._options.encoding), Notes())
+        return Layer(self._data, SourceOptions(layer=name, encoding=self._options.encoding), Notes())
+
+    @cached_property
+    def geometries(self) -> Any:
+        """An array of shapely's, with None where a feature has none that can be read."""
+        with np.errstate(invalid="ignore"):
+            return _shapely().from_wkb(np.array(self.shapes, dtype=object), on_invalid="ignore")
+
+    @property
+    def is_polygon(self) -> Bools:
+        return np.array(_shapely().get_dimensions(self.geometries) == 2)
+
+    @cached_property
+    def lines(self) -> Any:
+        """Each feature's line, with its parts put in order wherever they meet end to start; None for other shapes."""
+        shapely = _shapely()
+        is_line = (shapely.get_dimensions(self.geometries) == 1) & ~shapely.is_empty(self.geometries)
+        lines = self.geometries.copy()
+        lines[~is_line] = None
+        for directed in (True, False):
+            several = np.flatnonzero(shapely.get_num_geometries(lines) > 1)
+            with np.errstate(invalid="ignore"):
+                merged = shapely.line_merge(lines[several], directed=directed)
+            is_whole = shapely.get_num_geometries(merged) == 1
+            lines[several[is_whole]] = merged[is_whole]
+        return lines
 
     @cached_property
     def ends(self) -> Floats:
-        """By feature, the (x, y) where a line starts and where it ends. Anything else has its middle as both."""
-        ends = np.full((len(self.shapes), 2, 2), np.nan)
-        for row, shape in enumerate(self.shapes):
-            kind, parts = wkb.parts(shape)
-            if parts and kind == wkb.LINE:
-                ends[row] = parts[0][0], parts[-1][-1]
-            elif parts:
-                ends[row] = np.concatenate([part[kind == wkb.POLYGON :] for part in parts]).mean(axis=0)
+        """By feature, the (x, y) where a line starts and where it ends. Anything else has its centroid as both."""
+        shapely, ends = _shapely(), np.full((len(self.shapes), 2, 2), np.nan)
+        with np.errstate(invalid="ignore"):
+            centroids = shapely.centroid(np.where(shapely.is_missing(self.lines), self.geometries, None))
+        for shapes in (centroids, self.lines):
+            points, owner = shapely.get_coordinates(shapes, return_index=True)
+            rows, first, count = np.unique(owner, return_index=True, return_counts=True)
+            ends[rows, 0], ends[rows, 1] = points[first], points[first + count - 1]
         return ends
 
     @property
@@ -76,6 +145,18 @@ class Layer:
 
     def texts(self) -> dict[str, list[str]]:
         return {name: list(map(_text, values.tolist())) for name, values in self.columns.items()}
+
+
+def _shapely() -> Any:
+    return import_extra("shapely", "gis", "Reading a GIS layer")
+
+
+def _masked_series(series: Any) -> Any:
+    gaps = series.isna().to_numpy()
+    if series.dtype.kind in "fiub":
+        kind = getattr(series.dtype, "numpy_dtype", series.dtype)
+        return np.ma.array(series.to_numpy(dtype=kind, na_value=0), mask=gaps)
+    return np.ma.array([None if gap else str(cell) for cell, gap in zip(series, gaps, strict=True)], dtype=object)
 
 
 def _text(value: Any) -> str:
@@ -132,7 +213,7 @@ def _geojson(text: str) -> bytes:
     head: dict[str, Any] = {"type": "FeatureCollection"}
     if isinstance(crs := document.get("crs"), dict) and isinstance(stated := crs.get("properties"), dict):
         name = str(stated.get("name") or stated.get("code") or stated.get("href"))
-        head["crs"] = {"type": "name", "properties": {"name": gdal.checked_code(name, "the file's crs")}}
+        head["crs"] = {"type": "name", "properties": {"name": coordinates.checked_code(name, "the file's crs")}}
     kept = [
         {"type": "Feature", "properties": _with_id(feature), "geometry": _without_crs(feature.get("geometry"))}
         for feature in features

@@ -8,13 +8,13 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from probeplan import gdal, limits
+from probeplan import coordinates, limits
 from probeplan.deadline import current
 from probeplan.errors import InputError, import_extra
 from probeplan.models.places import could_be_degrees
@@ -22,12 +22,12 @@ from probeplan.notes import Notes
 from probeplan.sources.files import File
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables.cells import key
+from probeplan.sources.tables.fixed import rows_of_fixed
 from probeplan.sources.tables.grid import grid_of
-from probeplan.sources.tables.layers import Layer
+from probeplan.sources.tables.layers import Layer, is_layer
+from probeplan.sources.tables.positions import X_HEADERS, Y_HEADERS
 from probeplan.sources.tables.workbook import sheet_rows
 
-X_HEADERS = ("x", "lon", "long", "lng", "longitude", "easting", "decimallongitude", "declongva", "xcoord", "pointx")
-Y_HEADERS = ("y", "lat", "latitude", "northing", "decimallatitude", "declatva", "ycoord", "pointy")
 # In order of preference: a comma is the likeliest to stand inside a cell.
 _DELIMITERS = ("\t", ";", "|", ",")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -47,13 +47,14 @@ class Rows:
     """Known only for frames and arrays."""
     unit: str = "line"
     """What `lines` counts."""
+    layer: Layer | None = None
 
 
 def rows_of(data: Any, options: SourceOptions, notes: Notes) -> Rows:
+    if is_layer(data):
+        return rows_of_layer(Layer(data, options, notes), options)
     if not isinstance(data, File):
         return _of_object(data)
-    if data.is_layer:
-        return rows_of_layer(Layer(data, options, notes), options)
     if data.is_parquet:
         return _of_parquet(data.data)
     if data.is_workbook:
@@ -66,6 +67,8 @@ def rows_of_text(text: str, options: SourceOptions, most_rows: int) -> Rows:
         raise InputError("--sheet applies to .xlsx workbooks, and this is text. Leave it out.")
     if options.layer is not None:
         raise InputError("--layer applies to GIS files, and this is a table. Leave it out.")
+    if options.delimiter is None and (fixed := rows_of_fixed(text)):
+        return Rows([row for _, row in fixed], [line for line, _ in fixed], has_header=True)
     return _of_text(text, options.delimiter, most_rows)
 
 
@@ -73,16 +76,16 @@ def rows_of_layer(layer: Layer, options: SourceOptions) -> Rows:
     """Features are numbered from 1. The geometry gives the positions, in place of any columns that do."""
     columns, place = layer.texts(), layer.ends[:, 1]
     if np.isfinite(place).any():
-        crs = gdal.checked_code(options.crs, "--crs") if options.crs else layer.crs
+        crs = coordinates.checked_code(options.crs, "--crs") if options.crs else layer.crs
         # GeoJSON is in degrees by its standard, but is often saved in other units without a word.
-        if crs and gdal.units_of(crs).geographic and not could_be_degrees(*place.T):
+        if crs and coordinates.units_of(crs).geographic and not could_be_degrees(*place.T):
             crs = layer.crs = None
-        names = ("lon", "lat") if crs and gdal.units_of(crs).geographic else ("x", "y")
+        names = ("lon", "lat") if crs and coordinates.units_of(crs).geographic else ("x", "y")
         columns = {name: texts for name, texts in columns.items() if key(name) not in (*X_HEADERS, *Y_HEADERS)}
         columns |= {name: list(map(repr, axis)) for name, axis in zip(names, place.T.tolist(), strict=True)}
     if not columns:
         raise InputError("the layer has no attributes and no geometry. Choose another with --layer.")
-    return rows_of_columns(columns, "feature")
+    return replace(rows_of_columns(columns, "feature"), layer=layer)
 
 
 def rows_of_columns(columns: Mapping[str, Sequence[str]], unit: str) -> Rows:

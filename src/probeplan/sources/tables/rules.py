@@ -79,14 +79,14 @@ def parse_rule(text: str, flag: str = "--where") -> Rule:
     return Rule(column.strip("'\""), sign, value, flag)
 
 
-def keep_rows(table: Table, rules: list[Rule], may_be_empty: bool = False) -> list[tuple[str, ...]] | None:
-    """Drops the rows that fail a rule. Returns the columns as they were, or None if no row is left."""
-    before = table.columns
+def keep_rows(table: Table, rules: list[Rule], may_be_empty: bool = False) -> bool:
+    """Drops the rows that fail a rule. Returns whether any row is left."""
     for rule in rules:
         column = table.require("what --where names", [rule.column], "Correct the rule.")
+        table.use(column, "--where")
         if not (kept := rule.holds(table.columns[column])).any():
             if may_be_empty:
-                return None
+                return False
             present = list(dict.fromkeys(table.columns[column]))
             raise InputError(
                 f"no row is left with {str(rule)!r}.{did_you_mean(rule.value, present)} "
@@ -94,4 +94,4 @@ def keep_rows(table: Table, rules: list[Rule], may_be_empty: bool = False) -> li
             )
         table.keep(np.flatnonzero(kept).tolist())
         table.notes.assumptions.append(f"Only the rows with {' '.join(rule[:3])} were read.")
-    return before
+    return True

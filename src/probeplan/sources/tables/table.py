@@ -16,7 +16,8 @@ from probeplan.notes import Notes
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells, dates
 from probeplan.sources.tables.grid import Grid
-from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS, Rows
+from probeplan.sources.tables.positions import Axes, axes_of, is_latitude
+from probeplan.sources.tables.rows import Rows
 
 _Lines = Sequence[tuple[str, ...]]
 _HEAD_ROWS = 100
@@ -39,6 +40,8 @@ _SENTINELS = (
 )
 _TOTALS = {"total", "totals", "sum", "grandtotal", "average"}
 _SUMMARIES = {*_TOTALS, "mean", "avg", "median", "min", "max", "count", "sd", "std", "stdev", "stddev", "variance"}
+# Several words, a label with its colon, or a mark of the file's end.
+_NOTE = re.compile(r"[^\W\d]{2}.* .*[^\W\d]{2}|[^\W\d]:|^\W*(?:EOF|END|[Ee]of)\W*$")
 _DECIMALS = {".": ".", "point": ".", ",": ",", "comma": ","}
 
 
@@ -49,7 +52,8 @@ class Table:
         """`expected` are headers that mark the header row among any titles above it."""
         self.notes, self.faults = notes, list[str]()
         self._disputed: dict[int, str] = {}
-        self._delimiter, self._unit = raw.delimiter, raw.unit
+        self._delimiter, self._unit, self.layer = raw.delimiter, raw.unit, raw.layer
+        self._named_axes = options.x, options.y
         self._missing = cells.MISSING | {mark.casefold() for mark in options.missing}
         self._missing_numbers = [value for mark in options.missing if (value := cells.number(mark, ".")) is not None]
         if options.decimal is not None and options.decimal not in _DECIMALS:
@@ -80,6 +84,18 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def called(self, column: int) -> str:
+        """Its header, or else its number, by which a flag can name it."""
+        return self.header[column] or str(column + 1)
+
+    def declare(self) -> None:
+        """Enter the columns in the account of what was read. Each counts as ignored until `use` gives it a role."""
+        self.notes.found(map(self.called, range(len(self.header))))
+
+    def use(self, column: int | None, role: str) -> None:
+        if column is not None:
+            self.notes.used(self.called(column), role)
 
     def place(self, row: int, column: int | None = None) -> str:
         noun = "site" if self._unit == "column" else "column"
@@ -135,8 +151,13 @@ class Table:
     def require(self, what: str, names: Sequence[str], remedy: str) -> int:
         if (found := self.find(*names)) is not None:
             return found
+        if names[0].isdecimal() and 0 < int(names[0]) <= len(self.header):  # a flag may name a column by its number
+            return int(names[0]) - 1
+        raise self.lacking(what, names, remedy)
+
+    def lacking(self, what: str, names: Sequence[str], remedy: str) -> InputError:
         hint = next(filter(None, (did_you_mean(name, self.header) for name in names[:4])), "")
-        raise InputError(
+        return InputError(
             f"no column holds {what} ({names[0]!r}).{hint} The columns are {some(self.header, 12)}. {remedy}"
         )
 
@@ -182,16 +203,27 @@ class Table:
         return np.array([known[text] for text in texts], dtype=float)
 
     @property
+    def axes(self) -> Axes | None:
+        """The columns of the positions: those that `--x` and `--y` name, if this table has them."""
+        named = [name for name in self._named_axes if name]
+        if named and all(self.find(name) is not None or name.isdecimal() for name in named):
+            x, y = (self.require("the positions", [name], "Correct --x and --y.") for name in named)
+            return Axes(x, y, is_latitude(self.header[y]))
+        return axes_of(self.header)
+
+    @property
     def is_geographic(self) -> bool:
         """Whether the positions are headed as longitudes and latitudes."""
-        column = self.find(*Y_HEADERS)
-        return column is not None and "lat" in cells.key(cells.without_unit(self.header[column]))
+        return (axes := self.axes) is not None and axes.geographic
 
     def coordinates(self) -> tuple[Floats, Floats] | None:
         """Columns that cannot be read are left out with a warning. Whatever needs positions then says so."""
-        x, y = self.find(*X_HEADERS), self.find(*Y_HEADERS)
-        if x is None or y is None:
+        if (axes := self.axes) is None:
             return None
+        x, y, geographic = axes
+        for column, role in zip((x, y), ("longitude", "latitude") if geographic else "xy", strict=True):
+            self.find(self.header[column])  # which refuses two columns of one name
+            self.use(column, role)
         if cells.degrees(self.columns[x][0]) is not None:
             east, north = (np.array([cells.degrees(text) for text in self.columns[k]], dtype=float) for k in (x, y))
             return east, north
@@ -276,7 +308,7 @@ class Table:
         below = [row[k] for row in rows[1:6] for k in words if k < len(row) and not self.is_missing(row[k])]
         if (
             below
-            and all(map(cells.is_number, below))
+            and all(cells.is_number(cell.lstrip("<> ")) for cell in below)
             and not any(cells.is_number(rows[0][k]) or cells.truth(rows[0][k]) is not None for k in words)
         ):
             self.notes.warnings.append(
@@ -288,11 +320,7 @@ class Table:
     def _without_footer(self, rows: _Lines, width: int) -> _Lines:
         while len(rows) > 1:
             first, *rest = [cell for cell in rows[-1] if cell]
-            is_note = (
-                not rest
-                and width > 1
-                and (first.startswith("#") or re.search(r"[^\W\d]{2}.* .*[^\W\d]{2}|[^\W\d]:", first))
-            )
+            is_note = not rest and width > 1 and (first.startswith("#") or _NOTE.search(first))
             # Among names a word such as Max may be one of them, but not under dates or numbers.
             numbered = cells.is_number(rows[0][0]) or dates.is_date(rows[0][0])
             is_total = cells.key(first) in (_SUMMARIES if numbered else _TOTALS) and all(map(cells.is_number, rest))
@@ -309,6 +337,17 @@ class Table:
         split = self._delimiter == "," and all(row[-1].isdecimal() and row[-2].isdecimal() for row in rows)
         return not split or all(row[0] == str(k) for k, row in enumerate(rows, 1))
 
+    def _has_remarks(self, rows: _Lines, width: int) -> bool:
+        """Whether rows of numbers have only words past their last column, such as "Provisional"."""
+        longer = [row for row in rows if len(row) > width]
+        for row in longer:
+            if not row[-1].isalpha() or any(
+                cell[0].isalpha() and not self.is_missing(cell) for cell in row[:-1] if cell
+            ):
+                return False
+        self.notes.assumptions.append(f"Remarks at the ends of lines, such as {longer[0][-1]!r}, were ignored.")
+        return True
+
     def _fit_header(self, header: list[str], rows: _Lines) -> list[str]:
         if header[0] == "#" and len(header) > max(_widths(rows)):  # NumPy's comment mark, split off by its space
             del header[0]
@@ -317,6 +356,8 @@ class Table:
         widths = _widths(rows)
         if widths == {len(header) + 1} and self._has_row_names(rows):
             return ["", *header]
+        if max(widths) == len(header) + 1 and self._delimiter == " " and self._has_remarks(rows, len(header)):
+            return header
         if max(widths) > len(header):
             for row, line in zip(rows, self.lines, strict=True):
                 if any(row[len(header) :]) and len(self.faults) < _FAULTS_A_COLUMN:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 
 import numpy as np
 
@@ -10,12 +11,15 @@ from probeplan.errors import InputError, some
 from probeplan.limits import MAX_NODES
 from probeplan.models import Problem
 from probeplan.sources.format import TABLE_OPTIONS, Format, Input
-from probeplan.sources.formats.flows import columns, paths
+from probeplan.sources.formats.flows import columns, doubts, paths
 from probeplan.sources.formats.flows.amounts import LOCAL_HEADERS, TOTAL_HEADERS, amounts_of
-from probeplan.sources.formats.flows.edge_rows import network_of_edges
+from probeplan.sources.formats.flows.edge_rows import is_electrical, network_of_edges
+from probeplan.sources.formats.flows.ground import Ground, shapely
+from probeplan.sources.formats.flows.lines import joined_lines
 from probeplan.sources.formats.flows.model import MODEL_OPTIONS, problem_of
-from probeplan.sources.formats.flows.network import Arcs, Network
+from probeplan.sources.formats.flows.network import Amounts, Arcs, Network
 from probeplan.sources.formats.flows.node_rows import network_of_nodes
+from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.layers import Layer
 from probeplan.sources.tables.table import Table
@@ -23,49 +27,61 @@ from probeplan.sources.tables.table import Table
 _JOINING = ("id", "link", "from_node", "to_node", "root", "share")
 
 
-def node_table(given: Input) -> Table:
-    options = given.options
+def expected_headers(options: SourceOptions) -> tuple[str, ...]:
     named = filter(None, (options.id, options.link, options.from_node, options.to_node))
     ends = (name for pair in columns.END_HEADERS for name in pair)
-    return given.table((*columns.ID_HEADERS, *columns.LINK_HEADERS, *LOCAL_HEADERS, *ends, *named))
+    return (*columns.ID_HEADERS, *columns.LINK_HEADERS, *LOCAL_HEADERS, *ends, *named)
 
 
 def _read(given: Input) -> Problem:
-    table, options = node_table(given), given.options
+    table, options = given.chosen_rows(expected_headers(given.options)), given.options
     if len(table) > MAX_NODES:
         raise InputError(f"{len(table):,} rows is past the limit of {MAX_NODES:,} nodes. Split the network.")
     joining = columns.joining_columns(table, options)
-    if joining is None and given.layer and given.layer.has_lines:
-        _add_line_ends(table, given.layer)
-        joining = columns.joining_columns(table, options)
-    if joining is None:
-        remedy = "Name it with --link, or if a row runs between two nodes, give --from-node and --to-node."
-        table.require("the next node downstream", columns.LINK_HEADERS[:1], remedy)
-    if isinstance(joining, columns.EdgeColumns):
-        network = network_of_edges(table, joining, options)
-    else:
-        assert joining is not None
+    if isinstance(joining, columns.NodeColumns):
         network = network_of_nodes(given, table, joining)
+    elif joining is not None:
+        network = network_of_edges(table, joining, options)
+    elif given.layer and given.layer.has_lines:
+        network = _network_of_lines(given, table, given.layer)
+    else:
+        remedy = "Name it with --link, or if a row runs between two nodes, give --from-node and --to-node."
+        raise table.lacking("the next node downstream", columns.LINK_HEADERS[:1], remedy)
+    if options.snap is not None and joining is not None and options.sites is None:
+        given.notes.warnings.append("The table's own columns join its rows, so --snap did nothing.")
     _heed_nhdplus(network)
     if cycle := network.links.cycle():
-        remedy = "name the outlet with --root" if isinstance(joining, columns.EdgeColumns) else "leave its link blank"
+        remedy = "leave its link blank" if isinstance(joining, columns.NodeColumns) else "name the outlet with --root"
         raise InputError(
             *table.faults,
             f"{table.place(min(cycle))}: the network loops (a cycle) through "
             f"{some((network.names[i] for i in cycle), 12)}. "
             f"Every node must lead to an outlet: remove one of these links, or {remedy}.",
         )
-    amounts = amounts_of(network, options)
+    amounts = amounts_of(network, options, partial(_line_lengths, given, table) if given.layer else None)
     table.check()
+    doubts.warn_of_small_pieces(network)
+    doubts.compare_with_own_totals(network, amounts)
     return problem_of(given, network, amounts)
 
 
-def _add_line_ends(table: Table, layer: Layer) -> None:
-    ends = layer.ends[np.array(table.lines) - 1]
-    digits = 7 if table.is_geographic else 2
-    for name, points in (("start node", ends[:, 0]), ("end node", ends[:, 1])):
-        table.add(name, [f"{x:.{digits}f},{y:.{digits}f}".replace("nan,nan", "") for x, y in points.tolist()])
-    table.notes.assumptions.append("No columns join the lines, so they are joined where their ends meet.")
+def _network_of_lines(given: Input, table: Table, layer: Layer) -> Network:
+    options, rows = given.options, np.array(table.lines) - 1
+    either_way = options.root != ("ends",) and bool(options.root or is_electrical(table, options))
+    joined = joined_lines(layer, rows, given.crs, table.is_geographic, options.snap, either_way, table.notes)
+    table.add("start node", joined.starts)
+    table.add("end node", joined.ends)
+    joining = columns.of_lines(table, options, [layer.feature_ids[row] for row in rows.tolist()])
+    return network_of_edges(table, joining, options, joined.tees)
+
+
+def _line_lengths(given: Input, table: Table) -> Amounts | None:
+    layer, rows = given.layer, np.array(table.lines) - 1
+    if layer is None or not layer.has_lines:
+        return None
+    ground = Ground.of(layer.ends[rows, 0], given.crs, table.is_geographic)
+    lengths = np.nan_to_num(shapely().length(ground.shapes(layer.geometries[rows])))
+    return Amounts(lengths, "its line's length is the local amount", ground.unit)
 
 
 def _heed_nhdplus(network: Network) -> None:
@@ -75,6 +91,7 @@ def _heed_nhdplus(network: Network) -> None:
     def where(header: str, *values: str) -> np.ndarray:
         if (column := table.find(header)) is None:
             return np.zeros(len(table), dtype=bool)
+        table.use(column, "coast, river mouths and minor paths")
         hits = {text for text in set(table.columns[column]) if cells.plain_id(text).casefold() in values}
         return np.array([text in hits for text in table.columns[column]])
 
@@ -97,7 +114,7 @@ def _heed_nhdplus(network: Network) -> None:
 
 
 def _sniff(given: Input) -> bool:
-    table, options = node_table(given), given.options
+    table, options = given.table(expected_headers(given.options)), given.options
     if options.link or options.from_node or options.to_node or (given.layer and given.layer.has_lines):
         return True
     linked = (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -29,13 +30,21 @@ _OTHERS = re.compile(
     r"id$|node$|^fid|divergence|orde|strahler|level|share|frac|diam|leng|width|depth|size|slope|rough|manning|elev|invert"
     r"|year|date|hydro?seq|ohm|^[rx](pu)?$|enabled|code$|type$"
 )
+_FLOW_WORDS = re.compile(r"area|load|flow|demand|disch|runoff|pop|gen(?:eration|kw|mw)|pv|[km]w$|kva$")
+_AMOUNT_WORDS = re.compile(
+    rf"{_FLOW_WORDS.pattern}|amount|weight|value|count|total|cum|acc|drain|catch|contrib|inhab|einw|resid|people|person"
+    r"|house|home|dwell|propert|custom|connect|user|units|acre|hect|km|volume|power|consum|^(?:pe|ew|ha|q|p|n|w|a)$"
+)
 _SUMS = re.compile(r"^(cum|tot|acc|upstream)")
 _MAY_BE_SUMS = re.compile(rf"{_SUMS.pattern}|drain|contrib")
 ONES = "every local amount is 1"
 
 
-def amounts_of(network: Network, options: SourceOptions) -> Amounts:
+def amounts_of(network: Network, options: SourceOptions, lengths: Callable[[], Amounts | None] | None) -> Amounts:
+    """`lengths` gives those of a layer's lines."""
     table = network.table
+    if options.amount == "length" and table.find("length") is None and lengths and (measured := lengths()):
+        return measured
     if (column := _column(table, options, network)) is None:
         return Amounts(np.ones(len(table)), ONES)
     network.in_use.add(column)
@@ -46,19 +55,29 @@ def amounts_of(network: Network, options: SourceOptions) -> Amounts:
         cause = "is negative, so it gives a negative variance. Correct it, or use --spread"
         table.fault_rows(np.flatnonzero(amount < 0), column, cause)
     table.check()
-    stated = re.search(r"[(\[]([^(\[]+)[)\]]$", header)
-    unit = stated[1] if stated else next((unit for sign, unit in _UNITS.items() if re.search(sign, key)), "")
+    unit = unit_of(header)
     if options.cumulative or (is_total and not options.amount):
-        return Amounts(_from_totals(network, header, amount, options), f"{header!r} is the total", unit)
-    gaps = np.isnan(amount)
-    amount[gaps] = options.missing_amount or 0.0
+        table.use(column, "total amount")
+        return Amounts(_from_totals(network, header, amount, options), f"{header!r} is the total", unit, column=column)
+    table.use(column, "local amount")
+    amount[np.isnan(amount)] = options.missing_amount or 0.0
     _doubt(network, header, amount, is_total)
     made = table.find("generation", *(f"{stem}_{unit}" for stem in ("gen", "generation", "sgen", "pv") if unit))
+    if not options.amount:
+        _name_other_amounts(table, {*network.in_use, made})
     if made is None or made == column:
-        return Amounts(amount, f"{header!r} is the local amount", unit)
-    generation = np.nan_to_num(table.numbers(made))
+        is_area = bool(re.search("area|skm|km2", key))
+        return Amounts(amount, f"{header!r} is the local amount", unit, column=column, is_area=is_area)
+    table.use(made, "generation")
+    generation = np.abs(np.nan_to_num(table.numbers(made)))
     table.check()
-    return Amounts(amount, f"{header!r} less {table.header[made]!r} is the local amount", unit, np.abs(generation))
+    return Amounts(amount, f"{header!r} less {table.header[made]!r} is the local amount", unit, generation, column)
+
+
+def unit_of(header: str) -> str:
+    if stated := re.search(r"[(\[]([^(\[]+)[)\]]$", header):
+        return stated[1]
+    return next((unit for sign, unit in _UNITS.items() if re.search(sign, cells.key(header))), "")
 
 
 def _column(table: Table, options: SourceOptions, network: Network) -> int | None:
@@ -68,25 +87,62 @@ def _column(table: Table, options: SourceOptions, network: Network) -> int | Non
     likely = (*TOTAL_HEADERS, *LOCAL_HEADERS) if options.cumulative else (*LOCAL_HEADERS, *TOTAL_HEADERS)
     if (found := table.find(*likely)) is not None:
         return found
-    used = {*network.in_use, *(table.find(name) for name in SITE_COLUMNS if name != "weight")}
-    numeric = [
-        k for k, name in enumerate(table.header) if name and k not in used and cells.is_number(table.columns[k][0])
-    ]
-    spare = [k for k in numeric if not _OTHERS.search(cells.key(table.header[k]))]
     if is_rapid(table):
         return None
+    numeric = _numeric_columns(table, network.in_use)
+    spare = [k for k in numeric if not _OTHERS.search(cells.key(table.header[k]))]
+    doubtful = [k for k in spare if _looks_like_a_code(table, k, is_alone=len(numeric) == 1)]
     of_nodes = end_columns(table) is None and not options.from_node
-    if len(spare) == 1 or (len(numeric) == 1 and (of_nodes or len(table.header) == 3)):
+    if not doubtful and (len(spare) == 1 or (len(numeric) == 1 and (of_nodes or len(table.header) == 3))):
         return (spare or numeric)[0]
-    raise InputError(
+    raise _ask_for_amounts(table, numeric, spare if len(spare) > len(doubtful[:1]) else [], doubtful)
+
+
+def _numeric_columns(table: Table, in_use: set[int | None]) -> list[int]:
+    used = {*in_use, *(table.axes or ())[:2], *(table.find(name) for name in SITE_COLUMNS if name != "weight")}
+    return [k for k, name in enumerate(table.header) if name and k not in used and cells.is_number(table.columns[k][0])]
+
+
+def _looks_like_a_code(table: Table, column: int, is_alone: bool) -> bool:
+    """Whole numbers under a header that says nothing of amounts. Where they are all that a table has, it takes more."""
+    distinct = {cells.plain_id(text) for text in set(table.columns[column]) if not table.is_missing(text)}
+    if table.header[column].isdecimal() or not all(text.removeprefix("-").isdecimal() for text in distinct):
+        return False
+    if distinct == {"0"}:
+        return True
+    if _AMOUNT_WORDS.search(cells.key(table.header[column])):
+        return False
+    return not is_alone or distinct == {"0", "1"}
+
+
+def _ask_for_amounts(table: Table, numeric: list[int], likely: list[int], doubtful: list[int]) -> InputError:
+    lengths = [table.header[k] for k in numeric if "leng" in cells.key(table.header[k])][:1]
+    if not lengths and table.layer and table.layer.has_lines:
+        lengths = ["length"]
+    likely = sorted(likely, key=lambda k: (k in doubtful, not _AMOUNT_WORDS.search(cells.key(table.header[k]))))
+    codes = ""
+    if doubtful:
+        codes = f"The whole numbers of {some((table.header[k] for k in doubtful), 3)} may be flags or codes. "
+    return InputError(
         "no column plainly holds the local amounts, such as 'area' or 'load'. The columns are "
-        f"{some(table.header, 12)}. "
-        "Name it with --amount, or give --amount none to make each 1.",
+        f"{some(table.header, 12)}. {codes}Name the amounts with --amount. A length can stand in for them, and "
+        "--amount none makes each 1.",
         settle=[
             ["--amount", name, *["--cumulative"] * bool(_SUMS.match(cells.key(name)))]
-            for name in (*(table.header[k] for k in (spare or numeric)[:5]), "none")
+            for name in (*(table.header[k] for k in likely[:5]), *lengths, "none")
         ],
     )
+
+
+def _name_other_amounts(table: Table, in_use: set[int | None]) -> None:
+    keys = {k: cells.key(table.header[k]) for k in _numeric_columns(table, in_use)}
+    totals = set(map(cells.key, TOTAL_HEADERS))
+    others = [k for k, key in keys.items() if _FLOW_WORDS.search(key) and key not in totals and not _OTHERS.search(key)]
+    if others:
+        table.notes.assumptions.append(
+            f"The columns {some(table.header[k] for k in others)} may hold amounts too, and were ignored. --amount "
+            "chooses one."
+        )
 
 
 def _numbers(table: Table, column: int, options: SourceOptions) -> Floats:
@@ -119,10 +175,16 @@ def _inflow(network: Network, totals: Floats) -> Floats:
 
 def _doubt(network: Network, header: str, amount: Floats, is_total: bool) -> None:
     links, warnings = network.links, network.table.notes.warnings
-    grows = (amount > (1 + 1e-12) * _inflow(network, amount))[links.degree > 0]
+    inflow, fed = _inflow(network, amount), links.degree > 0
+    grows = (amount > (1 + 1e-12) * inflow)[fed]
     fewest = 2 if _MAY_BE_SUMS.search(cells.key(header)) else 8  # links that it takes to show a trend
-    if is_total or ((amount[links.parent] > 0).sum() >= fewest and grows.mean() > 0.8):
+    has_trend = (amount[links.parent] > 0).sum() >= fewest and grows.mean() > 0.8
+    # Where little enters along the trunk, totals do not grow. They are then exact sums at the confluences.
+    confluences = np.bincount(links.child, amount[links.parent] > 0, len(amount)) > 1
+    has_sums = np.isclose(amount, inflow, rtol=1e-3)[confluences].any() and (amount >= 0.999 * inflow)[fed].mean() > 0.9
+    if is_total or has_trend or has_sums:
         sign = "is a usual name for totals" if is_total else "nearly always grows downstream, as totals do"
+        sign = sign if is_total or has_trend else "is the sum of its inflows at some junctions, as totals are"
         warnings.append(f"{header!r} {sign}. If it holds totals, give --cumulative.")
     if (amount < 0).any():
         warnings.append(f"Some amounts are negative, at {some(network.names[i] for i in np.flatnonzero(amount < 0))}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import repeat
 from typing import NamedTuple
@@ -28,6 +29,7 @@ _ROW_IDS = (
     "comid", "nhdplusid", "id", "reach_id", "pipe_id", "line_id", "link_id", "edge_id", "branch_id", "asset_id",
     "facility_id", "hydroid", "arcid", "reach", "pipe", "line", "link", "edge", "branch", "conduit",
 )  # fmt: skip
+_FEATURE_IDS = ("objectid", "fid", "gid", "osm_id", "rid", "segment_id", "seg_id")
 # Where a table has both of a pair, its other id columns are only row numbers.
 _PAIRS = {
     "tocomid": ("comid",),
@@ -78,13 +80,12 @@ class EdgeColumns(NamedTuple):
         named = re.search(
             r"^(?:us|up|inlet)|(?:us|up|upstream)$", cells.key(table.header[self.start]).replace("bus", "")
         )
-        return bool(named) or table.find("divergence") is not None
+        manholes = re.search("mh|manhole", cells.key(table.header[self.start]))  # a sewer is drawn as it drains
+        return bool(named or manholes) or table.find("divergence") is not None
 
 
 def named(table: Table, name: str, what: str, flag: str) -> int:
     """By its header, or else by its number."""
-    if table.find(name) is None and name.isdecimal() and 0 < int(name) <= len(table.header):
-        return int(name) - 1
     return table.require(what, [name], f"Correct {flag}.")
 
 
@@ -142,11 +143,34 @@ def _nodes(table: Table, options: SourceOptions, link: int) -> NodeColumns:
     return NodeColumns(ids, link, ids if key is None else key)
 
 
-def _edges(table: Table, options: SourceOptions, start: int, end: int) -> EdgeColumns:
+def of_lines(table: Table, options: SourceOptions, feature_ids: list[str]) -> EdgeColumns:
+    """For a layer whose last two columns are the junctions of its lines. Each line goes by an id, not by a position."""
+    start, end = len(table.header) - 2, len(table.header) - 1
+    columns = _edges(table, options, start, end, (*_ROW_IDS, *_FEATURE_IDS))
+    if columns.ids is not None:
+        return columns
+    table.add("feature id", feature_ids)
+    table.notes.assumptions.append("No column holds ids, so each line goes by its feature id (fid).")
+    return EdgeColumns(end + 1, start, end)
+
+
+def better_ids(table: Table, columns: NodeColumns, matches: int) -> int | None:
+    """A column whose cells the links name far more often than the `matches` that they have among the ids."""
+    links = Counter(text for text in table.columns[columns.link] if not table.marks_root(text))
+    best, most = None, 2 * matches
+    for k, texts in enumerate(table.columns):
+        if k not in columns and len(ids := set(texts)) == len(texts):
+            found = sum(uses for text, uses in links.items() if text in ids)
+            if found > most and 2 * found > links.total():
+                best, most = k, found
+    return best
+
+
+def _edges(table: Table, options: SourceOptions, start: int, end: int, ids_in: Sequence[str] = _ROW_IDS) -> EdgeColumns:
     if options.id:
         ids = named(table, options.id, "the ids", "--id")
         return EdgeColumns(None if ids in (start, end) else ids, start, end)
-    columns = (k for header in _ROW_IDS if (k := table.find(header)) not in (None, start, end))
+    columns = (k for header in ids_in if (k := table.find(header)) not in (None, start, end))
     distinct = (k for k in columns if k is not None and len(set(table.columns[k]) - {""}) == len(table))
     return EdgeColumns(next(distinct, None), start, end)
 

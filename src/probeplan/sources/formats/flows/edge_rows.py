@@ -13,12 +13,20 @@ from probeplan.errors import InputError, did_you_mean, some
 from probeplan.models.links import components
 from probeplan.sources.formats.flows import marks, paths
 from probeplan.sources.formats.flows.columns import EdgeColumns, matched, named, say_matched
-from probeplan.sources.formats.flows.network import Arcs, Network
+from probeplan.sources.formats.flows.network import REACHES, Arcs, Network
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.table import Table
 
-_ELECTRICAL = re.compile(r"(?i)bus|load|[km]w|kva|demand|sending")
+# A header is electrical if it has one of these words, or is only about load. A sewer has a `bod_load`.
+_ELECTRICAL = re.compile(
+    r"bus(?![iy])|[km]w(?![ls])|kva|sending|^(?:(?:peak|net|total|active|p|q)?(?:load|demand)s?\d*)+$"
+)
+_SEWER = re.compile("mh|manhole|pipe|sewer|invert|conduit")
+# What asset registers write where nobody knows the manhole. It is not the name of one.
+_PLACEHOLDER = re.compile(
+    r"(?i)unk(?:nown)?|undefined|unassigned|not ?(?:known|found|set)|tb[acd]|x{3,}|-9{2,}(?:\.0*)?"
+)
 _SIZES = ("share", "fraction", "divfrac", "diameter", "diam", "diameter_mm", "pipe_size", "capacity", "width", "size")
 _AS_WRITTEN = "ends"
 
@@ -36,14 +44,22 @@ class _Graph(NamedTuple):
         return _Graph(self.junctions, np.where(rows, self.end, self.start), np.where(rows, self.start, self.end))
 
 
-def network_of_edges(table: Table, columns: EdgeColumns, options: SourceOptions) -> Network:
+def is_electrical(table: Table, options: SourceOptions) -> bool:
+    headers = (*table.header, options.amount or "")
+    return any(
+        _ELECTRICAL.search(cells.key(name)) for header in headers for name in (header, cells.without_unit(header))
+    )
+
+
+def network_of_edges(table: Table, columns: EdgeColumns, options: SourceOptions, tees: Ints | None = None) -> Network:
+    """`tees` are those of lines that were joined by their geometry."""
     one, other = (repr(table.header[k]) for k in columns[1:])
-    electrical = bool(_ELECTRICAL.search(" ".join([*table.header, options.amount or ""])))
+    electrical, lines_before = is_electrical(table, options), table.lines
     written = _graph(table, columns)
     if not options.share and (spare := marks.switched_off(table, written.start, written.end, electrical)).any():
         table.keep(np.flatnonzero(~spare).tolist())
         written = _Graph(written.junctions, written.start[~spare], written.end[~spare])
-    written = _turned_as_marked(table, written)
+    as_drawn, written = written, _turned_as_marked(table, written)
     share = named(table, options.share, "the shares", "--share") if options.share else None
     part = None
     if options.root and (options.root != (_AS_WRITTEN,) or _AS_WRITTEN in written.junctions):
@@ -74,15 +90,47 @@ def network_of_edges(table: Table, columns: EdgeColumns, options: SourceOptions)
         )
     elif cut and part is None and table.find("divergence") is None:
         table.notes.warnings.append(paths.say_cut(cut, rule))
+    downstream = main[graph.end]
+    if tees is not None:
+        downstream = _through_tees(downstream, tees, graph.end != as_drawn.end, np.isin(lines_before, table.lines))
+    for column, role in zip((*columns, share), ("id", "start node", "end node", "share at a split"), strict=True):
+        table.use(column, role)
+    is_sewer = any(_SEWER.search(cells.key(header)) for header in table.header)
+    noun = ("line", "lines") if supplied else ("pipe", "pipes") if is_sewer else REACHES
     return Network(
-        table=table, names=names, downstream=main[graph.end], said=said, is_supplied=supplied, aliases=aliases,
+        table=table, names=names, downstream=downstream, noun=noun, said=said, is_supplied=supplied, aliases=aliases,
         shared=None if part is None else _shared(graph, part), in_use={*columns, share},
     )  # fmt: skip
 
 
+def _through_tees(downstream: Ints, tees: Ints, is_turned: Bools, is_kept: Bools) -> Ints:
+    """A row whose lower end is on the middle of a line flows into that line. `is_kept` is by row of `tees`."""
+    row_now = np.append(np.where(is_kept, is_kept.cumsum() - 1, -1), -1)
+    line = row_now[np.where(is_turned, *tees[is_kept].T)]
+    joined = np.where(line >= 0, line, downstream)
+    # Two lines may each end on the other. One of them must stay as it was.
+    while teed := [row for row in Arcs.along(joined).links(len(joined))[0].cycle() if line[row] >= 0]:
+        joined[teed[0]] = line[teed[0]] = -1
+    return joined
+
+
+def _unplaced(table: Table, columns: EdgeColumns) -> set[str]:
+    """The placeholders among the junctions' names."""
+    uses = Counter(table.columns[columns.start]) + Counter(table.columns[columns.end])
+    found = {
+        name for name, times in uses.items() if times > 1 and not name.isdecimal() and _PLACEHOLDER.fullmatch(name)
+    }
+    if found:
+        table.notes.warnings.append(
+            f"{sum(uses[name] for name in found):,} ends are at {some(sorted(found))}, which is no one junction. Those "
+            "ends were left open, so the network falls apart there. Fill them in to join it."
+        )
+    return found
+
+
 def _graph(table: Table, columns: EdgeColumns) -> _Graph:
-    starts, ends = table.columns[columns.start], table.columns[columns.end]
-    junctions = [name for name in dict.fromkeys(starts) if not table.is_missing(name)]
+    starts, ends, unplaced = table.columns[columns.start], table.columns[columns.end], _unplaced(table, columns)
+    junctions = [name for name in dict.fromkeys(starts) if not table.is_missing(name) and name not in unplaced]
     number = {name: k for k, name in enumerate(junctions)}
     end, loose = matched(table, cells.Finder(junctions), columns.end)
     start = np.array([number.get(name, -1) for name in starts])
@@ -90,7 +138,7 @@ def _graph(table: Table, columns: EdgeColumns) -> _Graph:
     say_matched(table, junctions, columns.end, end, loose)
     for found, texts in ((start, starts), (end, ends)):
         for row in np.flatnonzero(found < 0).tolist():
-            name = "" if table.is_missing(texts[row]) else texts[row]
+            name = "" if table.is_missing(texts[row]) or texts[row] in unplaced else texts[row]
             found[row] = number.setdefault(name, len(junctions)) if name else len(junctions)
             junctions += [name] * int(found[row] == len(junctions))
     for row in np.flatnonzero(start == end).tolist():  # a row that names itself is a usual mark of an outlet
@@ -106,6 +154,7 @@ def _turned_as_marked(table: Table, graph: _Graph) -> _Graph:
     rows, header = marked
     if len((turned := graph.turned(rows)).ends()) >= len(graph.ends()):
         return graph
+    table.notes.used(header, "direction")
     table.notes.assumptions.append(f"{rows.sum():,} of the rows run from their end to their start, as {header!r} says.")
     return turned
 
@@ -129,7 +178,7 @@ def _is_supplied(graph: _Graph, electrical: bool) -> bool:
         f"{some(shown[1], 3)}. Name each outlet or supply with --root, or if every row does run with the flow, give "
         f"--root {_AS_WRITTEN}.",
         settle=[[word for name in names for word in ("--root", name)] for names in choices]
-        + [["--root", _AS_WRITTEN]] * (feeds and not drains),
+        + [["--root", _AS_WRITTEN]] * (not drains),
     )
 
 
@@ -180,9 +229,11 @@ def _from_roots(table: Table, graph: _Graph, roots: list[int]) -> tuple[_Graph, 
 def _main_rows(table: Table, graph: _Graph, part: Floats | None) -> tuple[Ints, str]:
     rows, size, rule = np.arange(len(table)), part, "the first row listed"
     if part is None and (flags := table.find("divergence")) is not None:
+        table.use(flags, "main path at a split")
         rows = np.flatnonzero([cells.plain_id(text) != "2" for text in table.columns[flags]])
     elif part is None and (column := table.find(*_SIZES)) is not None:
         size = np.nan_to_num(np.array([cells.coordinate(text) for text in table.columns[column]], dtype=float))
+        table.use(column, "main path at a split")
         rule = f"the row with the largest {table.header[column]!r}"
     rows = rows if size is None else np.argsort(-size, kind="stable")
     never = np.zeros(len(rows), dtype=bool)

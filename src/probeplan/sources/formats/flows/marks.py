@@ -43,6 +43,7 @@ def switched_off(table: Table, start: Ints, end: Ints, electrical: bool) -> Bool
         closing, header = off & ~spare & (piece[start] == piece[end]), table.header[column]
         if closing.any():
             spare |= closing
+            table.use(column, "rows that are switched off")
             table.notes.assumptions.append(
                 f"Rows that would close a loop, and whose {header!r} is {_shown(table, column, closing)}, carry "
                 f"nothing: {closing.sum():,} left out."

@@ -10,53 +10,73 @@ from typing import Any
 import numpy as np
 
 from probeplan import limits
-from probeplan.arrays import Floats
-from probeplan.errors import InputError, some
+from probeplan.arrays import Bools, Floats
+from probeplan.errors import InputError, count, figure, some
 from probeplan.models import CorrelatedFlows, CovarianceProblem, GaussianProblem, Nodes, Problem
 from probeplan.models.gaussian.flows import covariance_of, prior_of
 from probeplan.models.setting import Flows
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import Input
+from probeplan.sources.formats.flows.amounts import ONES
 from probeplan.sources.formats.flows.network import Amounts, Network
+from probeplan.sources.formats.flows.placing import snapped_sites
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.sites import own_sites, share_of
 
 MODEL_OPTIONS = (
     "sites", "noise", "amount", "spread", "variance_per_unit", "meter_error", "correlation", "range", "relative",
+    "snap",
 )  # fmt: skip
 _LABELS = ("label", "gnis_name", "name", "river", "river_name", "rivnames", "stream_name", "street")
 
 
 def problem_of(given: Input, network: Network, amounts: Amounts) -> Problem:
-    table, options, links, names = network.table, given.options, network.links, network.names
+    table, options, names = network.table, given.options, network.names
     made = np.zeros(len(names)) if amounts.generation is None else amounts.generation
     local, (variance, rule) = amounts.values - made, _variance(amounts.values, made, options)
-    mean, (position, geographic) = links.totals(local, network.share), _positions(given, network)
+    mean, (position, geographic) = network.flows_of(local), _positions(given, network)
     build, prior, tie = _joined(
         network, variance, Nodes(names, x=position[0], y=position[1], geographic=geographic), options
     )
     size = np.abs(mean)
     if made.any() or (local < 0).any():  # a flow that cancels is about as large as its uncertainty
-        gross = links.totals(np.abs(amounts.values) + made, network.share)
+        gross = np.abs(network.flows_of(np.abs(amounts.values) + made))
         size = np.maximum(size, np.minimum(gross, np.sqrt(prior)))
     given.notes.assumptions.append(
         f"{network.said}, and {amounts.said}. Local amounts {tie}, with {rule}. Every node is a target."
     )
     given.attributes.note(table, names)
     label = next((k for name in _LABELS if (k := table.find(name)) not in (None, *network.in_use)), None)
+    table.use(label, "label")
     setting = replace(
         given.setting(table), unit=amounts.unit, relative=options.relative,
         labels=() if label is None else ["" if table.is_missing(text) else text for text in table.columns[label]],
-        flows=Flows(network.downstream, local, network.is_supplied),
+        flows=Flows(network.downstream, local, network.is_supplied, network.ashore),
     )  # fmt: skip
     channel = np.ones(len(names), dtype=bool) if network.ashore is None else ~network.ashore
     bare = BareModel(
         names=names, build=partial(build, setting=setting), prior_variance=prior, measurable=channel & (prior > 0),
         target=channel, mean=mean, size=size, position=position, geographic=geographic, aliases=network.aliases,
+        summary=_summary(network, amounts, channel),
     )  # fmt: skip
     problem = given.finish(bare, *own_sites(table, names, network.in_use))
     problem = problem.with_parts(assumptions=(*problem.assumptions, *_implied(problem, network, prior, size, options)))
     return _relative(problem, size) if options.relative else problem
+
+
+def _summary(network: Network, amounts: Amounts, channel: Bools) -> str:
+    ends = int(((network.downstream < 0) & channel).sum())
+    parts = [
+        count(int(channel.sum()), *network.noun),
+        count(ends, "supply", "supplies") if network.is_supplied else count(ends, "outlet"),
+    ]
+    if amounts.said == ONES:
+        return ", ".join([*parts, "each with an amount of 1"])
+    unit = amounts.unit if amounts.unit or amounts.column is None else f"of {network.table.called(amounts.column)!r}"
+    parts.append(f"{figure(float(amounts.values[channel].sum()))} {unit} in all")
+    if amounts.generation is not None and amounts.generation.any():
+        parts.append(f"less {figure(float(amounts.generation.sum()))} {unit} of generation")
+    return ", ".join(parts)
 
 
 def _variance(amount: Floats, made: Floats, options: SourceOptions) -> tuple[Floats, str]:
@@ -83,11 +103,13 @@ def _positions(given: Input, network: Network) -> tuple[tuple[Floats, Floats], b
         first = apart[:, 0] < apart[:, 1]
         first[onward < 0] = first[onward >= 0].sum() > (onward >= 0).sum() / 2
         x, y = np.where(first[:, None], ends[:, 0], ends[:, 1]).T
-    if given.options.range is not None and given.sites and (stated := given.sites.table.coordinates()):
+    if given.options.snap is not None and given.sites:
+        given.sites = snapped_sites(given, given.sites, network, np.column_stack((x, y)), geographic)
+    if given.options.range is not None and given.sites and (stated := given.sites.positions()):
         node = given.sites.nodes(network.names, network.aliases)
         placed = (node >= 0) & np.isfinite(stated[0] + stated[1])
         x[node[placed]], y[node[placed]] = stated[0][placed], stated[1][placed]
-        geographic = given.in_degrees(given.sites.table.is_geographic)
+        geographic = given.in_degrees(given.sites.is_geographic)
     return (x, y), geographic
 
 
@@ -106,16 +128,20 @@ def _joined(
             f"with --share this network needs a dense matrix, and {len(nodes):,} nodes is past the limit of "
             f"{limits.MAX_DENSE_NODES:,}. Leave out --share, or split the network."
         )
-    if not correlation:
+    if not correlation and not network.looped_flows:
         build = partial(GaussianProblem, links=links, coefficient=share, variance=variance)
         if splits and links.has_loop:
-            return build, covariance_of(links, share, variance, 0.0, None, nodes).diagonal(), "are independent"
+            return build, covariance_of(network.flows_of, variance, 0.0, None, nodes).diagonal(), "are independent"
         return build, links.totals(variance, share**2), "are independent"
     distance = "km" if nodes.geographic else "the positions' own units"
     tie = f"have a correlation of {correlation:g}" + (f" x exp(-distance / {reach:g}), in {distance}" if reach else "")
-    if splits:
-        matrix = covariance_of(links, share, variance, correlation, reach, nodes)
-        return partial(CovarianceProblem, covariance=matrix), matrix.diagonal(), tie
+    if splits or network.looped_flows:
+        matrix = covariance_of(network.flows_of, variance, correlation, reach, nodes)
+        return (
+            partial(CovarianceProblem, covariance=matrix),
+            matrix.diagonal(),
+            tie if correlation else "are independent",
+        )
     prior = prior_of(links, variance, correlation, reach, nodes)
     fields: dict[str, Any] = {
         "links": links,

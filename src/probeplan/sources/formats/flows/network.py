@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ import numpy as np
 from probeplan.arrays import Bools, Floats, Ints, grouped
 from probeplan.models import Links
 from probeplan.sources.tables.table import Table
+
+REACHES = ("reach", "reaches")
 
 
 class Arcs(NamedTuple):
@@ -36,6 +39,9 @@ class Amounts(NamedTuple):
     unit: str = ""
     generation: Floats | None = None
     """What is taken off each, with an uncertainty of its own."""
+    column: int | None = None
+    """Of the table, where they are from one."""
+    is_area: bool = False
 
 
 @dataclass(kw_only=True)
@@ -49,6 +55,9 @@ class Network:
     """How the nodes are joined, as a clause."""
     shared: Arcs | None = None
     """Every arc, where splits are modelled."""
+    looped_flows: Callable[[Floats], Floats] | None = None
+    """The flows from the local amounts, where loops keep them from being sums along the arcs."""
+    noun: tuple[str, str] = ("node", "nodes")
     is_supplied: bool = False
     ashore: Bools | None = None
     """Nodes that are no channel, and so neither targets nor sites."""
@@ -62,3 +71,7 @@ class Network:
 
     def join(self) -> None:
         self.links, self.share = (self.shared or Arcs.along(self.downstream)).links(len(self.names))
+
+    def flows_of(self, amounts: Floats) -> Floats:
+        """`amounts` has a row a node, and may have several columns."""
+        return self.looped_flows(amounts) if self.looped_flows else self.links.totals(amounts, self.share)

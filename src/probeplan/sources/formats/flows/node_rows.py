@@ -10,11 +10,19 @@ from probeplan.arrays import Ints
 from probeplan.errors import InputError, some
 from probeplan.sources.format import Input
 from probeplan.sources.formats.flows import paths
-from probeplan.sources.formats.flows.columns import NodeColumns, matched, matched_as_numbers, named, say_matched
-from probeplan.sources.formats.flows.network import Arcs, Network
+from probeplan.sources.formats.flows.columns import (
+    NodeColumns,
+    better_ids,
+    matched,
+    matched_as_numbers,
+    named,
+    say_matched,
+)
+from probeplan.sources.formats.flows.network import REACHES, Arcs, Network
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.table import Table
 
+_REACH_IDS = re.compile("comid|nhdplus|riv|reach|linkno|seg|stream|hydro")
 _NEXUS = re.compile(r"(nex|tnx|cnx|inx)-(\d+)")
 
 
@@ -41,7 +49,14 @@ def network_of_nodes(given: Input, table: Table, columns: NodeColumns) -> Networ
     if unknown and all(_NEXUS.fullmatch(texts[row]) for row in unknown):
         downstream[unknown] = _beyond_nexus(given, names, [texts[row] for row in unknown])
         said, unknown = f"{said}, a nexus, and from there into the next flowpath", []
-    if len(unknown) > 2 and (downstream < 0).all():
+    matches = int((downstream >= 0).sum())
+    if len(unknown) > matches and key == ids and (better := better_ids(table, columns, matches)) is not None:
+        raise InputError(
+            f"the links in {table.called(link)!r}, such as {texts[unknown[0]]!r}, are not ids in "
+            f"{table.called(ids)!r}, but they are in {table.called(better)!r}. Give --id {table.called(better)}.",
+            settle=[["--id", table.called(better), "--link", table.called(link)]],
+        )
+    if len(unknown) > 2 and not matches:
         table.faults.append(
             f"no link in column {table.header[link]!r}, such as {texts[unknown[0]]!r}, is an id in column "
             f"{table.header[key]!r}. Name the right columns with --id and --link, or --from-node and --to-node."
@@ -57,9 +72,12 @@ def network_of_nodes(given: Input, table: Table, columns: NodeColumns) -> Networ
     if share is not None or repeated:
         names, downstream, shared = _split(table, columns, downstream, share)
     supplied = cells.key(table.header[ids]).startswith("bus")
+    for column, role in ((ids, "id"), (link, "next node"), (key, "what the links name"), (share, "share at a split")):
+        table.use(column, role)
+    is_river = _REACH_IDS.search(cells.key(table.header[ids]))
     return Network(
         table=table, names=names, downstream=downstream, said=said, shared=shared, in_use={*columns, share},
-        is_supplied=supplied,
+        is_supplied=supplied, noun=("bus", "buses") if supplied else REACHES if is_river else ("node", "nodes"),
     )  # fmt: skip
 
 
@@ -95,7 +113,7 @@ def _split(
     number = {name: k for k, name in enumerate(dict.fromkeys(ids))}
     node = np.array([number[name] for name in ids])
     first, onward = np.unique(node, return_index=True)[1], np.where(downstream >= 0, node[downstream], -1)
-    flags = table.find("divergence")
+    table.use(flags := table.find("divergence"), "main path at a split")
     minor = np.array(
         [flags is not None and row >= 0 and table.columns[flags][row] == "2" for row in downstream.tolist()]
     )

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from probeplan.arrays import Bools, Floats
-from probeplan.errors import InputError, some
+from probeplan.errors import InputError, count, figure, some
 from probeplan.models import GaussianProblem, Links, Problem
 from probeplan.notes import Notes
 from probeplan.sources.bare_model import BareModel
@@ -71,8 +71,10 @@ def _model(text: str, options: SourceOptions, notes: Notes) -> BareModel:
             f"The tree is unrooted, so the trait's level is unknown: it has {math.sqrt(_UNKNOWN_ROOT):,.0f} times the "
             "spread of the furthest tip. A relative noise is a share of a tip's spread about the tree's centre."
         )
+    kind, top = ("a rooted", "root") if rooted else ("an unrooted", "centre")
     return BareModel(
         names=names,
+        summary=f"{kind} tree of {count(int(tip.sum()), 'tip')}, the furthest {figure(depth.max())} from its {top}",
         build=partial(
             GaussianProblem,
             links=Links.of_tree(np.array(tree.parent)),

@@ -6,160 +6,201 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from probeplan import limits
 from probeplan.arrays import Floats
-from probeplan.errors import InputError, some
-from probeplan.models import FieldProblem, Problem, places
+from probeplan.errors import InputError, count, figure, some
+from probeplan.models import FieldProblem, Problem
+from probeplan.models.places import points_of
 from probeplan.sources.bare_model import BareModel
+from probeplan.sources.files import naming
 from probeplan.sources.format import TABLE_OPTIONS, Format, Input
+from probeplan.sources.formats.points import places, shared_places
 from probeplan.sources.formats.points.fitting import survey_of
 from probeplan.sources.formats.points.hull import grid_over
 from probeplan.sources.histories import roles, screening
 from probeplan.sources.histories.series import Series
 from probeplan.sources.histories.values import readings
 from probeplan.sources.sites import own_sites
-from probeplan.sources.tables.rows import X_HEADERS, Y_HEADERS
-from probeplan.sources.tables.rules import keep_rows, parse_rule
+from probeplan.sources.tables.positions import X_HEADERS, Y_HEADERS
 from probeplan.sources.tables.table import Table
 
 _ID_HEADERS = ("id", "site", "site_id", "station", "station_id", "name", "point", "sample", "sample_id", "well", "code")
+_EXPECTED = (*X_HEADERS, *Y_HEADERS, *_ID_HEADERS)
 _OWN_OPTIONS = ("variogram", "range", "sill", "nugget", "grid")
+_HISTORY_OPTIONS = ("every", "transpose", "layout", "time", "ignore", "model", "day_first")
+
+
+class _Places(NamedTuple):
+    names: list[str]
+    x: Floats
+    y: Floats
 
 
 def _read(given: Input) -> Problem:
     options, notes = given.options, given.notes
-    table = Table(given.rows(limits.MAX_NODES), options, notes, (*X_HEADERS, *Y_HEADERS, *_ID_HEADERS))
-    number = {line: str(k) for k, line in enumerate(table.lines, 1)}
-    keep_rows(table, list(map(parse_rule, options.where)))
-    names = _names(table, options.id) or [number[line] for line in table.lines]
-    (x, y), geographic = _positions(table), given.in_degrees(table.is_geographic)
-    values = _values(table, options.value)
+    number = {line: str(k) for k, line in enumerate(given.table(_EXPECTED).lines, 1)}
+    table = given.chosen_rows(_EXPECTED)
+    places.check_polygons(table, options.grid, bool(options.value))
+    places.add_positions_from_wkt(table)
+    (x, y), geographic = places.positions_of(table, given.crs), given.in_degrees(table.is_geographic)
+    id_column = _id_column(table, options.id, x, y)
+    rows = _Places(
+        [number[line] for line in table.lines] if id_column is None else list(table.columns[id_column]), x, y
+    )
+    value_column = table.require("the values", [options.value], "Correct --value.") if options.value else None
+    values = _values(table, value_column)
     table.check()
-    given.attributes.note(table, names)
-    _warn_of_strays(table, points := places.points_of(x, y, geographic))
-    own, survey = own_sites(table, names), survey_of(points, values, options, notes)
-    if given.sites and (new := given.sites.new_places(names, ())):
-        notes.assumptions.append(f"The sites table adds the places {some(new)}.")
-        names, x, y = [*names, *new], np.append(x, [np.nan] * len(new)), np.append(y, [np.nan] * len(new))
-    if options.grid is not None:
-        names, x, y = _with_grid(names, x, y, given, geographic)
-    elif not np.isnan(values).any() and len(names) == len(values):
+    if len(table) > 1 and not np.ptp(x) + np.ptp(y) and (options.grid or options.range is None):
+        raise InputError(
+            f"all {len(table):,} rows are at one place, {x[0]:.10g},{y[0]:.10g}. Check the columns of the positions, "
+            "which --x and --y name. A history at one station is read by --from readings."
+        )
+    given.attributes.note(table, rows.names)
+    places.warn_of_strays(table, points := points_of(x, y, geographic))
+    shared_places.warn_of_shared_places(table, x, y, {id_column, value_column})
+    own, survey = own_sites(table, rows.names), survey_of(points, values, options, notes)
+
+    cells = _grid(rows, table, given, geographic)
+    added = _added_by_sites(given, [*rows.names, *cells.names])
+    if options.grid is None and not added.names and not np.isnan(values).any():
         notes.warnings.append("Every row has a value, so there is nowhere new to measure. Add places with --grid STEP.")
+    names = [*rows.names, *added.names, *cells.names]
+    is_cell = np.arange(len(names)) >= len(names) - len(cells.names)
     distances = "along the Earth, in km" if geographic else "straight lines, in the positions' own units"
     installed = f" The {len(survey.values):,} rows with a {options.value!r} are installed." * bool(options.value)
-    notes.assumptions.append(f"Distances are {distances}.{installed} Every site is a target.")
+    notes.assumptions.append(f"Distances are {distances}.{installed}{' Every site is a target.' * (not cells.names)}")
     bare = BareModel(
         names=names,
-        build=partial(FieldProblem, variogram=survey.variogram, survey=survey, setting=given.setting(table)),
+        summary=_summary(values, options.value, len(cells.names)),
+        build=partial(
+            FieldProblem, variogram=survey.variogram, is_cell=is_cell, survey=survey, setting=given.setting(table)
+        ),
         prior_variance=np.full(len(names), survey.variogram.variance),
         installed=np.isin(np.arange(len(names)), list(survey.values)),
+        target=is_cell if cells.names else True,
         noise="0",
         mean=float(np.nanmean(values)) if survey.values else 0.0,
-        position=(x, y),
+        position=(np.concatenate((x, added.x, cells.x)), np.concatenate((y, added.y, cells.y))),
         geographic=geographic,
     )
-    return given.finish(bare, *own)
+    problem = shared_places.with_duplicates_averaged(given.finish(bare, *own))
+    return _with_unsampled_spots(problem, np.where(is_cell, survey.variogram.nugget, 0.0))
 
 
-def _names(table: Table, named: str | None) -> list[str] | None:
+def _with_unsampled_spots(problem: Problem, nugget: Floats) -> Problem:
+    """A sample in a cell has a nugget of its own, which is noise. So has the unsampled spot at which it is judged."""
+    offered = problem.measurements
+    return problem.with_parts(
+        nodes=problem.nodes.changed(subgrid_variance=nugget),
+        measurements=offered.changed(noise_variance=offered.noise_variance + nugget[offered.node]),
+    )
+
+
+def _summary(values: Floats, named: str | None, cells: int) -> str:
+    parts, read = [count(len(values), "place")], values[~np.isnan(values)]
+    if len(read):
+        parts.append(f"{len(read):,} with a value of {named!r} (from {figure(read.min())} to {figure(read.max())})")
+    if cells:
+        parts.append(f"and a grid of {count(cells, 'cell')}")
+    return ", ".join(parts)
+
+
+def _id_column(table: Table, named: str | None, x: Floats, y: Floats) -> int | None:
     column = table.require("the ids", [named], "Correct --id.") if named else table.find(*_ID_HEADERS)
-    if column is not None and not named and column == table.find("name") and not _are_ids(table.columns[column]):
-        # Places often share a name. Rows that share a position too may be a history, and are refused below.
+    if column is not None and not named and not _are_ids(table.columns[column]):
+        # Places often share a name or a code. Rows that share a position too may be a history, and are refused below.
         others = (table.find(header) for header in _ID_HEADERS)
         if (other := next((k for k in others if k is not None and _are_ids(table.columns[k])), None)) is not None:
             column = other
-        elif len(set(zip(*_positions(table), strict=True))) == len(table):
+        elif column != table.find("id") and len(np.unique(x + 1j * y)) == len(table):
             column = None
     if column is None:
         table.notes.assumptions.append("No column holds ids, so the rows are numbered from 1.")
         return None
-    names = table.columns[column]
-    if repeated := [name for name, count in Counter(names).items() if count > 1 or not name]:
+    if repeated := [name for name, uses in Counter(table.columns[column]).items() if uses > 1 or not name]:
         raise InputError(
             f"column {table.header[column]!r} has ids that are blank or repeat ({some(repeated)}). Points have a row a "
             "place: keep one with --where, or name another column with --id. A history is read by --from readings."
         )
-    return list(names)
+    table.use(column, "id")
+    return column
 
 
 def _are_ids(texts: Sequence[str]) -> bool:
     return all(texts) and len(set(texts)) == len(texts)
 
 
-def _positions(table: Table) -> tuple[Floats, Floats]:
-    remedy = "Name the columns x and y, or lon and lat."
-    columns = [table.require("the positions", headers, remedy) for headers in (X_HEADERS, Y_HEADERS)]
-    x, y = table.coordinates() or (table.numbers(k) for k in columns)
-    for axis, column in zip((x, y), columns, strict=True):
-        if not table.faults:
-            table.fault_rows(
-                np.flatnonzero(~(np.abs(axis) < 1e15)), column, "is no position. Fill it in, or remove the row"
-            )
-    table.check()
-    if table.is_geographic and not places.could_be_degrees(x, y):
-        raise InputError(
-            f"{some(table.header[k] for k in columns)} are not all longitudes and latitudes. If they are swapped, "
-            "swap the headers. If they are projected, name them x and y."
-        )
-    if not table.is_geographic and places.could_be_degrees(x, y) and np.ptp(y) < abs(y.mean()) / 2 and (y % 1).any():
-        table.notes.warnings.append("If x and y are degrees, name them lon and lat, so that distances are true.")
-    return x, y
-
-
-def _warn_of_strays(table: Table, points: Floats) -> None:
-    """One slip, such as 0,0 for a position that is not known, stretches the hull and the variogram's lags."""
-    if len(points) < 10:
-        return
-    away = np.linalg.norm(points - np.median(points, axis=0), axis=1)
-    if (usual := np.quantile(away, 0.85)) and len(strays := np.flatnonzero(away > 30 * usual)):
-        count = "1 place lies" if len(strays) == 1 else f"{len(strays):,} places lie"
-        table.notes.warnings.append(
-            f"{count} far from all the rest, as on {table.place(int(away.argmax()))}. Check that position."
-        )
-
-
-def _values(table: Table, named: str | None) -> Floats:
-    if not named:
+def _values(table: Table, column: int | None) -> Floats:
+    if column is None:
         return np.full(len(table), np.nan)
-    column = table.require("the values", [named], "Correct --value.")
-    values = readings(table, column)[0]
+    table.use(column, "value")
+    values = readings(table, column, are_samples=True)[0]
+    series = Series([table.called(column)], (), values[:, None], table.placer())
+    screening.take_out_marks([series], table.notes, keep=False)
     table.fault_rows(np.flatnonzero(np.abs(values) > 1e40), column, "is too large. Change units")
-    screening.take_out_marks([Series([named], (), values[:, None], table.placer())], table.notes, keep=False)
     return values
 
 
-def _with_grid(
-    names: list[str], x: Floats, y: Floats, given: Input, geographic: bool
-) -> tuple[list[str], Floats, Floats]:
-    placed, step = np.isfinite(x), given.options.grid or 0.0
-    east, north = grid_over(x[placed], y[placed], step, geographic)
-    new = ~np.isin(east + 1j * north, x + 1j * y)
-    added = [f"{a:.12g},{b:.12g}" for a, b in zip(east[new].tolist(), north[new].tolist(), strict=True)]
+def _added_by_sites(given: Input, names: list[str]) -> _Places:
+    """They get their positions when the sites table is applied."""
+    new = given.sites.new_places(names, ()) if given.sites else []
+    if given.sites and new:
+        with naming(given.sites.file):
+            places.check_polygons(given.sites.table, given.options.grid, has_values=False)
+        given.notes.assumptions.append(f"The sites table adds the places {some(new)}.")
+    return _Places(new, np.full(len(new), np.nan), np.full(len(new), np.nan))
+
+
+def _grid(rows: _Places, table: Table, given: Input, geographic: bool) -> _Places:
+    if (step := given.options.grid) is None:
+        return _Places([], np.empty(0), np.empty(0))
+    x, y = grid_over(rows.x, rows.y, step, geographic)
+    names = [f"{east:.12g},{north:.12g}" for east, north in zip(x.tolist(), y.tolist(), strict=True)]
+    if taken := set(names).intersection(rows.names):  # as where the samples came from an earlier plan
+        names = [f"{name} cell" if name in taken else name for name in names]
     given.notes.assumptions.append(
-        f"A grid of {len(added):,} places, {step:g}{' km' * geographic} apart and named 'x,y', covers the points' hull."
+        f"A grid of {len(names):,} cells, {step:g}{' km' * geographic} apart and named 'x,y', covers the points' hull. "
+        "The cells are the targets. Each is judged at an unsampled spot in it, so its error includes the nugget."
     )
-    return [*names, *added], np.append(x, east[new]), np.append(y, north[new])
+    assert table.axes is not None
+    for column, values in zip(table.axes[:2], (x, y), strict=True):
+        given.attributes.extend(table, column, names, values)
+    return _Places(names, x, y)
 
 
 def _sniff(given: Input) -> bool:
-    """By its own flags, or by `--value` on a table with positions and no times."""
-    if not {"variogram", "sill", "nugget", "grid"}.isdisjoint(given.options.stated()):
+    """By its own flags, or by `--value` on a table whose rows are at different places."""
+    options, stated = given.options, set(given.options.stated())
+    if not stated.isdisjoint(("variogram", "sill", "nugget", "grid")):
         return True
-    if given.layer and not given.layer.has_lines and given.options.correlation is None:
-        return bool(given.options.value or given.options.range)
-    header = re.split(r"[,;\t|]", given.text[:5000].partition("\n")[0]) if given.options.value else []
-    axes = {roles.axis(name) for name in header}
-    timed = any(re.search(r"(?i)date|time|year|day", name) or roles.names_time(name) for name in header)
-    return {"x", "y"} <= axes and not timed and not given.options.every
+    if not stated.isdisjoint(_HISTORY_OPTIONS):
+        return False
+    if given.layer and not given.layer.has_lines and options.correlation is None:
+        return bool(options.value or options.range)
+    if not options.value or (opening := given.opening(_EXPECTED)) is None:
+        return False
+    places.add_positions_from_wkt(opening)
+    if opening.axes is None:
+        return False
+    if not any(re.search(r"(?i)date|time|year|day", name) or roles.names_time(name) for name in opening.header):
+        return True
+    return _is_a_row_a_place(opening) and _is_a_row_a_place(given.opening(_EXPECTED, whole=True))
+
+
+def _is_a_row_a_place(table: Table | None) -> bool:
+    """Samples have dates too, but a history comes back to its stations again and again."""
+    if table is None or (axes := table.axes) is None:
+        return False
+    return 2 * len(set(zip(table.columns[axes.x], table.columns[axes.y], strict=True))) > len(table)
 
 
 FORMAT = Format(
     name="points",
     what="places in a field",
-    options=(*TABLE_OPTIONS, *_OWN_OPTIONS, "sites", "noise", "id", "value"),
+    options=(*TABLE_OPTIONS, *_OWN_OPTIONS, "sites", "noise", "id", "value", "header"),
     sniff=_sniff,
     read=_read,
     is_table=True,

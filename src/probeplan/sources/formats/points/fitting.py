@@ -12,15 +12,17 @@ from probeplan.sources.options import SourceOptions
 from probeplan.sources.sites import standard_deviation
 
 _FEWEST_VALUES, _ENOUGH_VALUES = 10, 50
+_SPELLINGS = {name.casefold(): short for short, long in SHAPE_NAMES.items() for name in (short, long)} | {
+    "gauss": "gau"
+}
 
 
 def survey_of(points: Floats, values: Floats, options: SourceOptions, notes: Notes) -> Survey:
     """`values` has NaN where nothing was read."""
-    read, given = np.flatnonzero(~np.isnan(values)), (options.variogram, options.range, options.sill, options.nugget)
+    shape = options.variogram and _SPELLINGS.get(options.variogram.casefold(), options.variogram)
+    read, given = np.flatnonzero(~np.isnan(values)), (shape, options.range, options.sill, options.nugget)
     sill = 1.0 if options.sill is None else options.sill
-    variogram = Variogram(
-        options.variogram or "exp", 1.0 if options.range is None else options.range, sill, options.nugget or 0.0
-    )
+    variogram = Variogram(shape or "exp", 1.0 if options.range is None else options.range, sill, options.nugget or 0.0)
     lags, check, ratio, how = None, "", 1.0, "as given"
     if faults := [
         fault

@@ -1,0 +1,52 @@
+"""A SWMM input file. A node's amount is the area that drains to it, or its dry-weather flow."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from probeplan.errors import InputError, some
+from probeplan.models import Problem
+from probeplan.sources.format import Format, Input
+from probeplan.sources.formats.flows.model import MODEL_OPTIONS, problem_of
+from probeplan.sources.formats.flows.network import Network
+from probeplan.sources.formats.flows.swmm.amounts import amounts_of
+from probeplan.sources.formats.flows.swmm.routes import downstream_of
+from probeplan.sources.formats.flows.swmm.sections import Model
+from probeplan.sources.tables.rows import rows_of_columns
+from probeplan.sources.tables.table import Table
+
+
+def _read(given: Input) -> Problem:
+    model = Model(given.text, given.notes)
+    amounts = amounts_of(model, given.options.amount)
+    x, y = (list(map(repr, axis)) for axis in model.positions().T.tolist())
+    columns = {
+        "kind": [kind for kind, _ in model.nodes],
+        "invert": [repr(line.figure_or(1, math.nan)) for _, line in model.nodes],
+        "amount": list(map(repr, amounts.values.tolist())),
+        "x": x,
+        "y": y,
+    }
+    network = Network(
+        table=Table(rows_of_columns(columns, "node"), given.options, given.notes),
+        names=model.names,
+        downstream=downstream_of(model),
+        said="Each node of the sewer flows along its links",
+        geographic=model.settings.get("UNITS") == "DEGREES",
+    )
+    if cycle := network.links.cycle():
+        raise InputError(
+            f"line {model.nodes[cycle[0]][1].number}: the nodes {some(model.names[i] for i in cycle)} form a loop "
+            "with no way to an outfall. Link it to one."
+        )
+    return problem_of(given, network, amounts)
+
+
+def _sniff(given: Input) -> bool:
+    if not given.text[:10_000].lstrip().startswith(("[", ";")):
+        return False
+    return bool(re.search(r"(?im)^\s*\[(?:CONDUITS|OUTFALLS|SUBCATCHMENTS)\]", given.text))
+
+
+FORMAT = Format(name="swmm", what="a SWMM model", options=MODEL_OPTIONS, sniff=_sniff, read=_read)
