@@ -1,6 +1,7 @@
 """Forecasts, against what then happens on rows that were never given."""
 
 import numpy as np
+import pandas
 import pytest
 from sources.histories.test_layouts import field
 
@@ -45,7 +46,10 @@ def test_the_answer_leads_with_the_forecast(write, run):
     out, document = " ".join(run(*command).out.split()), run(*command, "--json").json
     assert 0 < out.index("expect errors of about") < out.index("In the model") < out.index("Proven best")
     ahead = document["forecast"]
-    assert set(ahead) == {"worst", "mean", "worst_range", "mean_range"} and "held_out" in document
+    assert (
+        set(ahead) == {"worst", "mean", "unmeasured", "worst_range", "mean_range", "unmeasured_range"}
+        and "held_out" in document
+    )
     assert ahead["mean_range"][0] < ahead["mean"] <= ahead["worst"] < ahead["worst_range"][1]
     assert "forecast" not in run(*command, "--json", "--no-check").json
 
@@ -60,8 +64,6 @@ def test_a_field_of_low_rank_is_not_shrunk():
 
 
 def test_positions_bring_a_short_history_nearer_the_truth():
-    import pandas
-
     truth, values = field(60, 30)
     names, points = [f"s{i}" for i in range(60)], np.random.default_rng(0).random((60, 2))
     places = pandas.DataFrame({"name": names, "x": 1e3 * points[:, 0], "y": 1e3 * points[:, 1]})
@@ -84,3 +86,29 @@ def test_a_station_that_mostly_fails_is_passed_over():
     assert best() == 0
     values[rng.random(400) < 0.75, 0] = np.nan
     assert best() == 1
+
+
+def test_the_folds_span_a_long_history(faults):
+    result = probeplan.plan(probeplan.load(faults / "histories/ends_in_summer.csv.gz", "readings"), 1)
+    assert result.forecast.mean == pytest.approx(3.4, rel=0.1)
+
+
+def test_the_headline_is_of_the_stations_that_would_close(faults):
+    problem = probeplan.load(faults / "histories/keep_most.csv", "readings")
+    result = probeplan.plan(problem, 10)
+    assert result.forecast.unmeasured == pytest.approx(1.05, rel=0.1) and result.forecast.mean < 0.55
+    assert f"about {result.forecast.unmeasured:.2g} (likely" in str(result).splitlines()[1]
+    assert "unmeasured" not in probeplan.plan(problem, len(problem.nodes)).to_dict()["forecast"]
+
+
+def test_three_years_in_beijing_forecast_the_fourth(data):
+    held = []
+    stations = list(map(pandas.read_csv, sorted((data / "downloads/beijing").iterdir())))
+    for pollutant in ("PM2.5", "PM10", "NO2", "O3"):
+        values = np.column_stack([station[pollutant] for station in stations])
+        result = probeplan.plan(probeplan.load(values[:26_000], "readings"), 1)
+        later = values[26_000:]
+        for real, name in zip(happened(result, later[~np.isnan(later).any(axis=1)]), ("mean", "worst"), strict=True):
+            low, high = getattr(result.forecast, f"{name}_range")
+            held.append(low <= real <= high)
+    assert sum(held) >= 6

@@ -66,7 +66,7 @@ def read_history(given: Input, yes_no: bool) -> History:
             else:
                 tables.add(part)
     collect(tables.layouts, options, yes_no, found, given.attributes)
-    tables.name_what_rules_dropped({name for one in found.series for name in one.names})
+    tables.warn({name for one in found.series for name in one.names})
     found.left_out |= set(tables.sites_before)
     series = _chosen(found, given, [rule for rule in rules if rule not in tables.applied], tables.headers)
     if not yes_no:
@@ -89,6 +89,7 @@ class _Tables:
         self.sites_before: dict[str, None] = {}
         """Those that the long tables had before the rules, in order."""
         self._emptied: list[str] = []
+        self._files_by_warning: dict[str, list[str | None]] = {}
 
     def add(self, part: Any) -> None:
         options, file = self._given.options, part.name if isinstance(part, File) else None
@@ -108,12 +109,16 @@ class _Tables:
         if options.id == "file" and table.find("file") is None:
             table.add("file", [site_of(file)] * len(table))
         self.layouts.append((file, layout := layout_of(sheet, options, self._yes_no)))
-        if early and layout.site and all(table.header[k] in before for k in layout.site):
+        if early and layout.site and layout.home is None and all(table.header[k] in before for k in layout.site):
             columns = (before[table.header[k]] for k in layout.site)
             self.sites_before |= dict.fromkeys(map(site_name, dict.fromkeys(zip(*columns, strict=True))))
 
-    def name_what_rules_dropped(self, kept: set[str]) -> None:
+    def warn(self, kept: set[str]) -> None:
+        """Of what the files' own readers noticed, and of the sites that the rules dropped. `kept` are the others."""
         warnings = self._given.notes.warnings
+        for warning, (file, *others) in self._files_by_warning.items():
+            more = f" and {count(len(others), 'other file')}" if others else ""
+            warnings.append(warning if self._is_alone else f"{file}{more}: {warning}")
         if lost := [name for name in self.sites_before if name and name not in kept]:
             warnings.append(f"--where leaves out {len(lost):,} of the {len(self.sites_before):,} sites: {some(lost)}.")
         if self._emptied and self.layouts:
@@ -127,7 +132,8 @@ class _Tables:
         sheet = sheet_of(rows_of(part, options, own), options, own, self._yes_no)
         if not self.headers:
             notes.assumptions += own.assumptions
-        notes.warnings += [warning if self._is_alone else f"{file}: {warning}" for warning in own.warnings]
+        for warning in own.warnings:
+            self._files_by_warning.setdefault(warning, []).append(file)
         notes.found(own.roles)
         sheet.table.notes = notes
         sheet.table.declare()

@@ -32,7 +32,9 @@ class _Times(NamedTuple):
 
 
 def align(series: list[Series], options: SourceOptions, notes: Notes) -> Readings:
-    alone = len(series) == 1 and not options.every
+    # One table with a column a site is taken as it stands. A site of a long one must not have a time twice.
+    is_tidy = series[0].rows is None or len(set(series[0].labels)) == len(series[0].labels)
+    alone = len(series) == 1 and is_tidy and not options.every
     times = _times(series, options, notes, alone)
     if options.every and not (times and times.are_instants):
         raise InputError("--every needs dates and times, and the rows' labels are not. Name their column with --time.")
@@ -78,7 +80,7 @@ def align(series: list[Series], options: SourceOptions, notes: Notes) -> Reading
         values[cell[::-1]] = value[::-1]
         if len(clashing := np.flatnonzero(values[cell] != value)):
             pair = row[(cell == cell[clashing[0]]).argmax()], row[clashing[0]]
-            every = instants.span(usual_step(when, site)) if times.are_instants else None
+            every = instants.span(min(usual_step(when, site), instants.DAY)) if times.are_instants else None
             one, other = (_locate(series, first, at) for at in pair)
             is_usual = len(clashing) > _USUAL_CLASHES * len(value)
             raise clash(series, list(number)[site[clashing[0]]], one, other, every, is_usual)

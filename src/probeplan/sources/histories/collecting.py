@@ -54,8 +54,7 @@ def _tell_stations_apart(layouts: list[Layout]) -> None:
     """Files of different stations may each have a sensor A. Its site is then named for both."""
     if len({layout.sheet.table.columns[layout.home or 0][0] for layout in layouts}) > 1:
         for layout in layouts:
-            if not set(layout.site) & set(places := [layout.home or 0]):
-                layout.site = [*places, *layout.site]
+            layout.site = [layout.home or 0, *layout.site]
 
 
 def _files_are_sites(layouts: list[Layout]) -> bool:
@@ -192,6 +191,7 @@ def _the_one_value(layout: Layout, wanted: str | None, yes_no: bool) -> int:
     able = [
         k for k in layout.values if table.sample(k) and (yes_no or values.holds_readings(table, k))
     ] or layout.values
+    able = [k for k in able if len(set(table.columns[k])) > 1] or able
     chosen = (
         matching(table, layout.values, wanted)
         if wanted

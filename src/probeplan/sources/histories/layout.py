@@ -67,7 +67,9 @@ def layout_of(sheet: Sheet, options: SourceOptions, yes_no: bool) -> Layout:
                 "a table with a row a reading needs a time column, to tell which readings go together. Add one."
             )
         stamps = table.columns[time[0]]
-    return Layout(sheet, time, stamps, site, [value], position, home=next(iter(_homes(table, rest)), None))
+    names_places = len(site) > 1 or cells.key(table.header[site[0]]) in roles.PLACES
+    home = None if names_places else next(iter(_homes(table, rest)), None)
+    return Layout(sheet, time, stamps, site, [value], position, home=home)
 
 
 def matching(table: Table, columns: list[int], wanted: str) -> list[int]:

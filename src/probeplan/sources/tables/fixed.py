@@ -14,6 +14,7 @@ Numbered = list[tuple[int, tuple[str, ...]]]
 
 _GHCN_LINE = re.compile(r"([A-Z]{2}\w{9})(\d{4})(0[1-9]|1[0-2])(\w{4})(?=[ \d-]{4}\d)")
 _GHCN_FIRST_DAY, _GHCN_DAY_WIDTH = 21, 8
+_GHCN_VALUE = "value (GHCN-Daily: in tenths, for temperature and rain)"
 _GEOEAS_OPENING = re.compile(r"[^\n]*\n[ \t]*(\d{1,3})(?:[ \t][^\n]*)?\n")
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 
@@ -23,7 +24,7 @@ def rows_of_fixed(text: str) -> Numbered | None:
     if _GHCN_LINE.match(text):
         if 31 * text.count("\n") > limits.MAX_ROWS:
             raise InputError(f"the file is past the limit of {limits.MAX_ROWS:,} readings. Split it.")
-        return [(1, ("station", "date", "element", "value")), *_ghcn_readings(text)]
+        return [(1, ("station", "date", "element", _GHCN_VALUE)), *_ghcn_readings(text)]
     return _geoeas(text)
 
 

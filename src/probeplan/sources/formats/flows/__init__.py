@@ -72,7 +72,13 @@ def _network_of_lines(given: Input, table: Table, layer: Layer) -> Network:
     table.add("start node", joined.starts)
     table.add("end node", joined.ends)
     joining = columns.of_lines(table, options, [layer.feature_ids[row] for row in rows.tolist()])
-    return network_of_edges(table, joining, options, joined.tees)
+    try:
+        return network_of_edges(table, joining, options, joined.tees)
+    except InputError as error:
+        if joined.slip is None:
+            raise
+        remedy = f" First close the small gaps between some lines, with --snap {joined.slip:g}."
+        raise InputError(error.faults[0] + remedy, *error.faults[1:], settle=[["--snap", f"{joined.slip:g}"]]) from None
 
 
 def _line_lengths(given: Input, table: Table) -> Amounts | None:

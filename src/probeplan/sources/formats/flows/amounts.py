@@ -28,7 +28,7 @@ _UNITS = {"km2|sqkm|skm|^subarea$|^uparea$": "km\u00b2", "kw$": "kW", "mw$": "MW
 # A lone column of numbers is taken for the amounts, unless it is plainly something else.
 _OTHERS = re.compile(
     r"id$|node$|^fid|divergence|orde|strahler|level|share|frac|diam|leng|width|depth|size|slope|rough|manning|elev|invert"
-    r"|year|date|hydro?seq|ohm|^[rx](pu)?$|enabled|code$|type$"
+    r"|year|date|hydro?seq|ohm|^[rx](pu)?$|enabled|code$|type$|index|dia$"
 )
 _FLOW_WORDS = re.compile(r"area|load|flow|demand|disch|runoff|pop|gen(?:eration|kw|mw)|pv|[km]w$|kva$")
 _AMOUNT_WORDS = re.compile(
@@ -95,7 +95,7 @@ def _column(table: Table, options: SourceOptions, network: Network) -> int | Non
     of_nodes = end_columns(table) is None and not options.from_node
     if not doubtful and (len(spare) == 1 or (len(numeric) == 1 and (of_nodes or len(table.header) == 3))):
         return (spare or numeric)[0]
-    raise _ask_for_amounts(table, numeric, spare if len(spare) > len(doubtful[:1]) else [], doubtful)
+    raise _ask_for_amounts(network, numeric, spare, doubtful)
 
 
 def _numeric_columns(table: Table, in_use: set[int | None]) -> list[int]:
@@ -115,22 +115,29 @@ def _looks_like_a_code(table: Table, column: int, is_alone: bool) -> bool:
     return not is_alone or distinct == {"0", "1"}
 
 
-def _ask_for_amounts(table: Table, numeric: list[int], likely: list[int], doubtful: list[int]) -> InputError:
+def _ask_for_amounts(network: Network, numeric: list[int], spare: list[int], doubtful: list[int]) -> InputError:
+    table = network.table
     lengths = [table.header[k] for k in numeric if "leng" in cells.key(table.header[k])][:1]
     if not lengths and table.layer and table.layer.has_lines:
         lengths = ["length"]
-    likely = sorted(likely, key=lambda k: (k in doubtful, not _AMOUNT_WORDS.search(cells.key(table.header[k]))))
+    likely = [k for k in spare if k not in doubtful]
+    if not likely and not lengths and len(doubtful) > 1:  # one of them is likely meant
+        likely = doubtful
+    likely.sort(key=lambda k: not _AMOUNT_WORDS.search(cells.key(table.header[k])))
+
+    def choosing(column: int) -> list[str]:
+        header, values = table.header[column], table.plain_numbers(column)
+        has_totals = _SUMS.match(cells.key(header)) or (values is not None and _sign_of_totals(network, header, values))
+        return ["--amount", header, "--cumulative"] if has_totals else ["--amount", header]
+
     codes = ""
     if doubtful:
         codes = f"The whole numbers of {some((table.header[k] for k in doubtful), 3)} may be flags or codes. "
     return InputError(
         "no column plainly holds the local amounts, such as 'area' or 'load'. The columns are "
-        f"{some(table.header, 12)}. {codes}Name the amounts with --amount. A length can stand in for them, and "
+        f"{some(table.notes.roles, 12)}. {codes}Name the amounts with --amount. A length can stand in for them, and "
         "--amount none makes each 1.",
-        settle=[
-            ["--amount", name, *["--cumulative"] * bool(_SUMS.match(cells.key(name)))]
-            for name in (*(table.header[k] for k in likely[:5]), *lengths, "none")
-        ],
+        settle=[*map(choosing, likely[:5]), *(["--amount", name] for name in (*lengths, "none"))],
     )
 
 
@@ -173,18 +180,23 @@ def _inflow(network: Network, totals: Floats) -> Floats:
     return np.bincount(network.links.child, totals[network.links.parent] * network.share, len(totals)).astype(float)
 
 
-def _doubt(network: Network, header: str, amount: Floats, is_total: bool) -> None:
-    links, warnings = network.links, network.table.notes.warnings
-    inflow, fed = _inflow(network, amount), links.degree > 0
-    grows = (amount > (1 + 1e-12) * inflow)[fed]
+def _sign_of_totals(network: Network, header: str, amount: Floats) -> str:
+    """Why some amounts seem to include all that lies upstream; empty if they do not."""
+    links, inflow = network.links, _inflow(network, amount)
+    fed = links.degree > 0
     fewest = 2 if _MAY_BE_SUMS.search(cells.key(header)) else 8  # links that it takes to show a trend
-    has_trend = (amount[links.parent] > 0).sum() >= fewest and grows.mean() > 0.8
+    if (amount[links.parent] > 0).sum() >= fewest and (amount > (1 + 1e-12) * inflow)[fed].mean() > 0.8:
+        return "nearly always grows downstream, as totals do"
     # Where little enters along the trunk, totals do not grow. They are then exact sums at the confluences.
     confluences = np.bincount(links.child, amount[links.parent] > 0, len(amount)) > 1
-    has_sums = np.isclose(amount, inflow, rtol=1e-3)[confluences].any() and (amount >= 0.999 * inflow)[fed].mean() > 0.9
-    if is_total or has_trend or has_sums:
-        sign = "is a usual name for totals" if is_total else "nearly always grows downstream, as totals do"
-        sign = sign if is_total or has_trend else "is the sum of its inflows at some junctions, as totals are"
+    if np.isclose(amount, inflow, rtol=1e-3)[confluences].any() and (amount >= 0.999 * inflow)[fed].mean() > 0.9:
+        return "is the sum of its inflows at some junctions, as totals are"
+    return ""
+
+
+def _doubt(network: Network, header: str, amount: Floats, is_total: bool) -> None:
+    warnings = network.table.notes.warnings
+    if sign := "is a usual name for totals" if is_total else _sign_of_totals(network, header, amount):
         warnings.append(f"{header!r} {sign}. If it holds totals, give --cumulative.")
     if (amount < 0).any():
         warnings.append(f"Some amounts are negative, at {some(network.names[i] for i in np.flatnonzero(amount < 0))}.")

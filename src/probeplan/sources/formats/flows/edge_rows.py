@@ -27,7 +27,19 @@ _SEWER = re.compile("mh|manhole|pipe|sewer|invert|conduit")
 _PLACEHOLDER = re.compile(
     r"(?i)unk(?:nown)?|undefined|unassigned|not ?(?:known|found|set)|tb[acd]|x{3,}|-9{2,}(?:\.0*)?"
 )
-_SIZES = ("share", "fraction", "divfrac", "diameter", "diam", "diameter_mm", "pipe_size", "capacity", "width", "size")
+_SIZES = (
+    "share",
+    "fraction",
+    "divfrac",
+    "diameter",
+    "diam",
+    "diameter_mm",
+    "pipe_size",
+    "pipe_dia",
+    "capacity",
+    "width",
+    "size",
+)
 _AS_WRITTEN = "ends"
 
 

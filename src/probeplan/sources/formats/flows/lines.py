@@ -24,6 +24,7 @@ from probeplan.sources.tables.layers import Layer
 _TOUCHING = 0.02
 # A gap is reported if it is under both of these: so many metres, and this share of a typical line's length.
 _NEAR_MISS, _NEAR_MISS_SHARE = 10.0, 0.1
+_SLIP = 0.5
 
 
 class JoinedLines(NamedTuple):
@@ -34,6 +35,8 @@ class JoinedLines(NamedTuple):
     """Junctions, named for their positions. A blank is an end that is left open."""
     tees: Ints
     """The line on whose middle the row starts, and that on whose middle it ends; or -1."""
+    slip: float | None
+    """The `--snap` that would close the gaps which are surely slips of the hand, if there are any."""
 
 
 class _Contact(NamedTuple):
@@ -67,7 +70,8 @@ def joined_lines(
     names[np.isnan(points[first_end]).any(axis=1)] = ""
     starts, finishes = names[joining.merged()].T
     starts[starts == finishes] = ""  # a ring or a stub must not take the flow that passes its junction
-    return JoinedLines(starts.tolist(), finishes.tolist(), joining.tee[joining.junction])
+    slip = max((_rounded_up(gap) for gap in joining.open_gaps if gap < _SLIP), default=None)
+    return JoinedLines(starts.tolist(), finishes.tolist(), joining.tee[joining.junction], slip)
 
 
 class _Joining:
@@ -103,6 +107,9 @@ class _Joining:
                     self.open_gaps.append(contact.distance)
                 else:
                     self._attach(contact, reach)
+        for junction, onto in reversed(self._links):  # an end that was joined to another goes where that one went
+            if self.tee[junction] < 0:
+                self.tee[junction] = self.tee[onto]
 
     def merged(self) -> Ints:
         """`junction`, once the loose ends are attached."""
@@ -137,7 +144,7 @@ class _Joining:
     def _attach(self, contact: _Contact, reach: float) -> None:
         """To the line's nearer end if that is in reach, and otherwise as a tee, which stands for the line's start."""
         apart = np.linalg.norm(self._ends[contact.line] - self._position[contact.junction], axis=1)
-        is_tee = apart.min() > min(reach, 2 * contact.distance + _TOUCHING)
+        is_tee = apart.min() > reach
         self._links.append((contact.junction, int(self.junction[contact.line, 0 if is_tee else apart.argmin()])))
         if is_tee:
             self.tee[contact.junction] = contact.line

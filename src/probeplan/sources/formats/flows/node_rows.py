@@ -22,7 +22,7 @@ from probeplan.sources.formats.flows.network import REACHES, Arcs, Network
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.table import Table
 
-_REACH_IDS = re.compile("comid|nhdplus|riv|reach|linkno|seg|stream|hydro")
+_REACH_IDS = re.compile("comid|nhdplus|riv|reach|linkno|seg|(?<!down)stream|hydro")
 _NEXUS = re.compile(r"(nex|tnx|cnx|inx)-(\d+)")
 
 
@@ -74,7 +74,7 @@ def network_of_nodes(given: Input, table: Table, columns: NodeColumns) -> Networ
     supplied = cells.key(table.header[ids]).startswith("bus")
     for column, role in ((ids, "id"), (link, "next node"), (key, "what the links name"), (share, "share at a split")):
         table.use(column, role)
-    is_river = _REACH_IDS.search(cells.key(table.header[ids]))
+    is_river = _REACH_IDS.search(cells.key(table.header[ids] + table.header[link]))
     return Network(
         table=table, names=names, downstream=downstream, said=said, shared=shared, in_use={*columns, share},
         is_supplied=supplied, noun=("bus", "buses") if supplied else REACHES if is_river else ("node", "nodes"),

@@ -12,6 +12,7 @@ from probeplan.arrays import Floats, Ints
 from probeplan.errors import count, some
 from probeplan.models import Problem
 from probeplan.sources.tables import cells
+from probeplan.sources.tables.rules import Rule
 from probeplan.sources.tables.table import Table
 
 _VERTICAL = re.compile(r"depth|tiefe|prof|horizon|layer|screen|elev|^(?:z|top|bottom|from|to)(?:c?m|ft)?$")
@@ -32,11 +33,20 @@ def warn_of_shared_places(table: Table, x: Floats, y: Floats, not_these: set[int
     if (column := _what_differs(table, earlier, later, not_these)) is None:
         table.notes.warnings.append(f"{found}. Rows at one place are taken to have the same true value.")
         return
-    header, usual = table.called(column), Counter(table.sample(column, len(table))).most_common(1)[0][0]
+    rule = _choosing(table, column)
     table.notes.warnings.append(
-        f"{found}, and differs in {header!r}. The model has only x and y, so it takes them for the same spot. To plan "
-        f"for one {header} at a time, give --where {shlex.quote(f'{header}={usual}')}."
+        f"{found}. They differ in {rule.column!r}, but the model has only x and y, and takes them for one spot. To "
+        f"plan for one part, give a rule such as --where {shlex.quote(str(rule))}, which keeps "
+        f"{int(rule.holds(table.columns[column]).sum()):,} of the {len(table):,} rows."
     )
+
+
+def _choosing(table: Table, column: int) -> Rule:
+    """The commonest kind of cell; or of many different depths, the lesser half."""
+    kinds, depths = Counter(table.sample(column, len(table))), table.plain_numbers(column)
+    if len(kinds) > _FEW_KINDS and depths is not None:
+        return Rule(table.called(column), "<=", f"{np.nanmedian(depths):g}")
+    return Rule(table.called(column), "=", kinds.most_common(1)[0][0])
 
 
 def _what_differs(table: Table, earlier: Ints, later: Ints, not_these: set[int | None]) -> int | None:
