@@ -138,6 +138,8 @@ def _draw_network(ax: Any, problem: Problem, layout: Layout, values: Floats, nor
             )  # fmt: skip
     if layout.is_map or layout.is_round:
         ax.set_aspect(aspect_of(problem, layout), adjustable="datalim")
+    if layout.is_map:  # so that both panels have one scale, whichever sites each marks
+        ax.update_datalim(points[np.isfinite(points).all(axis=1)])
     ax.margins(0.06)
     ax.set_axis_off()
     return dots

@@ -91,7 +91,10 @@ class Table:
 
     def declare(self) -> None:
         """Enter the columns in the account of what was read. Each counts as ignored until `use` gives it a role."""
-        self.notes.found(map(self.called, range(len(self.header))))
+        of_geometry = tuple(self.axes or ())[:2] if self.layer and not any(self._named_axes) else ()
+        self.notes.found(self.called(k) for k in range(len(self.header)) if k not in of_geometry)
+        if of_geometry:
+            self.notes.roles["geometry"] = "position"
 
     def use(self, column: int | None, role: str) -> None:
         if column is not None:
