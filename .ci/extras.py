@@ -10,6 +10,7 @@ from probeplan.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 FEEDER, HISTORY = ROOT / "examples/case33bw.csv", ROOT / "examples/no2.csv"
+CASES = ROOT / "tests/files/cases"
 present = sys.argv[1] == "present"
 if present:
     import distributed
@@ -49,6 +50,9 @@ JOBS = [
     ),
     *[
         ("gis", "score", "plan.gpkg"),
+        ("gis", "inspect", CASES / "networks/gap_5cm.geojson", "--snap", 0.1, "--report", "read.html"),
+        ("gis", "inspect", CASES / "networks/multipart_order.geojson"),
+        ("netcdf", "inspect", CASES / "histories/cal_noleap.nc", "--where", "time>=2001-07-01"),
         ("", "plan", ROOT / "examples/pump.bif", "--target", "Fault", "--objective", "accuracy", "--budget", 2),
     ]
     * present,
