@@ -1,7 +1,7 @@
 PYTHON ?= python3
 INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench signatures
 
 demo: .venv/.installed
 	.venv/bin/probeplan plan examples/ieee_european_lv_asymmetric.csv --budget 10 --meter-error 2%
@@ -13,6 +13,9 @@ lint: .venv/.installed-dev
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+
+signatures: .venv/.installed
+	.venv/bin/python tools/write_signatures.py
 
 bench: .venv-bench/.installed
 	.venv-bench/bin/python benchmarks/run.py

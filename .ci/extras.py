@@ -67,6 +67,11 @@ try:
     assert present
 except probeplan.InputError as error:
     assert not present and 'pip install ".[frames]"' in str(error)
+try:
+    probeplan.plan(probeplan.load(CASES / "networks/multipart_order.geojson"), 1).to_node_frame(geometry=True)
+    assert present
+except probeplan.InputError as error:
+    assert not present and 'pip install ".[' in str(error)
 if present:
     cluster.close()
 print("ok")

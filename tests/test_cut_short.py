@@ -162,5 +162,5 @@ def test_the_search_for_a_plan_that_obeys_names_the_limit_that_ended_it(monkeypa
         "quotas": [{"name": "all", "nodes": [f"s{i}" for i in range(14)], "min": 6}],
     }
     assert probeplan.plan(probeplan.load(document), 9).status == "infeasible" and not twins.table(document)
-    with pytest.raises(probeplan.InputError, match=r"time limit ran out.*longer --time-limit"):
+    with pytest.raises(probeplan.InputError, match=r"time limit ran out.*longer `time_limit`"):
         probeplan.plan(probeplan.load(document), 9, time_limit=0)

@@ -1,7 +1,16 @@
 """With this budget, what should I measure? Measurement plans with a proof of how near the best they are.
 
->>> problem = probeplan.load("feeder.csv", source="flows", noise="10%")  # doctest: +SKIP
->>> result = probeplan.plan(problem, budget=10)  # doctest: +SKIP
+`load` reads a file or an object into a problem, and `inspect` shows how it was understood. `plan` chooses what to
+measure, `curve` does so for a run of budgets, and `score` judges a plan of your own. `update` takes in the results.
+
+Examples
+--------
+The examples in this package's docstrings use this feeder, from the `examples` folder of a clone.
+
+>>> import probeplan
+>>> feeder = probeplan.load("examples/case33bw.csv")
+>>> probeplan.plan(feeder, budget=2, gap=0)
+<Result: optimal, worst_variance 8015.72, cost 2, measuring '2', '23'>
 """
 
 from importlib import import_module
@@ -10,19 +19,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from probeplan import profiles
     from probeplan.deadline import Deadline
-    from probeplan.errors import InputError
+    from probeplan.errors import InputError, InputWarning
     from probeplan.models import Problem
-    from probeplan.planning.batches import batch
-    from probeplan.planning.inspecting import Inspection, inspect
+    from probeplan.planning.inspecting import Inspection
     from probeplan.planning.plans import curve, plan
     from probeplan.planning.results import Curve, Result, Score, Update
     from probeplan.planning.scoring import score
-    from probeplan.planning.updating import update
-    from probeplan.sources.load import convert, from_covariance, from_tree, load
+    from probeplan.signatures import batch, convert, inspect, load, update
+    from probeplan.sources.load import from_covariance, from_tree
 
 __version__ = "0.1.0"
 __all__ = [
-    "Curve", "Deadline", "InputError", "Inspection", "Problem", "Result", "Score", "Update",
+    "Curve", "Deadline", "InputError", "InputWarning", "Inspection", "Problem", "Result", "Score", "Update",
     "batch", "convert", "curve", "from_covariance", "from_tree", "inspect", "load", "plan",
     "profiles", "score", "update",
 ]  # fmt: skip
@@ -30,7 +38,7 @@ __all__ = [
 # Names load on first use, so that `probeplan --help` does not wait for NumPy and numba.
 _HOMES = {
     "deadline": ("Deadline",),
-    "errors": ("InputError",),
+    "errors": ("InputError", "InputWarning"),
     "models": ("Problem",),
     "planning.batches": ("batch",),
     "planning.inspecting": ("Inspection", "inspect"),

@@ -49,8 +49,25 @@ _CURRENT: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
 class Deadline:
     """A time limit for all that is done inside `with Deadline(seconds):`, from loading to the report.
 
-    One inside another ends no later than it, and has its progress, clock and Ctrl-C. `stop_requested` stands in
-    for Ctrl-C where no signal reaches, as on a worker.
+    One inside another ends no later than it, and has its progress, clock and Ctrl-C.
+
+    Parameters
+    ----------
+    seconds
+        The limit, or None for none.
+    progress
+        A function to call now and then with the stage, the best value so far and the bound so far.
+    clock
+        A function that gives the time in seconds. The default stands still while a solver is compiled.
+    stop_requested
+        A function that says whether to stop. It stands in for Ctrl-C where no signal reaches, as on a worker.
+
+    Examples
+    --------
+    >>> with probeplan.Deadline(60):
+    ...     result = probeplan.plan(probeplan.load("examples/case33bw.csv"), budget=2)
+    >>> result.stopped_by is None
+    True
     """
 
     def __init__(
@@ -95,9 +112,11 @@ class Deadline:
         return np.zeros(1, dtype=np.int64)
 
     def remaining(self) -> float:
+        """The seconds that are left; infinite if there is no limit."""
         return math.inf if self._end == math.inf else self._end - self._clock()
 
     def expired(self) -> bool:
+        """Whether the work should stop, as time is up or Ctrl-C was pressed."""
         root = self._root
         root._interrupted = root._interrupted or root._stop_requested()
         late = self.remaining() <= 0
@@ -131,6 +150,7 @@ class Deadline:
             self._end, self._reason = end, ""
 
     def report(self, stage: str, value: float | None = None, bound: float | None = None) -> None:
+        """Tell the `progress` function of the stage, and of any value and bound so far."""
         if self._progress:
             self._progress(stage, value, bound)
 

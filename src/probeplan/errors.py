@@ -1,34 +1,89 @@
-"""The one error that bad input raises, and the helpers that word messages."""
+"""The one error that bad input raises, the one warning, and the helpers that word messages."""
 
 from __future__ import annotations
 
 import difflib
 import importlib
-from collections.abc import Iterable
+import inspect
+import warnings
+from collections.abc import Callable, Iterable
 from itertools import islice
 from types import ModuleType
+
+from probeplan.spelling import IN_A_COMMAND, as_keywords, for_the_user, in_python
 
 _FAULTS_SHOWN = 12
 
 
 class InputError(ValueError):
-    """Input that cannot be used. Each fault names its place, its cause and a remedy."""
+    """Input that cannot be used. The message names the file, the place, the cause and a remedy.
+
+    Parameters
+    ----------
+    *faults
+        A sentence or two for each fault, in the words of the command line.
+    file
+        The file that they are in.
+    settle
+        Where the input can be read in several ways, the flags that choose each.
+
+    Examples
+    --------
+    >>> try:
+    ...     probeplan.load("examples/case33bw.csv", spread="wide")
+    ... except probeplan.InputError as error:
+    ...     print(error)
+    examples/case33bw.csv: spread='wide' must be a number or a percentage, 0 or more, such as 0.5 or 10%.
+    """
 
     def __init__(self, *faults: str, file: str | None = None, settle: Iterable[list[str]] = ()) -> None:
         super().__init__(*faults)
         self.settle = list(settle)
-        """Where the input can be read several ways: the flags that choose each."""
         self.faults = faults
         self.file = file
 
     def __str__(self) -> str:
+        text = self.worded(for_the_user)
+        if IN_A_COMMAND.get() or not self.settle:
+            return text
+        calls = [f"  {as_keywords(flags)}" for flags in self.settle]
+        return "\n".join([text, "Add one of:" if len(calls) > 1 else "Add:", *calls])
+
+    def worded(self, spelt: Callable[[str], str] = str) -> str:
+        """The message, with each fault as `spelt` gives it. By default it names the command's flags."""
         prefix = f"{self.file}: " if self.file else ""
         if len(self.faults) == 1:
-            return prefix + self.faults[0]
-        lines = [f"  - {fault}" for fault in self.faults[:_FAULTS_SHOWN]]
+            return prefix + spelt(self.faults[0])
+        lines = [f"  - {spelt(fault)}" for fault in self.faults[:_FAULTS_SHOWN]]
         if len(self.faults) > _FAULTS_SHOWN:
             lines.append(f"  - and {len(self.faults) - _FAULTS_SHOWN:,} more")
         return "\n".join([f"{prefix}{len(self.faults):,} faults", *lines])
+
+
+class InputWarning(UserWarning):
+    """Something in the input looked wrong, and was read all the same. The problem's `warnings` keep the sentences.
+
+    Examples
+    --------
+    To stop at any doubt:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=probeplan.InputWarning):
+    ...     probeplan.load("examples/soil.csv", value="ph")
+    Traceback (most recent call last):
+    probeplan.errors.InputWarning: Every row has a value, so there is nowhere new to measure. Add places with grid=STEP.
+    """
+
+
+def warn_of(sentences: Iterable[str]) -> None:
+    """Issue them as Python warnings, from the line that called probeplan. The command prints them itself."""
+    if IN_A_COMMAND.get():
+        return
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("probeplan."):
+        level, frame = level + 1, frame.f_back
+    for sentence in sentences:
+        warnings.warn(in_python(sentence), InputWarning, stacklevel=level)
 
 
 def did_you_mean(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:

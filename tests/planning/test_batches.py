@@ -32,6 +32,7 @@ def test_one_bad_file_does_not_lose_the_others(run, write, examples):
     assert done.status == 2 and [entry["file"] for entry in results] == files
     assert "loops" in results[1]["error"] and "absent.csv" in done.err
     for at in (0, 3):
+        assert results[at].pop("read") == run("inspect", files[at], "--json").json["read"]
         assert results[at] == {"file": files[at], **run("plan", files[at], "--budget", 2, "--json").json}
     assert run("batch", files[0], "--budget", 2).status == 0
 

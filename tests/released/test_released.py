@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -22,11 +23,19 @@ def each(part):
     return [(release, key) for release, interface in RELEASES.items() for key in interface[part]]
 
 
+def without_rounding(targets):
+    """Targets come worst first. Among those that tie, the last bit of a variance decides, and that is by chance."""
+    runs = groupby(targets, key=lambda target: f"{target['variance'] * target['weight']:.12g}")
+    return [target for _, tied in runs for target in sorted(tied, key=lambda target: target["node"])]
+
+
 def assert_holds(now, then, place="", values=True):
     if isinstance(then, dict):
         for key, item in then.items():
             assert key in now, f"{place}.{key} is gone"
-            if key not in SENTENCES:
+            if key == "limiting":
+                assert_holds(without_rounding(now[key]), without_rounding(item), f"{place}.{key}", values)
+            elif key not in SENTENCES:
                 assert_holds(now[key], item, f"{place}.{key}", values)
     elif isinstance(then, list):
         assert isinstance(now, list) and (len(now) == len(then) or not values), place

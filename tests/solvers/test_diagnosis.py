@@ -72,6 +72,21 @@ def test_plans_and_strategies_equal_enumeration(seed, objective):
     assert strategy.status == "optimal" and strategy.cost <= budget
 
 
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("seed", range(10))
+def test_the_cheapest_plan_to_reach_a_value_equals_enumeration(seed, objective):
+    document = network(seed, size=6)
+    twin, problem = twins.Discrete(document), probeplan.load(document)
+    table = [(twin.value(plan, objective), cost) for plan, cost in twins.plans(document)]
+    values = sorted(value for value, _ in table)
+    for wanted in (max(values[len(values) // 2], 0.0), max(values[-1], 0.0)):
+        result = probeplan.plan(problem, reach=min(wanted, 1.0), objective=objective, gap=0)
+        least = min(cost for value, cost in table if value >= min(wanted, 1.0) - 1e-12)
+        assert result.status == "optimal" and result.cost == least
+    if values[-1] < 0.99:
+        assert probeplan.plan(problem, reach=values[-1] + 0.01, objective=objective).status == "infeasible"
+
+
 def followed(twin, step, objective, joint, spent=0):
     """The value of a printed strategy, and the most that it spends."""
     assert step["probability"] == pytest.approx(joint.sum())

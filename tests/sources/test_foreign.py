@@ -52,7 +52,7 @@ def test_a_foreign_format_is_named(write, name):
 @pytest.mark.parametrize("source", ["flows", "readings", "nodes"])
 def test_a_file_of_another_source_gets_no_advice_on_columns(files, source):
     for file, what in (("networks/comment.bif", "Bayesian network"), ("phylo/paml.nwk", "phylogeny")):
-        with pytest.raises(InputError, match=f"{what}.*Leave out --from"):
+        with pytest.raises(InputError, match=f"{what}.*Leave out `source`"):
             probeplan.load(files / file, source)
 
 

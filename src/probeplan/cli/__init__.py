@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
+from contextvars import copy_context
 
 from cyclopts import CycloptsError
 
@@ -12,6 +13,7 @@ from probeplan.cli.commands import COMMAND_LINE, app
 from probeplan.cli.streams import guarded_streams
 from probeplan.errors import InputError
 from probeplan.output import printable
+from probeplan.spelling import IN_A_COMMAND
 
 BAD_INPUT = 2
 
@@ -19,7 +21,7 @@ BAD_INPUT = 2
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     with guarded_streams() as out:
-        status = _run(list(sys.argv[1:] if arguments is None else arguments))
+        status = copy_context().run(_run, list(sys.argv[1:] if arguments is None else arguments))
         out.flush()
         if out.failure:
             return _fail(f"standard output cannot be written: {out.failure}. Send it elsewhere, or give -o FILE.")
@@ -28,6 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: list[str]) -> int:
     COMMAND_LINE.set(arguments)
+    IN_A_COMMAND.set(True)
     try:
         return int(app(arguments, exit_on_error=False, print_error=False, result_action="return_value") or 0)
     except CycloptsError as error:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import shlex
 
+from probeplan.spelling import SWITCHES
+
 # Any other flag may be given only once, so advice replaces it.
 _REPEATABLE = ("--where", "--ignore", "--missing", "--root")
-_SWITCHES = ("--transpose", "--cumulative", "--header", "--no-header", "--day-first", "--month-first")
 
 
 def commands(arguments: list[str], ways: list[list[str]]) -> list[str]:
@@ -21,7 +22,7 @@ def amended(arguments: list[str], flags: list[str]) -> list[str]:
     end = arguments.index("--") if "--" in arguments else len(arguments)
     kept, added, words = arguments[:end], [], iter(flags)
     for flag in words:
-        if flag in _SWITCHES:
+        if flag in SWITCHES:
             added += [] if flag in kept else [flag]
             continue
         if flag not in _REPEATABLE:

@@ -31,8 +31,9 @@ Files = Annotated[
     ),
 ]
 Budget = Annotated[float | None, Parameter(help="The most that the plan may cost.")]
-MaxVariance = Annotated[float | None, Parameter(help="Find the cheapest plan with at most this variance.")]
-MinChance = Annotated[float | None, Parameter(help="Find the cheapest plan with at least this chance or accuracy.")]
+Reach = Annotated[float | None, Parameter(help="Find the cheapest plan whose value is at least this good.")]
+MaxVariance = Annotated[float | None, Parameter(help="The same as --reach, for a variance.")]
+MinChance = Annotated[float | None, Parameter(help="The same as --reach, for a chance or an accuracy.")]
 Adaptive = Annotated[bool, Parameter(help="Choose each test after seeing the earlier results: a tree of tests.")]
 Json = Annotated[bool, Parameter(help="Print one JSON document, and nothing else, on standard output.")]
 _NO_SOURCE, _NO_SEARCH, _NO_GOAL = SourceFlags(), SearchFlags(), GoalFlags()
@@ -44,6 +45,7 @@ def plan(
     /,
     *,
     budget: Budget = None,
+    reach: Reach = None,
     max_variance: MaxVariance = None,
     min_chance: MinChance = None,
     output: Annotated[
@@ -64,7 +66,7 @@ def plan(
     source: Source = _NO_SOURCE,
 ) -> int:
     """Choose what to measure, and prove how near the best the choice is."""
-    options = {"budget": budget, "max_variance": max_variance, "min_chance": min_chance, **vars(search)}
+    options = {"budget": budget, "reach": reach, "max_variance": max_variance, "min_chance": min_chance, **vars(search)}
     with Deadline(search.time_limit):
         from probeplan.cli import run
 
@@ -175,6 +177,7 @@ def batch(
     /,
     *,
     budget: Budget = None,
+    reach: Reach = None,
     max_variance: MaxVariance = None,
     min_chance: MinChance = None,
     scheduler: Annotated[str | None, Parameter(help="A Dask scheduler's address. Local processes by default.")] = None,
@@ -185,7 +188,7 @@ def batch(
     """Plan many files at once."""
     from probeplan.cli import run
 
-    options = {"budget": budget, "max_variance": max_variance, "min_chance": min_chance, **vars(search)}
+    options = {"budget": budget, "reach": reach, "max_variance": max_variance, "min_chance": min_chance, **vars(search)}
     return run.batch(files, vars(source), options, scheduler, json)
 
 

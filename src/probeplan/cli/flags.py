@@ -62,6 +62,7 @@ class GoalFlags:
     """The rest of the flags of `plan`. `inspect` lets them pass, so that one word turns a plan into an inspection."""
 
     budget: float | None = None
+    reach: float | None = None
     max_variance: float | None = None
     min_chance: float | None = None
     output: Annotated[str | None, Parameter(name=["--output", "-o"])] = None

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probeplan.arrays import Floats
+from probeplan.documenting import with_field_docs
 from probeplan.estimation.held_out import Errors
 
 _FOLDS, _MOST_SCORED = 4, 2000
@@ -31,17 +32,23 @@ _TYPICAL, _WORST = _Doubt(0.08, 1.0, 1.0, 1.2), _Doubt(0.15, 1.2, 2.5, 1.0)
 _UNSEEN = 2.0
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class Forecast:
-    """Root mean squared errors, weighted: at the worst target and over all, each with a range (low, high)."""
+    """The root mean squared errors to expect on new readings, weighted. Each range holds about four times in five."""
 
     worst: float
+    """At the worst target."""
     mean: float
+    """Over all targets, the measured ones too."""
     worst_range: tuple[float, float]
+    """The low and the high end for `worst`."""
     mean_range: tuple[float, float]
+    """The low and the high end for `mean`."""
     unmeasured: float | None = None
     """Over the targets that the plan does not measure, if there are any."""
     unmeasured_range: tuple[float, float] | None = None
+    """The low and the high end for `unmeasured`."""
 
 
 def folds(values: Floats) -> Iterator[tuple[Floats, Floats]]:

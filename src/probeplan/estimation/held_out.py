@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints
+from probeplan.documenting import with_field_docs
 from probeplan.models import AnyGaussian, Problem
 from probeplan.models.gaussian.inference import GaussianInference
 
@@ -14,29 +15,38 @@ FEWEST_ROWS = 12
 _TRAINING_SHARE = 0.7
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class Errors:
-    """Root mean squared errors, weighted: at the worst target, over all targets, and over those not measured."""
+    """Root mean squared errors, weighted."""
 
     worst: float
+    """At the worst target."""
     mean: float
+    """Over all targets."""
     unmeasured: float | None = None
-    """None if the plan measures every target."""
+    """Over the targets that the plan does not measure, if there are any."""
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class HeldOut:
     """A plan made on the earlier rows of a history, tried on the later ones."""
 
     training_rows: int
+    """How many earlier rows the model and the plan were made from."""
     test_rows: int
+    """How many later rows were rebuilt."""
     sites: tuple[str, ...]
+    """The sites of that plan, which may differ from those of the plan on the whole history."""
     available: float
-    """The share of the chosen sites' later readings that exist."""
+    """The share of those sites' later readings that exist."""
     claimed: Errors
+    """The errors that the model expected."""
     observed: Errors
+    """The errors that happened."""
     random: Errors
-    """The median over random plans of the same cost."""
+    """The median errors of random plans of the same cost."""
 
 
 def split(values: Floats) -> tuple[Floats, Floats]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import html
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
+from probeplan.documenting import with_field_docs
 from probeplan.errors import InputError
 from probeplan.limits import MAX_NODES
 from probeplan.models import checks
@@ -20,6 +22,7 @@ from probeplan.models.gaussian.variogram import Survey
 from probeplan.models.parts import Measurements, Nodes
 from probeplan.models.rules import Rules
 from probeplan.models.setting import Setting
+from probeplan.spelling import in_python
 
 
 class Skeleton(NamedTuple):
@@ -48,29 +51,44 @@ class History:
     """That of each measurement's readings. The problem's own also allows for readings that never come."""
 
 
+@with_field_docs
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Problem:
-    """A model, and the measurements that could be taken on it."""
+    """A model, and the measurements that could be taken on it. `load` makes one, and it cannot be changed.
+
+    Examples
+    --------
+    >>> feeder.kind, len(feeder.nodes), feeder.measurements.names[:3]
+    ('gaussian', 33, ('0', '1', '2'))
+    """
 
     kind: ClassVar[str]
+    """What the problem file calls it: gaussian, covariance, boolean or discrete."""
     family: ClassVar[str]
     """What people call this kind and its kin."""
     yes_no: ClassVar[bool] = False
     """Whether a measurement gives a yes or a no, and not a number."""
 
     nodes: Nodes
+    """The unknown quantities, as arrays: `names`, `mean`, `weight`, `x` and `y`, and whether each is a `target`."""
     measurements: Measurements
+    """What is on offer, as arrays: their `names`, `node`, `cost`, `status` and `noise_variance` or error rates."""
     budget: float | None = None
+    """The budget that `plan` uses if it is given no goal."""
     assumptions: tuple[str, ...] = ()
     """How the source was turned into a model, a sentence each."""
     warnings: tuple[str, ...] = ()
     """What looked wrong in the source, a sentence each."""
     history: History | None = None
+    """The readings behind a model that was estimated from them."""
     rules: Rules = dataclasses.field(default_factory=Rules)
+    """The spacing and the quotas that every plan obeys."""
     survey: Survey | None = None
     """The variogram and the values behind a model of points."""
     setting: Setting = dataclasses.field(default_factory=Setting)
+    """Units, labels, geometry and basins, which only the answer needs."""
     account: Account = dataclasses.field(default_factory=Account)
+    """How the input was understood. `inspect` shows it."""
 
     def __post_init__(self) -> None:
         if len(self.nodes) > MAX_NODES:
@@ -83,6 +101,16 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<{self.kind} problem: {len(self.nodes):,} nodes, {len(self.measurements):,} measurements>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Read": self.account.summary,
+            "Nodes": f"{len(self.nodes):,}, of which {self.nodes.target.sum():,} are targets",
+            "Measurements": f"{len(self.measurements):,}, of which {self.measurements.installed.sum():,} are installed",
+            "Warnings": " ".join(map(in_python, self.warnings)),
+        }
+        rows = "".join(f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in facts.items() if text)
+        return f"<p><b>A {self.kind} problem</b></p><table>{rows}</table>"
 
     @property
     def starts_unknown(self) -> bool:
@@ -105,6 +133,7 @@ class Problem:
         )
 
     def skeleton(self, for_a_map: bool) -> Skeleton:
+        """The lines that a picture of it draws, on a map or in a diagram."""
         raise NotImplementedError
 
     def _model_faults(self) -> Iterator[str]:

@@ -44,6 +44,7 @@ class Setting:
     """In well-known binary."""
     columns: Mapping[str, Any] = field(default_factory=dict)
     """The source's own: masked arrays, or a table's text."""
+    is_geodataframe: bool = False
 
     def label(self, node: int) -> str:
         return self.labels[node] if node < len(self.labels) else ""

@@ -8,23 +8,36 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, TypedDict
 
 from probeplan.arrays import Floats, Ints
+from probeplan.documenting import with_field_docs
 from probeplan.models import Problem
 from probeplan.models.conditioning import Conditioned, Taken
 from probeplan.notes import Notes
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class Target:
+    """How certain one target of a Gaussian model is."""
+
     node: str
+    """Its name."""
     variance: float
+    """Its variance, before its weight is applied."""
     weight: float
+    """What its variance is multiplied by in the objective."""
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class Verdict:
+    """The best guess at one target of a diagnosis."""
+
     node: str
+    """The target's name."""
     state: str
+    """Its most probable state."""
     probability: float
+    """That state's probability."""
 
 
 class Findings(TypedDict, total=False):
@@ -82,7 +95,8 @@ class Objective(ABC):
     name: ClassVar[str]
     option: ClassVar[str]
     """What `--objective` calls it."""
-    threshold_flag: ClassVar[str]
+    threshold_flag: ClassVar[str] = "--reach"
+    """The flag that messages name for a value to reach. --reach itself serves every objective."""
     most: ClassVar[float] = float("inf")
     """The largest value that there can be."""
     maximised: ClassVar[bool] = False

@@ -226,7 +226,6 @@ class Information(Diagnosis):
     """The loss is the entropy that is left."""
 
     name = option = "information"
-    threshold_flag = ""
     words = Words(
         quantity="information about the targets",
         shown=float,
@@ -255,7 +254,7 @@ class Information(Diagnosis):
         return self._loss(0 * self.problem.measurements.most, FULL_EFFORT)[0]
 
     def allowed_loss(self, threshold: float) -> float:
-        return self.entropy - threshold
+        return self.entropy - threshold + ROUNDING * self.entropy + 1e-14
 
     def value_of(self, loss: float) -> float:
         return self.entropy - loss if self.entropy - loss > 1e-13 else 0.0

@@ -26,6 +26,7 @@ def plan(
     problem: Problem,
     budget: float | None = None,
     *,
+    reach: float | None = None,
     max_variance: float | None = None,
     min_chance: float | None = None,
     gap: float = 1e-3,
@@ -40,23 +41,57 @@ def plan(
     adaptive: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """The best plan within `budget`, or the cheapest that reaches `max_variance` or `min_chance`.
+    """The best plan within a budget, or the cheapest that is good enough, with a proof of how near the best it is.
 
-    The search ends once the plan is proven within `gap` of the best. After `time_limit` seconds or Ctrl-C
-    it returns the best plan so far, with a valid bound. A goal that no plan meets gives the status
-    "infeasible"; bad input raises `InputError`.
+    A goal that no plan can meet gives a result with the status "infeasible". Bad input raises `InputError`.
 
-    `method` is auto, grid, greedy, saturate or exhaustive. For the grid, `epsilon` picks the steps, and
-    `grid` sets any of the steps p, f, g, r and the reward's range a, b. `objective` is worst or mean,
-    or on a discrete network chance, accuracy or information. `adaptive` gives a `strategy` there, a tree of tests.
-    `thrifty` leaves unspent what cannot improve the objective. `explain` adds what is lost without each
-    measurement, and its best substitute; None does so where that is quick. `check` tries a model from readings
-    on held-out rows, and forecasts its errors. `progress` is called with (stage, value, bound).
+    Parameters
+    ----------
+    problem
+        From `load`.
+    budget
+        The most that the plan may cost.
+    reach
+        In place of a budget: find the cheapest plan whose value is at least this good, for any objective.
+    max_variance
+        The same as `reach`, on a Gaussian model.
+    min_chance
+        The same as `reach`, for a chance or an accuracy.
+    gap
+        Stop once the plan is proven within this share of the best. 0 asks for the exact optimum.
+    time_limit
+        Seconds, after which the best plan so far is returned with a valid bound. Ctrl-C does the same.
+    method
+        "auto" for the strongest that applies; or "exhaustive", "greedy", "saturate", or the paper's "grid".
+    epsilon
+        For the method grid, the loss of reward that its steps may allow.
+    grid
+        For the method grid, any of its steps p, f, g and r, and the reward's range a and b.
+    objective
+        On a Gaussian model, worst (the default) or mean, of the targets' variances. On a discrete network, chance
+        (the default), accuracy or information.
+    thrifty
+        Leave unspent the money that cannot improve the objective.
+    explain
+        Add what is lost without each measurement, and its best substitute. None does so where that is quick.
+    check
+        For a history, try the model on held-out rows and forecast its errors.
+    adaptive
+        On a discrete network, choose each test after the results before it. The result then has a `strategy`.
+    progress
+        A function to call now and then with the stage, the best value so far and the bound so far.
+
+    Examples
+    --------
+    >>> probeplan.plan(feeder, budget=2, gap=0)
+    <Result: optimal, worst_variance 8015.72, cost 2, measuring '2', '23'>
+    >>> probeplan.plan(feeder, reach=5000).cost
+    4.0
     """
     with Deadline(time_limit, progress) as deadline:
         deadline.catching_interrupts().report("planning")
         task = Task(objective_for(problem, objective), deadline, method, epsilon, grid or {})
-        goal = goal_of(task.objective, budget, gap, max_variance=max_variance, min_chance=min_chance)
+        goal = goal_of(task.objective, budget, gap, reach=reach, max_variance=max_variance, min_chance=min_chance)
         if adaptive:
             check_can_adapt(task, goal)
             with deadline.share(0.4):
@@ -98,10 +133,26 @@ def curve(
     thrifty: bool = False,
     progress: Progress | None = None,
 ) -> Curve:
-    """The best plan at each budget up to `budget`, never getting worse as it grows.
+    """The best plan at each budget up to a largest one. More money never gives a worse point.
 
-    The budgets are every cost that a plan can have, if those are few, or else `points` even steps (20).
-    The other arguments are those of `plan`; `time_limit` is shared among the points.
+    Parameters
+    ----------
+    problem
+        From `load`.
+    budget
+        The largest budget.
+    points
+        The most steps to take. By default the budgets are every cost that a plan can have, if those are few, and
+        else 20 even steps.
+    time_limit
+        Seconds for the whole curve, shared among its points.
+    gap, method, epsilon, objective, thrifty, progress
+        As for `plan`.
+
+    Examples
+    --------
+    >>> [round(point.value**0.5) for point in probeplan.curve(feeder, budget=3)]
+    [251, 122, 90, 78]
     """
     with Deadline(time_limit, progress):
         answers = curve_points(

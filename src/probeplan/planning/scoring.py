@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from probeplan.errors import InputError, did_you_mean, some
+from probeplan.errors import InputError, did_you_mean, some, warn_of
 from probeplan.limits import MAX_REPEATS
 from probeplan.models import Problem
 from probeplan.notes import Notes
@@ -27,12 +28,30 @@ def score(
     objective: str | None = None,
     plan: Any = None,
 ) -> Score:
-    """The true value of a plan. A name given twice is two repeats; required and installed ones are always taken.
+    """The true value of a plan of your own. Required and installed measurements are always taken.
 
-    `plan` is the path of a saved plan, or a table or frame of sites' names or positions. It adds to `measurements`.
+    Parameters
+    ----------
+    problem
+        From `load`.
+    measurements
+        Their names, where a name given twice is two repeats; a mapping from names to repeats; a result; or a frame
+        such as `Result.to_frame` gives.
+    objective
+        As for `plan`.
+    plan
+        The path of a saved plan, or of a table of sites' names or positions. It adds to `measurements`.
+
+    Examples
+    --------
+    >>> round(probeplan.score(feeder, ["2", "23"]))
+    8016
+    >>> round(probeplan.score(feeder, probeplan.plan(feeder, budget=2, gap=0).to_frame()))
+    8016
     """
     chosen, offered, notes = objective_for(problem, objective), problem.measurements, Notes()
-    pairs = _repeats(measurements) + ([] if plan is None else read_plan(problem, plan, notes))
+    pairs = _repeats(problem, measurements, notes) + ([] if plan is None else read_plan(problem, plan, notes))
+    warn_of(notes.warnings)
     chosen.warnings += notes.warnings
     finder, counts = Finder(offered.names), np.zeros(len(offered), dtype=np.int64)
     if unknown := [str(name) for name, _ in pairs if finder.find(str(name)) is None]:
@@ -70,7 +89,11 @@ def score(
     )
 
 
-def _repeats(measurements: Iterable[str | Chosen] | Mapping[str, int] | Result) -> Repeats:
+def _repeats(
+    problem: Problem, measurements: Iterable[str | Chosen] | Mapping[str, int] | Result, notes: Notes
+) -> Repeats:
+    if hasattr(measurements, "columns") or isinstance(measurements, os.PathLike):
+        return read_plan(problem, measurements, notes)
     if isinstance(measurements, Result):
         measurements = measurements.measurements
     if isinstance(measurements, Mapping):

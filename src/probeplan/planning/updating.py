@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import inspect
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from probeplan.deadline import Deadline
-from probeplan.errors import InputError, did_you_mean, some
+from probeplan.documenting import keywords_of, with_keywords
+from probeplan.errors import InputError, did_you_mean, some, warn_of
 from probeplan.models import Problem
 from probeplan.notes import Notes
 from probeplan.objectives import Objective, objective_for
@@ -31,7 +31,7 @@ def _objective(problem: Problem, asked: str | None, budget: float | None) -> Obj
 
 def _check_options(options: dict[str, Any]) -> None:
     """With no budget `plan` is not called, and would not get to refuse them."""
-    known = list(inspect.signature(plan).parameters)[2:]
+    known = [keyword.name for keyword in keywords_of(plan)]
     for name in options:
         if name not in known:
             is_loads = name in {field.name for field in fields(SourceOptions)}
@@ -39,6 +39,7 @@ def _check_options(options: dict[str, Any]) -> None:
             raise InputError(f"update has no option {name!r}.{hint}")
 
 
+@with_keywords(keywords_of(plan))
 def update(
     problem: Problem,
     results: Any,
@@ -48,10 +49,28 @@ def update(
     decimal: str | None = None,
     **options: Any,
 ) -> Update:
-    """The posterior at every node given the results so far, and with `budget` what to measure next.
+    """What the results so far imply about every node, and what to measure next. Other keywords are those of `plan`.
 
-    `results` is a table with the columns measurement and value, a mapping from a name to its value or
-    values, or (name, value) pairs. `budget` is the money still to spend. The options are those of `plan`.
+    Parameters
+    ----------
+    problem
+        From `load`.
+    results
+        A path or frame with the columns measurement and value; a mapping from a name to its value or values; or
+        (name, value) pairs.
+    budget
+        The money that is still to spend, if you want the next measurements.
+    encoding
+        That of a file of results, if it is guessed wrongly.
+    decimal
+        Its decimal mark, "point" or "comma", if that is in doubt.
+
+    Examples
+    --------
+    >>> wells = probeplan.load("examples/wells.csv")
+    >>> known = probeplan.update(wells, {"orchard": "no", "bridge": "no"}, budget=3)
+    >>> known.pick in known.posterior, known.next.cost <= 3
+    (True, True)
     """
     _check_options(options)
     with Deadline(options.pop("time_limit", None), options.pop("progress", None)):
@@ -68,6 +87,7 @@ def update(
         standing = {*problem.rules.standing, *offered.node[[*taken, *np.flatnonzero(offered.installed)]].tolist()}
         rest = rest.with_parts(rules=replace(problem.rules, standing=tuple(sorted(standing))))
         following = None if budget is None else plan(rest, budget, **options)
+    warn_of(notes.warnings)
     if budget is not None:
         notes.assumptions.append(f"The budget of {budget:g} is what remains to spend; the results so far are paid for.")
     return Update(

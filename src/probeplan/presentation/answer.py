@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 from probeplan.arrays import Ints
+from probeplan.documenting import with_field_docs
 from probeplan.estimation.forecast import Forecast
 from probeplan.estimation.held_out import HeldOut
 from probeplan.models import Problem
@@ -27,85 +28,127 @@ def as_json(value: Any) -> Any:
     return [as_json(item) for item in value] if isinstance(value, tuple | list) else value
 
 
+@with_field_docs
 @dataclass(frozen=True, slots=True)
 class Chosen:
+    """A measurement in a plan."""
+
     name: str
+    """The measurement's name."""
     node: str
+    """The name of the node that it reads."""
     repeats: int
+    """How often it is taken."""
     cost: float
-    """Of all its repeats."""
+    """That of all its repeats."""
     extra: bool = False
     """Whether it was bought only with money that could not improve the objective."""
     extra_repeats: int = 0
+    """How many of its repeats were bought with such money."""
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class Explanation:
+    """What one measurement of a plan is worth."""
+
     name: str
+    """The measurement's name."""
     value_without: float
-    """The variance or chance with one repeat of this measurement fewer."""
+    """The plan's value with one repeat of this measurement fewer."""
     substitute: str | None
     """The best other measurement that the money freed would buy, if any helps."""
     value_with_substitute: float | None
+    """The plan's value with that one in its place."""
 
 
+@with_field_docs
 @dataclass(frozen=True, kw_only=True)
 class Step:
     """A point in a strategy: a test with what follows each of its results, or an end."""
 
     probability: float
-    """Of coming here."""
+    """The chance of coming here."""
     measure: str | None = None
+    """The test to take next."""
     results: Mapping[str, Step] | None = None
+    """The next step for each of that test's results."""
     conclude: tuple[Verdict, ...] | None = None
+    """At an end, each target's most probable state."""
     measure_all: tuple[str, ...] | None = None
+    """If no tree of tests beats the fixed plan, that plan's tests, with a name for each repeat."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Answer(GridFields):
     """A plan, its true value, and what was proven about it."""
 
     objective: str
+    """What `value` and `bound` are of, such as worst_variance; or cost, where the goal was a threshold."""
     value: float | None
+    """The plan's true objective, from inference apart from the search. None if the goal is infeasible."""
     bound: float | None
+    """It is proven that no plan does better than this. None where nothing is proven."""
     gap: float | None
+    """The distance from the value to the bound, as a share of the value."""
     status: str
+    """One of optimal, within_gap, gap_open and infeasible."""
     cost: float
+    """What the plan costs. If a budget is infeasible, the least that a plan is proven to cost."""
     measurements: tuple[Chosen, ...]
+    """What to measure. Installed measurements are not listed."""
     method: str
+    """The solver that made the plan."""
     stopped_by: str | None = None
+    """What cut the search short, if anything: time_limit, interrupt or memory_limit."""
     standard_error: float | None = None
+    """That of the value, if it was sampled."""
     budget: float | None = None
+    """The budget, if that was the goal."""
     threshold: float | None = None
+    """The value to reach, if that was the goal."""
     measure: str
-    """The variance or chance that `before` and `achieved` are: the objective, unless that is cost."""
+    """What `before` and `achieved` are of: the objective, unless that is cost."""
     before: float
+    """The value with only the installed measurements."""
     achieved: float
-    """If the request is infeasible, the best that can be reached."""
+    """The value with the plan. If the goal is infeasible, the best that can be reached."""
     miss_probability: float | None = None
+    """Under the objective chance, 1 less the chance, with digits of its own."""
     worst_before: Target | None = None
+    """On a Gaussian model, the least certain target before the plan."""
     limiting: tuple[Target, ...] | None = None
-    """The worst targets under the plan, or those that block an infeasible goal."""
+    """The least certain targets under the plan, or those that block an infeasible goal."""
     pick_if_negative: str | None = None
+    """Under the objective chance, the target to pick if every test is negative."""
     likeliest: tuple[Verdict, ...] | None = None
-    """Each target's most probable state before any test."""
+    """In a diagnosis, each target's most probable state before any test."""
     strategy: Step | None = None
+    """The first step of a tree of tests, if an adaptive plan was asked for."""
     fixed_value: float | None = None
     """Beside a strategy, the value of the best fixed plan found."""
     expected_cost: float | None = None
+    """A strategy's average cost. Its `cost` is that of its dearest path."""
     conflict: str | None = None
     """Why no plan obeys the rules."""
     without_rules: float | None = None
     """The value of the best plan found with every site a candidate, and with no spacing or quotas."""
     explanations: tuple[Explanation, ...] | None = None
+    """What each measurement is worth, if that was asked for."""
     held_out: HeldOut | None = None
+    """For a history, how a plan from its earlier rows did on its later ones."""
     forecast: Forecast | None = None
+    """For a history, the errors to expect on new readings."""
     assumptions: tuple[str, ...] = ()
+    """How the input was turned into a model, a sentence each."""
     warnings: tuple[str, ...] = ()
+    """What looked wrong in the input or the answer, a sentence each."""
     problem: Problem = field(repr=False, compare=False)
+    """The problem that was solved."""
     counts: Ints = field(repr=False, compare=False)
     """The repeats of each of the problem's measurements, installed ones included."""
 
     @property
     def scale(self) -> Scale:
+        """How its values are shown to people, as a variance is by its standard deviation and unit."""
         return scale_of(self.measure, self.problem)

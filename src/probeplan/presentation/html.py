@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Iterable, Mapping
 
+from probeplan.errors import some
+from probeplan.models import Problem
 from probeplan.output import printable
+from probeplan.presentation import reading
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.checklist import HEADER, checklist
-from probeplan.presentation.reading import opening_line
-from probeplan.presentation.tables import plan_table
+from probeplan.presentation.tables import plan_table, posterior_table
 from probeplan.presentation.wording import findings, headline, proof, table_note
+from probeplan.spelling import in_python
 
 
 def table(header: list[str], rows: list[list[str]], most: int = 200) -> str:
@@ -29,6 +33,25 @@ def summary(result: Answer) -> str:
     lines = [*findings(result), proof(result), table_note(result), *result.warnings, *result.assumptions]
     steps = checklist(result, 20)[0]
     rows = table(HEADER, steps) if steps else table(*plan_table(result), most=50) if result.measurements else ""
-    return f"<p>{escape(opening_line(result.problem))}</p><p><b>{escape(headline(result))}</b></p>{rows}" + "".join(
-        f"<p>{escape(line)}</p>" for line in lines if line
-    )
+    opening = f"<p>{escape(reading.opening_line(result.problem))}</p>"
+    return f"{opening}<p><b>{escape(headline(result))}</b></p>{rows}{_notes(lines)}"
+
+
+def reading_summary(problem: Problem) -> str:
+    parts = [f"<p><b>{escape(reading.opening_line(problem))}</b> {escape(reading.counts_line(problem))}</p>"]
+    parts += [f"<p>{caption}:</p>{table(*rows)}" for caption, rows in reading.samples(problem)]
+    ignored = f"Ignored: {some(problem.account.ignored, 30)}." if problem.account.ignored else ""
+    return "".join(parts) + _notes([ignored, *problem.warnings, *problem.assumptions])
+
+
+def update_summary(
+    posterior: Mapping[str, Mapping[str, float]], pick: str | None, following: Answer | None, warnings: Iterable[str]
+) -> str:
+    opening = "" if pick is None else f"<p><b>Pick {escape(pick)}.</b></p>"
+    after = "" if following is None else f"<p>Next:</p>{summary(following)}"
+    return opening + table(*posterior_table(posterior), most=20) + _notes(warnings) + after
+
+
+def _notes(lines: Iterable[str]) -> str:
+    """For a notebook, so they name Python's keywords."""
+    return "".join(f"<p>{escape(in_python(line))}</p>" for line in lines if line)

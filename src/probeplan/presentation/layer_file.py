@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 import struct
 from collections import defaultdict
@@ -27,11 +28,21 @@ def repeats_by_node(answer: Answer) -> Ints:
     return np.bincount(answer.problem.measurements.node, answer.counts, len(answer.problem.nodes)).astype(np.int64)
 
 
+def shapes_of(problem: Problem) -> list[bytes | None]:
+    """By node, in well-known binary: the source's own geometry, or else a point."""
+    own, nodes = problem.setting.shapes, problem.nodes
+    added = zip(nodes.x[len(own) :].tolist(), nodes.y[len(own) :].tolist(), strict=True)
+    return [*own, *(None if math.isnan(x + y) else wkb.point(x, y) for x, y in added)]
+
+
+def stated_crs(problem: Problem) -> str | None:
+    return problem.setting.crs or ("EPSG:4326" if problem.nodes.geographic else None)
+
+
 def crs_of(problem: Problem, ending: str) -> str | None:
     """GeoJSON is in WGS 84 by its standard, so it cannot hold positions whose system is unknown."""
     import_extra("pyogrio", "gis", f"Writing {ending}")
-    nodes = problem.nodes
-    crs = problem.setting.crs or ("EPSG:4326" if nodes.geographic else None)
+    nodes, crs = problem.nodes, stated_crs(problem)
     if crs is None and ending == ".geojson" and not places.could_be_degrees(nodes.x, nodes.y):
         raise InputError(
             "GeoJSON is in longitude and latitude, and the input does not say what its x and y are in. Name that with "
@@ -51,10 +62,8 @@ def caution(problem: Problem, ending: str) -> str:
 
 
 def layer_of(answer: Answer, ending: str) -> bytes:
-    problem, columns = answer.problem, _columns(answer)
-    crs, own, nodes = crs_of(problem, ending), problem.setting.shapes, problem.nodes
-    added = zip(nodes.x[len(own) :].tolist(), nodes.y[len(own) :].tolist(), strict=True)
-    shapes = [*own, *(wkb.point(x, y) if x + y == x + y else None for x, y in added)]
+    problem, columns = answer.problem, columns_of(answer)
+    crs, shapes = crs_of(problem, ending), shapes_of(problem)
     codes = {struct.unpack_from("<I" if shape[0] else ">I", shape, 1)[0] for shape in shapes if shape}
     plain = {(code & 0xFFFF) % 1000 for code in codes}
     is_one_kind = bool(plain) and max(plain) < len(_KINDS) and plain <= {max(plain), max(plain) - 3}
@@ -92,7 +101,7 @@ def _taken_by_node(answer: Answer) -> Any:
     return texts
 
 
-def _columns(answer: Answer) -> dict[str, Any]:
+def columns_of(answer: Answer) -> dict[str, Any]:
     problem, objective = answer.problem, objective_for(answer.problem, answer.measure)
     nodes, setting, offered, stem = problem.nodes, problem.setting, problem.measurements, objective.words.node_field
     columns: dict[str, Any] = {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import sys
 from pathlib import Path
@@ -37,25 +38,23 @@ def write_plan(answer: Answer, path: str | os.PathLike[str]) -> None:
     elif steps := checklist(answer, sys.maxsize)[0]:
         write_atomically(path, csv_text([name.lower() for name in HEADER], steps))
     else:
-        columns = _columns(answer)
-        write_atomically(path, csv_text(list(columns), zip(*columns.values(), strict=True)))
+        write_atomically(path, _as_csv(answer))
 
 
-def _columns(answer: Answer) -> dict[str, list[Any]]:
+def axis_names(problem: Problem) -> tuple[str, str]:
+    return ("lon", "lat") if problem.nodes.geographic else ("x", "y")
+
+
+def columns_of(answer: Answer) -> dict[str, list[Any]]:
     """After the first five, only those that the source can fill."""
     nodes, setting, rows = answer.problem.nodes, answer.problem.setting, answer.measurements
     columns: dict[str, list[Any]] = {
-        key: [getattr(c, key) for c in rows] for key in ("name", "node", "repeats", "cost")
+        key: [getattr(chosen, key) for chosen in rows] for key in ("name", "node", "repeats", "cost", "extra")
     }
-    for key, names in (("name", answer.problem.measurements.names), ("node", nodes.names)):
-        if any(not name.isalnum() for name in columns[key]):
-            forms = spreadsheet_forms(names)
-            columns[key] = [forms.get(name, name) for name in columns[key]]
-    columns["extra"] = [str(chosen.extra).lower() for chosen in rows]
     at = [nodes.index[chosen.node] for chosen in rows]
     if np.isfinite(nodes.x + nodes.y).any():
-        for name, axis in zip(("lon", "lat") if nodes.geographic else "xy", (nodes.x, nodes.y), strict=True):
-            columns[name] = ["" if np.isnan(value) else value for value in axis[at].tolist()]
+        for name, axis in zip(axis_names(answer.problem), (nodes.x, nodes.y), strict=True):
+            columns[name] = axis[at].tolist()
     if any(setting.labels):
         columns["label"] = list(map(setting.label, at))
     if flows := setting.flows:
@@ -64,3 +63,15 @@ def _columns(answer: Answer) -> dict[str, list[Any]]:
         for name, values in (("basin_total", totals), ("expected_flow", nodes.mean)):
             columns[name] = [float(f"{value:.12g}") for value in values[at].tolist()]
     return columns
+
+
+def _as_csv(answer: Answer) -> str:
+    columns = columns_of(answer)
+    for key, names in (("name", answer.problem.measurements.names), ("node", answer.problem.nodes.names)):
+        if not all(map(str.isalnum, columns[key])):
+            forms = spreadsheet_forms(names)
+            columns[key] = [forms.get(name, name) for name in columns[key]]
+    columns["extra"] = [str(is_extra).lower() for is_extra in columns["extra"]]
+    for key in columns.keys() & axis_names(answer.problem):
+        columns[key] = ["" if math.isnan(value) else value for value in columns[key]]
+    return csv_text(list(columns), zip(*columns.values(), strict=True))

@@ -12,6 +12,7 @@ from probeplan.output import printable
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.numbers import Scale, money, number, percent, rough
 from probeplan.solvers.catalogue import DESCRIPTIONS
+from probeplan.spelling import in_python
 
 _ALIKE = 1e-3
 _NEXT_TO_NOTHING = 0.01
@@ -291,4 +292,4 @@ def plain_text(result: Answer) -> str:
     names = ", ".join(c.name + f" x{c.repeats}" * (c.repeats > 1) for c in result.measurements[:50])
     listed = f"Measure: {names}{', ...' * (len(result.measurements) > 50)}" if names else ""
     lines = [headline(result), listed, *findings(result), proof(result), *result.warnings, *result.assumptions]
-    return "\n".join(printable(line) for line in lines if line)
+    return "\n".join(printable(in_python(line)) for line in lines if line)

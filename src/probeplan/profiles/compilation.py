@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 
+from probeplan.documenting import with_field_docs
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.profiles.graph import Component, CompositionGraph
 from probeplan.profiles.reachable import ExplicitProfile, Performance, Purge, compose
@@ -19,25 +20,57 @@ MAX_COMBINATIONS = 2_000_000
 _SAMPLE = 24
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class Allocation:
+    """One way to divide the time among the components, as `CompiledProfile.best` returns it.
+
+    Examples
+    --------
+    >>> compile_graph(pipeline).best(budget=2)
+    Allocation(quality=0.4, time=2, allocation={'act': 1, 'sense': 1})
+    """
+
     quality: float
+    """The quality of the graph's output."""
     time: float
+    """The time that the components take in all."""
     allocation: dict[str, float]
     """The time given to each component."""
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class CompiledProfile:
-    """The best quality for each total time (equation 3). Time that buys nothing is left out."""
+    """The best quality for each total time (equation 3). Time that buys nothing is left out.
+
+    Examples
+    --------
+    >>> [(p.time, p.quality) for p in compile_graph(pipeline).performances]
+    [(2, 0.4), (5, 0.8)]
+    """
 
     performances: tuple[Performance, ...]
+    """From the quickest to the best."""
     method: str
+    """The method that compiled it: local, reachable or global."""
 
     def best(self, budget: float = math.inf, utility: Utility | None = None) -> Allocation | None:
         """The allocation within a budget with the most utility (equation 2), or else the most quality.
 
-        Utility must not fall with quality, nor rise with time. None if nothing fits the budget.
+        It is None if nothing fits the budget.
+
+        Parameters
+        ----------
+        budget
+            The most time to use.
+        utility
+            A function of (time, quality). It must not fall with quality, nor rise with time.
+
+        Examples
+        --------
+        >>> compile_graph(pipeline).best(utility=lambda time, quality: quality - 0.1 * time).time
+        5
         """
         worth = utility or (lambda time, quality: quality)
         fitting = [p for p in self.performances if p.time <= budget * (1 + 1e-11)]
@@ -46,9 +79,20 @@ class CompiledProfile:
 
 
 def compile_graph(graph: CompositionGraph, method: str = "auto") -> CompiledProfile:
-    """Compile by `local` (Algorithm 1), `reachable` (any tree) or `global` (any graph).
+    """The best quality that a graph of components can give in each total time.
 
-    `auto` takes the first of these that is exact for the graph. A method that is not raises `InputError`.
+    Parameters
+    ----------
+    graph
+        The components, and which feeds which.
+    method
+        "local" (Algorithm 1), "reachable" (any tree) or "global" (any graph). "auto" takes the first of these that is
+        exact for the graph. A method that is not exact raises `InputError`.
+
+    Examples
+    --------
+    >>> compile_graph(pipeline).best(budget=5).allocation
+    {'act': 2, 'sense': 3}
     """
     if method not in METHODS:
         raise InputError(f"the method {method!r} is not one of {', '.join(METHODS)}.{did_you_mean(method, METHODS)}")

@@ -7,20 +7,47 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
+from probeplan.documenting import with_field_docs
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.profiles.tables import ConditionalProfile
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class Component:
+    """One stage of a computation.
+
+    Examples
+    --------
+    >>> Component("act", ConditionalProfile([(1, 0.4, [0.5])]), inputs=["sense"]).inputs
+    ['sense']
+    """
+
     name: str
+    """What other components and allocations call it."""
     profile: ConditionalProfile
+    """Its quality, from its time and its inputs' qualities."""
     inputs: Sequence[str] = ()
     """Other components, or external inputs."""
 
 
 class CompositionGraph:
-    """Components that feed each other, up to one `output`. One that feeds several runs once."""
+    """Components that feed each other, up to one `output`. One that feeds several runs once.
+
+    Parameters
+    ----------
+    components
+        In any order. Those that the output does not depend on are not run.
+    output
+        The name of the component whose quality counts.
+    external
+        The quality of each input that comes from outside, by name.
+
+    Examples
+    --------
+    >>> list(CompositionGraph([Component("sense", ExpectedProfile({1: 0.5}))], output="sense").components)
+    ['sense']
+    """
 
     def __init__(
         self, components: Iterable[Component], output: str, external: Mapping[str, float] | None = None
@@ -52,7 +79,18 @@ class CompositionGraph:
         return [name for name in self.components if uses[name] > 1]
 
     def quality(self, allocation: Mapping[str, float]) -> float | None:
-        """The composite expression: the output's quality under an allocation scheme; None if it cannot run."""
+        """The composite expression: the output's quality under an allocation scheme; None if it cannot run.
+
+        Parameters
+        ----------
+        allocation
+            The time given to each component.
+
+        Examples
+        --------
+        >>> pipeline.quality({"sense": 3, "act": 2})
+        0.8
+        """
         qualities = dict(self.external)
         for name, component in self.components.items():
             quality = component.profile(allocation[name], *(qualities[other] for other in component.inputs))

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
+from probeplan.documenting import with_field_docs
 from probeplan.errors import InputError
 from probeplan.profiles.tables import ConditionalProfile, Row
 
@@ -21,13 +22,24 @@ def _itself(value: Any) -> Any:
     return value
 
 
+@with_field_docs
 @dataclass(frozen=True, slots=True)
 class Performance:
-    """A conditional performance (Definition 3.1) of a whole subtree."""
+    """A conditional performance (Definition 3.1) of a whole subtree.
+
+    Examples
+    --------
+    >>> [performance] = compose("sense", ExplicitProfile([Row(1, "rough")]))
+    >>> performance, performance.allocation
+    (Performance(time=1, needs=None, quality='rough'), {'sense': 1})
+    """
 
     time: float
+    """What the subtree takes in all."""
     needs: Any
+    """The quality that it needs from its successor, if any."""
     quality: Any
+    """The quality of its output."""
     scheme: tuple[Any, ...] = field(default=(), repr=False, compare=False)
     """(name, choice, *the inputs' schemes), shared rather than copied so that deep trees stay linear."""
 
@@ -42,33 +54,64 @@ class Performance:
         return found
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class Purge:
-    """Which performances may stand for others. The defaults are the paper's, with exact equivalence."""
+    """Which performances may stand for others. The defaults are the paper's, with exact equivalence.
+
+    Examples
+    --------
+    >>> compose("sense", ExplicitProfile([Row(1, 0.9), Row(2, 1.1)]), purge=Purge(quality_key=round))
+    [Performance(time=1, needs=None, quality=0.9)]
+    """
 
     needs_key: Callable[[Any], Hashable] = _itself
+    """Needs with the same key are equivalent."""
     quality_key: Callable[[Any], Hashable] = _itself
     """Values with the same key are equivalent. Of equivalent performances the quickest is kept."""
     dominates: Callable[[Performance, Performance], bool] | None = None
     """Whether the first makes the second needless. Asked of those with equivalent needs."""
     max_time: float = math.inf
+    """Performances that take longer are dropped."""
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class ExplicitProfile:
-    """A reachable profile as a list of rows (Definition 3.2)."""
+    """A reachable profile as a list of rows (Definition 3.2).
+
+    Examples
+    --------
+    >>> len(compose("sense", ExplicitProfile([Row(1, "rough"), Row(3, "fine")])))
+    2
+    """
 
     rows: Sequence[Row]
+    """The ways to run the component."""
 
     @classmethod
     def from_conditional(
         cls, profile: ConditionalProfile, inputs: Iterable[tuple[float, ...]] = ((),)
     ) -> ExplicitProfile:
-        """Equation 5, over these combinations of input qualities."""
+        """A conditional profile's rows (equation 5).
+
+        Parameters
+        ----------
+        profile
+            The profile to list.
+        inputs
+            The combinations of input qualities to list it for.
+
+        Examples
+        --------
+        >>> ExplicitProfile.from_conditional(ExpectedProfile({1: 0.5})).rows
+        [Row(time=1, quality=0.5, inputs=(), needs=None, sends=())]
+        """
         rows = (Row(time, profile(time, *given), given) for given in inputs for time in profile.times)
         return cls([row for row in rows if row.quality is not None])
 
     def construct(self, name: str, inputs: Sequence[Sequence[Performance]], purge: Purge) -> Iterator[Performance]:
+        """Every performance that `compose` may keep."""
         indexes = [_index(performances, purge.quality_key, purge) for performances in inputs]
         for row in self.rows:
             sent = row.sends or (None,) * len(inputs)
@@ -80,9 +123,17 @@ class ExplicitProfile:
                 yield _joined(name, row.time, row.time, row.needs, row.quality, parts)
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class ImplicitProfile:
-    """A reachable profile as functions: the paper's psi, split into its forward and backward halves."""
+    """A reachable profile as functions: the paper's psi, split into its forward and backward halves.
+
+    Examples
+    --------
+    >>> tests = ImplicitProfile({0: 0.0, 1: 2.5}, forward=lambda needs, choice, inputs: choice + sum(inputs))
+    >>> [(p.time, p.quality) for p in compose("leaf", tests)]
+    [(0.0, 0), (2.5, 1)]
+    """
 
     choices: Mapping[Any, float]
     """The time that each way of running the component takes."""
@@ -96,6 +147,7 @@ class ImplicitProfile:
     """The part of an input's quality that `backward` reads. The smaller it is, the fewer calls it takes."""
 
     def construct(self, name: str, inputs: Sequence[Sequence[Performance]], purge: Purge) -> Iterator[Performance]:
+        """Every performance that `compose` may keep."""
         indexes = [_index(performances, self.signal, purge) for performances in inputs]
         for signals in _affordable(indexes, purge.max_time - min(self.choices.values())):
             groups = [index[signal] for index, signal in zip(indexes, signals, strict=True)]
@@ -107,10 +159,21 @@ class ImplicitProfile:
                         yield _joined(name, choice, time, needs, quality, parts)
 
 
+@with_field_docs
 @dataclass(frozen=True)
 class Stage:
+    """One component of a tree, for `compile_tree`.
+
+    Examples
+    --------
+    >>> Stage(ExplicitProfile([Row(2, "good", inputs=("fine",))]), inputs=["sense"]).inputs
+    ['sense']
+    """
+
     profile: ExplicitProfile | ImplicitProfile
+    """The ways to run it."""
     inputs: Sequence[str] = ()
+    """The names of the stages that feed it."""
 
 
 def compose(
@@ -119,7 +182,25 @@ def compose(
     inputs: Sequence[Sequence[Performance]] = (),
     purge: Purge | None = None,
 ) -> list[Performance]:
-    """Construct (equation 6), purging on the fly so that only survivors are ever held."""
+    """The performances of one component on top of its inputs' (equation 6). Only survivors of the purge are held.
+
+    Parameters
+    ----------
+    name
+        What allocations call the component.
+    profile
+        The ways to run it.
+    inputs
+        The performances of each of its inputs.
+    purge
+        Which performances may stand for others.
+
+    Examples
+    --------
+    >>> sensed = compose("sense", ExplicitProfile([Row(1, "rough"), Row(3, "fine")]))
+    >>> compose("act", ExplicitProfile([Row(2, "good", inputs=("fine",))]), [sensed])
+    [Performance(time=5, needs=None, quality='good')]
+    """
     purge = purge or Purge()
     kept: dict[Hashable, dict[Hashable, Performance]] = defaultdict(dict)
     for new in profile.construct(name, inputs, purge):
@@ -143,7 +224,26 @@ def compile_tree(
     purge: Purge | None = None,
     watch: Callable[[str, list[Performance]], None] | None = None,
 ) -> list[Performance]:
-    """Algorithm 1 on reachable profiles, without recursion. `watch` is shown each subtree's profile."""
+    """The performances of a whole tree, of any depth: Algorithm 1 on reachable profiles.
+
+    Parameters
+    ----------
+    stages
+        By name.
+    output
+        The name of the stage at the root.
+    purge
+        Which performances may stand for others.
+    watch
+        A function that is shown each stage's name and the performances of its subtree.
+
+    Examples
+    --------
+    >>> sense = Stage(ExplicitProfile([Row(1, "rough"), Row(3, "fine")]))
+    >>> act = Stage(ExplicitProfile([Row(2, "good", inputs=("fine",))]), inputs=["sense"])
+    >>> compile_tree({"sense": sense, "act": act}, output="act")[0].allocation
+    {'act': 2, 'sense': 3}
+    """
     order, seen = [output], {output}
     for name in order:
         if name not in stages:

@@ -8,28 +8,53 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from probeplan.documenting import with_field_docs
 from probeplan.errors import InputError, did_you_mean
 
 Utility = Callable[[float, float], float]
 """The worth of a result, from the time taken and its quality."""
 
 
+@with_field_docs
 class Row(NamedTuple):
-    """One way to run a component. `needs` and `sends` serve backward conditioning in reachable profiles."""
+    """One way to run a component. `needs` and `sends` serve backward conditioning in reachable profiles.
+
+    Examples
+    --------
+    >>> Row(time=2, quality=0.8, inputs=(0.9,)).quality
+    0.8
+    """
 
     time: float
+    """How long it runs."""
     quality: Any
+    """The quality of its output."""
     inputs: tuple[Any, ...] = ()
+    """The quality that it takes from each input."""
     needs: Any = None
+    """The quality that it needs from its successor, if any."""
     sends: tuple[Any, ...] = ()
+    """The quality that it sends back to each input."""
 
 
 class ConditionalProfile:
     """The quality of a component's output, from its time and the qualities of its inputs.
 
-    Give rows of (time, quality, inputs), or a function of (time, *inputs) and the times to consider.
-    A row applies when the inputs are `at_least` those it lists, or `exact`ly them. Where several rows
-    with the same time apply, the best counts. A function returns None where the component cannot run.
+    Parameters
+    ----------
+    rows
+        Rows of (time, quality, inputs), of which the best that applies counts. Or a function of (time, *inputs),
+        which returns None where the component cannot run.
+    times
+        For a function, the times to consider.
+    match
+        A row applies when the inputs' qualities are "at_least" those that it lists, or "exact".
+
+    Examples
+    --------
+    >>> act = ConditionalProfile([(1, 0.4, [0.5]), (2, 0.8, [0.9])])
+    >>> act(2, 0.95), act(2, 0.5)
+    (0.8, None)
     """
 
     def __init__(
@@ -62,7 +87,21 @@ class ConditionalProfile:
     def from_runs(
         cls, runs: Any, time: str = "time", quality: str = "quality", inputs: Sequence[str] = ()
     ) -> ConditionalProfile:
-        """The mean quality of the logged runs with each time and inputs. `runs` is a frame or a dict of columns."""
+        """The mean quality of the logged runs with each time and inputs.
+
+        Parameters
+        ----------
+        runs
+            A frame or a dict of columns, with a row for each run.
+        time, quality, inputs
+            The names of the columns.
+
+        Examples
+        --------
+        >>> runs = {"time": [1, 1], "quality": [0.25, 0.75], "seen": [0.5, 0.5]}
+        >>> ConditionalProfile.from_runs(runs, inputs=["seen"])(1, 0.5)
+        0.5
+        """
         return cls(_mean_rows(runs, time, quality, inputs))
 
     def __call__(self, time: float, *inputs: float) -> float | None:
@@ -77,7 +116,20 @@ class ConditionalProfile:
 
 
 class ExpectedProfile(ConditionalProfile):
-    """The quality of an anytime algorithm by time: a mapping, or a function and the times to consider."""
+    """The quality of an anytime algorithm by time.
+
+    Parameters
+    ----------
+    table
+        The quality at each time, as a mapping or a function.
+    times
+        For a function, the times to consider.
+
+    Examples
+    --------
+    >>> ExpectedProfile({1: 0.5, 3: 0.9})(3)
+    0.9
+    """
 
     def __init__(self, table: Mapping[float, float] | Callable[[float], float], times: Iterable[float] = ()) -> None:
         super().__init__(table if callable(table) else table.items(), times)
@@ -86,11 +138,33 @@ class ExpectedProfile(ConditionalProfile):
     def from_runs(
         cls, runs: Any, time: str = "time", quality: str = "quality", inputs: Sequence[str] = ()
     ) -> ExpectedProfile:
-        """The mean quality of the logged runs with each time, whatever their inputs."""
+        """The mean quality of the logged runs with each time, whatever their inputs.
+
+        Parameters
+        ----------
+        runs, time, quality, inputs
+            As for `ConditionalProfile.from_runs`.
+
+        Examples
+        --------
+        >>> ExpectedProfile.from_runs({"time": [1, 1], "quality": [0.25, 0.75]})(1)
+        0.5
+        """
         return cls({row.time: row.quality for row in _mean_rows(runs, time, quality, ())})
 
     def best_time(self, utility: Utility) -> float:
-        """When to stop (equation 1). Of equally good times, the earliest."""
+        """When to stop (equation 1). Of equally good times, the earliest.
+
+        Parameters
+        ----------
+        utility
+            A function of (time, quality).
+
+        Examples
+        --------
+        >>> ExpectedProfile({1: 0.5, 3: 0.9}).best_time(lambda time, quality: quality - 0.1 * time)
+        3
+        """
         worth = {time: utility(time, quality) for time in self.times if (quality := self(time)) is not None}
         return max(worth, key=worth.__getitem__)
 

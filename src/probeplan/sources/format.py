@@ -18,7 +18,8 @@ from probeplan.sources.bare_model import BareModel
 from probeplan.sources.files import File, naming
 from probeplan.sources.json_file import parse_json
 from probeplan.sources.options import SourceOptions
-from probeplan.sources.sites import Sites, finish
+from probeplan.sources.sites.measuring import finish
+from probeplan.sources.sites.table import Sites
 from probeplan.sources.tables.cells import is_number
 from probeplan.sources.tables.layers import Layer, is_layer
 from probeplan.sources.tables.rows import Rows, rows_of, rows_of_layer, rows_of_text

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 
 from probeplan import coordinates
 from probeplan.deadline import current
-from probeplan.errors import InputError, did_you_mean, some
+from probeplan.documenting import with_keywords
+from probeplan.errors import InputError, did_you_mean, some, warn_of
 from probeplan.host import Shared
 from probeplan.models import Problem
 from probeplan.output import refuse_to_replace, write_atomically
@@ -28,7 +29,7 @@ from probeplan.sources.format import Format, Input
 from probeplan.sources.formats.problem_file import problem_text
 from probeplan.sources.histories import is_plainly_one
 from probeplan.sources.json_file import plain
-from probeplan.sources.options import RULE_OPTIONS, SourceOptions
+from probeplan.sources.options import RULE_OPTIONS, SOURCE_KEYWORDS, SourceOptions, keyword_docs
 from probeplan.sources.restricting import labels_of, restricted
 from probeplan.sources.tables.dates import is_date
 
@@ -36,16 +37,34 @@ from probeplan.sources.tables.dates import is_date
 _HARMLESS_DISTORTION = 0.05
 
 
+@with_keywords(SOURCE_KEYWORDS, keyword_docs())
 def load(data: Any, source: str | None = None, **options: Any) -> Problem:
     """Build a problem from a file or an object.
 
-    `data` is a path ("-" for standard input), a problem file as a dict, a pandas frame, a 2-D array, a
-    networkx DiGraph, or a pgmpy, pyAgrum or pandapower network. A history may also be a list of paths, a folder or an
-    xarray object.
-    `source` and the options are the command's `--from`
-    and its other flags, such as `noise="10%"` and `sites="sites.csv"`. Bad input raises `InputError`.
+    Each option applies to some sources only, and is refused for the others. Bad input raises `InputError`, and input
+    that looks wrong gives an `InputWarning`.
+
+    Parameters
+    ----------
+    data
+        A path, or "-" for standard input; a pandas frame, GeoDataFrame or 2-D array; a problem file as a dict; a
+        networkx DiGraph; or a pgmpy, pyAgrum or pandapower network. A history may also be a list of paths, a folder,
+        an array of (time, y, x) or an xarray object.
+    source
+        What the data are, where that is not recognised: flows, swmm, pandapower, readings, outcomes, points,
+        covariance, newick, network, nodes or problem.
+
+    Examples
+    --------
+    >>> probeplan.load("examples/case33bw.csv", meter_error="2%")
+    <gaussian problem: 33 nodes, 33 measurements>
+    >>> probeplan.load("examples/no2.csv", "readings").account.summary
+    '14 stations, 120 days from 2024-01-01, 3% gaps'
     """
-    return load_with(data, SourceOptions.of(source=source, **options))
+    problem = load_with(data, SourceOptions.of(source=source, **options))
+    told = data.warnings if isinstance(data, Problem) else ()
+    warn_of(warning for warning in problem.warnings if warning not in told)
+    return problem
 
 
 def from_covariance(
@@ -56,7 +75,27 @@ def from_covariance(
     noise: str | float | None = None,
     sites: Any = None,
 ) -> Problem:
-    """A problem with one measurement on each variable of a covariance matrix or frame."""
+    """A problem with one measurement on each variable of a covariance matrix.
+
+    Parameters
+    ----------
+    covariance
+        A square matrix or frame. It may be singular.
+    names
+        The variables' names. By default they are a frame's columns, or numbers from 0.
+    mean
+        One mean for all the variables, or one for each.
+    noise
+        A measurement's standard deviation: a number, or a percentage of its variable's own ("10%" by default).
+    sites
+        A path or frame that sets cost, noise_sd, status, target and weight by site.
+
+    Examples
+    --------
+    >>> problem = probeplan.from_covariance([[2, 1, 0], [1, 2, 1], [0, 1, 2]], ["west", "middle", "east"], noise=0)
+    >>> probeplan.plan(problem, budget=1)
+    <Result: optimal, worst_variance 1.5, cost 1, measuring 'middle'>
+    """
     return _finish(objects.model_of_covariance(covariance, names, mean), SourceOptions.of(noise=noise, sites=sites))
 
 
@@ -69,14 +108,53 @@ def from_tree(
     noise: str | float | None = None,
     sites: Any = None,
 ) -> Problem:
-    """Node i is `coefficient[i]` times node `parent[i]` (-1 at a root), plus Gaussian noise of `variance[i]`."""
+    """A Gaussian tree from arrays: each node is a multiple of its parent, plus independent noise.
+
+    Parameters
+    ----------
+    parent
+        The index of each node's parent, or -1 at a root.
+    variance
+        Each node's variance, given its parent.
+    coefficient
+        What each node's parent is multiplied by; one number, or one for each node.
+    names
+        The nodes' names. By default they are numbers from 0.
+    noise
+        A measurement's standard deviation: a number, or a percentage of its node's own ("10%" by default).
+    sites
+        A path or frame that sets cost, noise_sd, status, target and weight by site.
+
+    Examples
+    --------
+    >>> chain = probeplan.from_tree([-1, 0, 1], [1, 1, 1], names=["a", "b", "c"], noise=0)
+    >>> round(probeplan.score(chain, ["b"]), 6)
+    1.0
+    """
     return _finish(
         objects.model_of_tree(parent, variance, coefficient, names), SourceOptions.of(noise=noise, sites=sites)
     )
 
 
+@with_keywords(SOURCE_KEYWORDS)
 def convert(data: Any, output: str | os.PathLike[str], source: str | None = None, **options: Any) -> Problem:
-    """Write a problem, or anything that `load` takes, as a problem file. Returns the problem."""
+    """Write a problem file, to edit or to keep. Returns the problem. The other keywords are those of `load`.
+
+    Parameters
+    ----------
+    data
+        A problem, or anything that `load` takes.
+    output
+        The JSON file to write. It must not be one of the inputs.
+    source
+        What the data are, as for `load`.
+
+    Examples
+    --------
+    >>> problem = probeplan.convert("examples/case33bw.csv", "feeder.json", meter_error="2%")
+    >>> probeplan.load("feeder.json")
+    <gaussian problem: 33 nodes, 33 measurements>
+    """
     problem = load(data, source, **options)
     refuse_to_replace(output, problem.account.paths)
     write_atomically(output, problem_text(problem))
@@ -143,6 +221,8 @@ def _described(problem: Problem, given: Input, chosen: Format) -> Problem:
             f"--x and --y name {options.x!r} and {options.y!r}, and no table has positions there."
             f"{did_you_mean(options.x, roles)} The columns are {some(roles, 12)}."
         )
+    if given.layer and not isinstance(given.data, File):
+        setting = replace(setting, is_geodataframe=True)
     account = problem.account
     if problem is not given.data:
         used = {part: role for part, role in roles.items() if role}
@@ -207,7 +287,9 @@ def _check_format(given: Input, chosen: Format) -> None:
 
 
 def _finish(bare: BareModel, options: SourceOptions) -> Problem:
-    return Input(None, options).finish(bare)
+    problem = Input(None, options).finish(bare)
+    warn_of(problem.warnings)
+    return problem
 
 
 @contextmanager

@@ -1,36 +1,33 @@
-"""The options of every source. The command line builds its flags and their help from this class."""
+"""The options of every source. The command's flags, Python's keywords and the help of both come from this class."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
+from inspect import Parameter
 from typing import Any
 
+from probeplan.documenting import field_docs
 from probeplan.errors import InputError, did_you_mean
+from probeplan.spelling import in_python
 
 RULE_OPTIONS = ("candidate", "target", "spacing", "quota", "given")
 SETTING_OPTIONS = ("label", "unit", "crs", "x", "y")
-_NUMBERS = ("spacing", "range", "sill", "nugget", "grid", "correlation", "missing_amount", "snap")
-_LISTS = ("ignore", "missing", "where", "candidate", "target", "quota", "root", "given")
-_TEXTS = (
-    "noise",
-    "spread",
-    "meter_error",
-    "sheet",
-    "id",
-    "link",
-    "amount",
-    "from_node",
-    "to_node",
-    "share",
-    "time",
-    "value",
-    "every",
-    "crs",
-    "x",
-    "y",
-)
+
+# The command line gives text for all of these. Python may also give what `_IN_PYTHON` says.
+Column = str | None
+Code = str | None
+Size = str | None
+Several = tuple[str, ...]
+Findings = tuple[str, ...]
+_IN_PYTHON = {
+    "Column": "str | int | None",
+    "Code": "str | int | None",
+    "Size": "str | float | None",
+    "Several": "str | float | Iterable[str | float] | None",
+    "Findings": "str | Iterable[str] | Mapping[str, object] | None",
+}
 _OPPOSITES = {"unrooted": "rooted", "month_first": "day_first"}
 
 
@@ -40,51 +37,51 @@ class SourceOptions:
     """flows, swmm, pandapower, readings, outcomes, points, covariance, newick, network, nodes or problem."""
     sites: Any = None
     """A table that sets cost, noise_sd, status, target, weight and more by site."""
-    noise: str | None = None
+    noise: Size = None
     """A measurement's standard deviation: absolute (0.5), or relative to its site's prior one (10%, the default)."""
     false_negative: float | None = None
     """How often a test misses a true node (default 0)."""
     false_positive: float | None = None
     """How often a test fires on a false node (default 0)."""
-    candidate: tuple[str, ...] = ()
+    candidate: Several = ()
     """Only these sites may be measured: a name, or a rule such as 'road=yes'."""
-    target: tuple[str, ...] = ()
+    target: Several = ()
     """Only these nodes are targets: a name, or a rule such as 'order>=3'."""
     spacing: float | None = None
     """The least distance from a new site to any other; in km where positions are lon and lat."""
-    quota: tuple[str, ...] = ()
+    quota: Several = ()
     """COLUMN=MIN:MAX measured sites for each value of a column, such as region=1:3."""
-    given: tuple[str, ...] = ()
+    given: Findings = ()
     """A finding already known on a discrete network, as NODE=STATE."""
-    label: str | None = None
+    label: Column = None
     """A column with a readable name for each site."""
     unit: str | None = None
     """The unit to show with errors, such as m3/s."""
-    id: str | None = None
+    id: Column = None
     """The column of ids; in a long history, of each row's site."""
-    link: str | None = None
+    link: Column = None
     """The column of the next node towards the outlet or supply."""
-    from_node: str | None = None
+    from_node: Column = None
     """Where a row is a reach, pipe or line, the column of the node that it starts at."""
-    to_node: str | None = None
+    to_node: Column = None
     """The column of the node that it ends at."""
-    root: tuple[str, ...] = ()
+    root: Several = ()
     """An outlet or supply, where the rows' direction is not reliable."""
     snap: float | None = None
     """Join a line's loose end, or a site known only by its position, to the nearest line within this many metres."""
-    share: str | None = None
+    share: Column = None
     """The column with the part of the flow that a row takes at a split."""
-    amount: str | None = None
+    amount: Column = None
     """The column of local amounts, such as area or load; length; or none, to make each 1. In SWMM, area or dwf."""
     missing_amount: float | None = None
     """The amount where its cell is a gap."""
     cumulative: bool = False
     """The amounts are totals that include everything upstream."""
-    spread: str | None = None
+    spread: Size = None
     """A local amount's standard deviation, as a share of it (default 30%)."""
     variance_per_unit: float | None = None
     """Make a local amount's variance this multiple of it, in place of a spread."""
-    meter_error: str | None = None
+    meter_error: Size = None
     """A meter's standard deviation, as a share of the expected flow, such as 5%."""
     correlation: float | None = None
     """The correlation of any two local amounts, from 0 (the default) to 1."""
@@ -114,33 +111,33 @@ class SourceOptions:
     """One of covariance, factors (the default where sites far outnumber rows), or tree for a Chow-Liu tree."""
     layout: str | None = None
     """Either wide (a column a site) or long (time, site, value). Guessed by default."""
-    time: str | None = None
+    time: Column = None
     """The column that labels the rows, or none. Guessed by default."""
-    value: str | None = None
+    value: Column = None
     """The column of readings, where there are several; on a map, of the values read so far."""
     every: str | None = None
     """Average within each period, such as 15min, 1h, 1d or 1mo."""
     day_first: bool | None = None
     """Whether 01/02/2024 is in February. Told from the dates by default."""
-    ignore: tuple[str, ...] = ()
+    ignore: Several = ()
     """A column, or a site, to leave out."""
     transpose: bool = False
     """The file has a row a site and a column a time."""
     header: bool | None = None
     """Whether the first row holds the sites' names. Guessed by default."""
-    where: tuple[str, ...] = ()
+    where: Several = ()
     """Read only the rows that meet a rule, such as 'parameter=no2' or 'date>=2020-01-01'."""
-    missing: tuple[str, ...] = ()
+    missing: Several = ()
     """A further mark for a missing value, such as -9999."""
-    sheet: str | None = None
+    sheet: Column = None
     """The sheet to read, by name or number."""
     layer: str | None = None
     """The layer to read."""
-    x: str | None = None
+    x: Column = None
     """The column of eastings or longitudes, where its header is not recognised."""
-    y: str | None = None
+    y: Column = None
     """The column of northings or latitudes."""
-    crs: str | None = None
+    crs: Code = None
     """The coordinate system of positions that state none, such as EPSG:25832."""
     delimiter: str | None = None
     """The character between cells, or tab or space. Guessed by default."""
@@ -152,30 +149,14 @@ class SourceOptions:
     @classmethod
     def of(cls, **options: Any) -> SourceOptions:
         """From Python keywords, where a number or a single item may stand for text or a list."""
-        known = [field.name for field in fields(cls)]
-        for name, value in list(options.items()):
-            if opposite := _OPPOSITES.get(name):
-                options[opposite] = False if options.pop(name) else options.get(opposite)
-            elif name not in known:
-                raise InputError(f"there is no option {name!r}.{did_you_mean(name, known)}")
-            if name == "given" and isinstance(value, Mapping):
-                options[name] = tuple(f"{node}={state}" for node, state in value.items())
-            elif name in _LISTS:
-                items = (
-                    []
-                    if value is None
-                    else [value]
-                    if isinstance(value, str) or not isinstance(value, Iterable)
-                    else value
-                )
-                options[name] = tuple(map(str, items))
-            elif name in _TEXTS and value is not None:
-                options[name] = str(value)
-            elif name in _NUMBERS and isinstance(value, str):
-                raise InputError(f"{flag(name)} is the text {value!r}, but must be a number.")
-            elif isinstance(value, os.PathLike):
-                options[name] = os.fspath(value)
-        return cls(**options)
+        kinds = {field.name: str(field.type) for field in fields(cls)}
+        for name, opposite in _OPPOSITES.items():
+            if options.pop(name, None):
+                options[opposite] = False
+        for name in options:
+            if name not in kinds:
+                raise InputError(f"there is no option {name!r}.{did_you_mean(name, kinds)}")
+        return cls(**{name: _as_the_command_gives_it(name, kinds[name], value) for name, value in options.items()})
 
     def stated(self) -> list[str]:
         """The options that are not at their default."""
@@ -192,3 +173,34 @@ class SourceOptions:
 
 def flag(option: str) -> str:
     return "--from" if option == "source" else "--" + option.replace("_", "-")
+
+
+def _as_the_command_gives_it(name: str, kind: str, value: Any) -> Any:
+    if kind == "Findings" and isinstance(value, Mapping):
+        return tuple(f"{node}={state}" for node, state in value.items())
+    if kind in ("Several", "Findings"):
+        if value is None:
+            return ()
+        return tuple(map(str, value)) if isinstance(value, Iterable) and not isinstance(value, str) else (str(value),)
+    if kind.startswith("float") and isinstance(value, str):
+        raise InputError(f"{flag(name)} is the text {value!r}, but must be a number.")
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    is_text = kind in _IN_PYTHON or kind.startswith("str")
+    return str(value) if is_text and value is not None else value
+
+
+def _keyword(name: str, kind: str, default: object) -> Parameter:
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=_IN_PYTHON.get(kind, kind))
+
+
+SOURCE_KEYWORDS = [
+    *(_keyword(field.name, str(field.type), field.default) for field in fields(SourceOptions)),
+    *(_keyword(name, "bool", False) for name in _OPPOSITES),
+]
+"""The options as the keywords of `load` and its kin."""
+
+
+def keyword_docs() -> dict[str, str]:
+    docs = {name: in_python(text) for name, text in field_docs(SourceOptions).items()}
+    return docs | {name: f"The same as {opposite}=False." for name, opposite in _OPPOSITES.items()}

@@ -15,7 +15,8 @@ from probeplan.notes import Notes
 from probeplan.sources.files import File, naming
 from probeplan.sources.json_file import parse_json
 from probeplan.sources.options import SourceOptions
-from probeplan.sources.sites import SITE_HEADERS, Sites
+from probeplan.sources.sites.headers import SITE_HEADERS
+from probeplan.sources.sites.table import Sites
 from probeplan.sources.tables.cells import Finder
 from probeplan.sources.tables.rows import Rows, rows_of
 from probeplan.sources.tables.table import Table
@@ -32,7 +33,7 @@ _IS_A_STRATEGY = "this is a strategy, whose tests depend on the results before t
 def read_plan(problem: Problem, plan: Any, notes: Notes) -> Repeats:
     """`plan` is a path or a frame."""
     if not isinstance(plan, str | os.PathLike):
-        return _of_rows(problem, rows_of(plan, SourceOptions(), notes), notes)
+        return _of_rows(problem, rows_of(plan, SourceOptions(), notes), notes) if len(plan) else []
     file = File.read(plan)
     with naming(file.name):
         file = file.unpacked()
@@ -60,7 +61,7 @@ def _of_rows(problem: Problem, raw: Rows, notes: Notes) -> Repeats:
     if len(raw.rows) == 1 and not is_a_list and set(first) & set(_NAME_HEADERS):
         return []  # the plan is to measure nothing
     table = Table(raw, SourceOptions(), notes, () if is_a_list else _NAME_HEADERS, has_header=not is_a_list)
-    if table.layer and table.find("measure") is not None and table.find("name") is not None:
+    if {"name", "measure"} <= set(table.header) and any(name.endswith("_after") for name in table.header):
         return _of_layer(table, sites)
 
     named = [k for header in _NAME_HEADERS if (k := table.find(header)) is not None] or [0]
@@ -79,7 +80,7 @@ def _of_rows(problem: Problem, raw: Rows, notes: Notes) -> Repeats:
 
 
 def _of_layer(table: Table, sites: _SiteFinder) -> Repeats:
-    """A feature is a node. Its `measure` counts installed measurements too."""
+    """A row is a node. Its `measure` counts installed measurements too."""
     names, counts = table.columns[table.find("name") or 0], table.numbers(table.find("measure") or 0, required=True)
     if (installed := table.find("installed")) is not None:
         counts -= np.nan_to_num(table.numbers(installed))

@@ -180,5 +180,5 @@ def test_the_utility_is_not_the_value_under_false_positives():
     [family.gaussian("random", 3000, True), family.boolean("star", 200, 30), family.river("binary", 7, False)],
 )
 def test_what_the_grid_cannot_do_is_refused_with_a_pointer(problem):
-    with pytest.raises(probeplan.InputError, match="--method auto"):
+    with pytest.raises(probeplan.InputError, match="method='auto'"):
         probeplan.plan(problem, 30, method="grid", epsilon=0.01)

@@ -82,7 +82,7 @@ def test_layouts(write, text, options, expected):
         ),
         ("id,toid,area\n1,2,-9998\n2,,3\n", [{"1": 0, "2": 3}]),
         ("id,toid,a,cum_a\n1,2,5,5\n2,,7,12\n", [{"1": 5, "2": 12}, {"1": 5, "2": 12}, {"1": 1, "2": 2}]),
-        ("id,toid,a,b\n1,2,5,7\n2,,5,7\n", [{"1": 5, "2": 10}, {"1": 7, "2": 14}, {"1": 1, "2": 2}]),
+        ("id,toid,a,b\n1,2,5,7\n2,,6,9\n", [{"1": 5, "2": 11}, {"1": 7, "2": 16}, {"1": 1, "2": 2}]),
     ],
 )
 def test_doubt_is_asked_and_each_command_settles_it(run, write, tmp_path, text, outcomes):
@@ -100,12 +100,12 @@ def test_doubt_is_asked_and_each_command_settles_it(run, write, tmp_path, text, 
         ("from,to,area,s\na,b,1,0.7\na,c,1,0.7\n", {"share": "s"}, "line 2.*more than 1"),
         ("id,toid,area,s\na,b,1,0.5\na,c,2,0.5\nb,,1,\nc,,1,\n", {"share": "s"}, "line 3.*earlier row"),
         ("from,to,area\na,b,1\nc,d,1\nc,e,1\n", {"root": "b"}, "line 3.*not joined"),
-        ("from,to,area\na,b,1\n", {"root": "z"}, "--root 'z'"),
+        ("from,to,area\na,b,1\n", {"root": "z"}, "root='z'"),
         ("id,toid,area\n1,,1\n", {"meter_error": 5}, "as 5%"),
         ("id,toid,area\n1,,1\n", {"meter_error": "5%", "noise": 1}, "one of them"),
         ("id,toid,area\n1,,1\n", {"correlation": 2}, "from 0 to 1"),
         ("id,toid,area\n1,,1\n", {"correlation": 0.5, "range": 3}, "needs positions"),
-        ("id,toid,area\n1,,1\n", {"range": 3}, "--correlation"),
+        ("id,toid,area\n1,,1\n", {"range": 3}, "`correlation`"),
     ],
 )
 def test_faults(write, text, options, message):

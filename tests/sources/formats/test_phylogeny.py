@@ -78,7 +78,7 @@ def test_spellings(write, text, options, expected):
         ("comment_first.nex", {"a": 1.1, "b": 1.2, "c": 0.3}),
         ("paml.nwk", {"ant": 0.2, "bee": 0.3, "cod": 0.3}),
         ("leading_apostrophe.nwk", {"'t_Hooft": 2, "bee": 3, "'s-Hertogenbosch/1": 4, "cod": 2}),
-        ("support_colon.nwk", "--length-field last"),
+        ("support_colon.nwk", "length_field='last'"),
         ("hybrid.nwk", "a network and not a tree"),
     ],
 )
@@ -183,8 +183,8 @@ def test_a_deep_phylogeny_and_the_notice_of_several_trees(write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("((A,B),C);", "--missing-length"),
-        ("(A:-1,B:1);", "negative above 'A'.*--clip-negative"),
+        ("((A,B),C);", "missing_length=1"),
+        ("(A:-1,B:1);", "negative above 'A'.*clip_negative=True"),
         ("((A:1,B:1):1,C:1;", "still open"),
         ("(A:1,B:1));", "character 10"),
         ("(A:1,\nB:x);", "line 2, character 3.*not a number"),

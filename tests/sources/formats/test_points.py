@@ -94,7 +94,7 @@ def test_places_may_share_a_name(write):
 
     assert names("name,x,y\nMill,0,0\nMill,9,0\n") == ["1", "2"]
     assert names("name,code,x,y\nMill,p,0,0\nMill,q,9,0\n") == ["p", "q"]
-    with pytest.raises(probeplan.InputError, match="--from readings"):
+    with pytest.raises(probeplan.InputError, match="source='readings'"):
         names("name,x,y\nMill,0,0\nMill,0,0\n")
 
 

@@ -136,7 +136,7 @@ def test_an_export_gives_its_readings_and_nothing_else(write, name):
 
 @pytest.mark.parametrize("text", [EPA_DAILY, NOAA, DWD])
 def test_several_quantities_are_a_question(write, text):
-    with pytest.raises(InputError, match="--value"):
+    with pytest.raises(InputError, match="value='"):
         probeplan.load(write(text), "readings")
 
 

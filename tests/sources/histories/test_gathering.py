@@ -35,8 +35,8 @@ def test_awkward_files_give_the_known_moments(files, name):
 @pytest.mark.parametrize(
     ("name", "said"),
     [
-        ("long_many_columns.csv", "--value"),
-        ("two_parameters.csv", "'parameter'.*--where"),
+        ("long_many_columns.csv", "value='PM25'"),
+        ("two_parameters.csv", "'parameter'.*where='parameter=no2'"),
         ("covariance.csv", "covariance"),
     ],
 )

@@ -167,7 +167,7 @@ def test_headers_are_told_from_data(write, frame):
     coded = frame.set_axis(["31", "17", "25", "12"], axis=1).to_csv(index=False)
     assert probeplan.load(write(coded), "readings").nodes.names == ("31", "17", "25", "12")
     whole = write("31,17,25\n30,19,21\n28,12,29\n33,15,22\n")
-    with pytest.raises(InputError, match="--no-header"):
+    with pytest.raises(InputError, match="header=False"):
         probeplan.load(whole, "readings")
     assert [len(probeplan.load(whole, "readings", header=header).history.values) for header in (True, False)] == [3, 4]
 
@@ -175,7 +175,7 @@ def test_headers_are_told_from_data(write, frame):
 def test_a_long_history_with_numbered_sites(write, frame):
     rows = long_form(frame.set_axis([101, 102, 103, 104], axis=1)).rename(columns={"station": "well"})
     assert probeplan.load(write(rows.to_csv(index=False)), "readings").nodes.names == ("101", "102", "103", "104")
-    with pytest.raises(InputError, match="--ignore"):
+    with pytest.raises(InputError, match="`ignore`"):
         probeplan.load(write(rows.assign(depth=rows.ppb / 2).to_csv(index=False)), "readings")
 
 
@@ -201,7 +201,7 @@ def test_years_across_the_top_are_not_taken_for_sites(write, frame, spelling):
     turned = frame.set_axis([spelling.format(1980 + k) for k in range(40)]).T.rename_axis("Name")
     turned.insert(0, "STATE_FIPS", [1, 4, 5, 6])
     file = write(turned.to_csv())
-    with pytest.raises(probeplan.InputError, match="--transpose"):
+    with pytest.raises(probeplan.InputError, match="transpose=True"):
         probeplan.load(file, "readings")
     np.testing.assert_array_equal(probeplan.load(file, "readings", transpose=True).history.values, frame.to_numpy())
 
@@ -214,5 +214,5 @@ def test_codes_that_look_like_years_are_sites_beside_dates(write, frame):
 def test_rows_that_have_positions_and_no_times_may_be_the_sites(write, frame):
     turned = frame.set_axis([f"t{k}" for k in range(40)]).T.rename_axis("label")
     for table in (turned.assign(lon=[1.0, 2, 3, 4], lat=50.0), turned.rename_axis("station")):
-        with pytest.raises(probeplan.InputError, match="--transpose"):
+        with pytest.raises(probeplan.InputError, match="transpose=True"):
             probeplan.load(write(table.to_csv()), "readings")

@@ -12,7 +12,8 @@ from probeplan.models import BooleanProblem, GaussianProblem, Links, Problem
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import RATE_OPTIONS, TABLE_OPTIONS, Format, Input
 from probeplan.sources.formats.flows import expected_headers
-from probeplan.sources.sites import SITE_COLUMNS, Sites, check_headers
+from probeplan.sources.sites.headers import SITE_COLUMNS, check_headers
+from probeplan.sources.sites.table import Sites
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.table import Table
 

@@ -16,7 +16,8 @@ from probeplan.models.file_form import FileForm, Find
 from probeplan.sources.files import naming
 from probeplan.sources.format import Format, Input
 from probeplan.sources.formats import stored_setting
-from probeplan.sources.sites import OF_MEASUREMENT, Sites
+from probeplan.sources.sites.headers import OF_MEASUREMENT
+from probeplan.sources.sites.table import Sites
 
 VERSION = "probeplan/1"
 

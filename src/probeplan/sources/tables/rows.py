@@ -48,6 +48,8 @@ class Rows:
     unit: str = "line"
     """What `lines` counts."""
     layer: Layer | None = None
+    is_numbered: bool = False
+    """Whether they are a frame's, whose index numbers them from 0."""
 
 
 def rows_of(data: Any, options: SourceOptions, notes: Notes) -> Rows:
@@ -134,13 +136,13 @@ def _of_object(data: Any) -> Rows:
         return _of_rows([[str(cell) for cell in row] for row in data.tolist()], has_header=False)
     if not hasattr(data, "reset_index") or not hasattr(data, "columns"):
         raise InputError(f"a {type(data).__name__} is not a table. Give a path, a pandas frame or a 2-D array.")
-    header = [str(name or "") for name in data.index.names] + [str(name) for name in data.columns]
-    frame = data.astype(object).where(data.notna(), "")
-    rows = [
-        [*map(str, label if isinstance(label, tuple) else (label,)), *map(str, row)]
-        for label, row in zip(data.index, frame.to_numpy().tolist(), strict=True)
-    ]
-    return _of_rows([header, *rows], has_header=True)
+    # The index 0, 1, 2 is pandas' own, and was in no file. A covariance may have those as its names, though.
+    is_numbered = (
+        not any(data.index.names) and data.index.dtype.kind == "i" and list(data.index) == list(range(len(data)))
+    )
+    is_numbered = is_numbered and list(data.columns) != list(data.index)
+    rows = _of_text(data.to_csv(index=not is_numbered, lineterminator="\n"), ",", limits.MAX_ROWS)
+    return replace(rows, has_header=True if data.columns.nlevels == 1 else None, is_numbered=is_numbered)
 
 
 def _of_text(text: str, delimiter: str | None, most_rows: int) -> Rows:

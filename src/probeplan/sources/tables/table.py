@@ -67,7 +67,8 @@ class Table:
         rows, self.lines = raw.rows[top + has_header :], raw.lines[top + has_header :]
         if raw.unit not in ("feature", "node"):
             rows = self._without_footer(rows, len(header) or len(raw.rows[top]))
-        if has_header and raw.has_header is None:
+        self._is_numbered = raw.is_numbered
+        if has_header and (raw.has_header is None or raw.delimiter):
             rows = self._without_units(rows)
         if not rows:
             raise InputError("the table has a header but no rows. Check that it was saved in full.")
@@ -122,6 +123,13 @@ class Table:
     def add(self, name: str, texts: Sequence[str]) -> None:
         self.header, self.columns = [*self.header, name], [*self.columns, tuple(texts)]
         vars(self).pop("_keys", None)
+
+    def row_numbers(self) -> int | None:
+        """A frame's own numbering of its rows, as a new column, for where no other column names them."""
+        if not self._is_numbered:
+            return None
+        self.add("", [str(line - 2) for line in self.lines])
+        return len(self.header) - 1
 
     def merge(self, group: Ints, first: Ints, may_differ: Collection[int | None]) -> None:
         """Keep the `first` row of each group. A column in which its rows disagree can then give no numbers."""

@@ -12,7 +12,7 @@ from probeplan.errors import InputError, some
 from probeplan.sources.formats.flows.columns import end_columns, is_rapid, named
 from probeplan.sources.formats.flows.network import Amounts, Network
 from probeplan.sources.options import SourceOptions
-from probeplan.sources.sites import SITE_COLUMNS
+from probeplan.sources.sites.headers import SITE_COLUMNS
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.table import Table
 

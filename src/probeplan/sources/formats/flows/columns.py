@@ -137,6 +137,8 @@ def _nodes(table: Table, options: SourceOptions, link: int) -> NodeColumns:
         ids = named(table, options.id, "the ids", "--id")
     elif table.header[0] in ("", "1") and table.find(*likely) is None:
         ids = 0
+    elif table.find(*likely) is None and (numbers := table.row_numbers()) is not None:
+        ids = numbers
     else:
         ids = table.require("the ids", likely, "Name it with --id.")
     key = table.find("hydroseq") if header == "dnhydroseq" else None

@@ -21,7 +21,8 @@ from probeplan.sources.formats.flows.amounts import ONES
 from probeplan.sources.formats.flows.network import Amounts, Network
 from probeplan.sources.formats.flows.placing import snapped_sites
 from probeplan.sources.options import SourceOptions
-from probeplan.sources.sites import own_sites, share_of
+from probeplan.sources.sites.own_columns import own_sites
+from probeplan.sources.sizes import share_of
 
 MODEL_OPTIONS = (
     "sites", "noise", "amount", "spread", "variance_per_unit", "meter_error", "correlation", "range", "relative",

@@ -12,7 +12,7 @@ from probeplan.errors import count
 from probeplan.sources.format import Input
 from probeplan.sources.formats.flows.ground import Ground, checked_snap, shapely
 from probeplan.sources.formats.flows.network import Network
-from probeplan.sources.sites import Sites
+from probeplan.sources.sites.table import Sites
 
 _LISTED = 5
 

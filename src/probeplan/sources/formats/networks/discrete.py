@@ -14,7 +14,7 @@ from probeplan.models.discrete.network import plainly_true
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import Input
 from probeplan.sources.formats.networks.variables import Network
-from probeplan.sources.sites import true_states
+from probeplan.sources.sites.states import true_states
 
 
 def discrete_model(source: Network, given: Input) -> BareModel:

@@ -23,7 +23,7 @@ from probeplan.sources.formats.points.hull import grid_over
 from probeplan.sources.histories import roles, screening
 from probeplan.sources.histories.series import Series
 from probeplan.sources.histories.values import readings
-from probeplan.sources.sites import own_sites
+from probeplan.sources.sites.own_columns import own_sites
 from probeplan.sources.tables.positions import X_HEADERS, Y_HEADERS
 from probeplan.sources.tables.table import Table
 

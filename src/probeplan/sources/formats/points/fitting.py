@@ -9,7 +9,7 @@ from probeplan.errors import InputError
 from probeplan.models.gaussian.variogram import SHAPE_NAMES, Survey, Variogram
 from probeplan.notes import Notes
 from probeplan.sources.options import SourceOptions
-from probeplan.sources.sites import standard_deviation
+from probeplan.sources.sizes import standard_deviation
 
 _FEWEST_VALUES, _ENOUGH_VALUES = 10, 50
 _SPELLINGS = {name.casefold(): short for short, long in SHAPE_NAMES.items() for name in (short, long)} | {

@@ -1,0 +1,51 @@
+"""Costs, errors and statuses that stand in a source's own table."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Collection
+
+from probeplan.errors import some
+from probeplan.models import Status
+from probeplan.sources.sites.table import Sites
+from probeplan.sources.tables import cells
+from probeplan.sources.tables.table import Table
+
+
+def own_sites(table: Table, names: list[str], in_use: Collection[int | None] = ()) -> list[Sites]:
+    """The columns of a source's own table that a sites table could have, if they plainly mean the same.
+
+    `names` are the sites of the table's rows. Columns `in_use` mean something else.
+    """
+    kept, statuses = [], {status.name.lower() for status in Status}
+    for name in ("cost", "noise_sd", "meter_error", "max_repeats", "status", "target", "weight"):
+        if (
+            (column := table.find(name)) is None
+            or column in in_use
+            or not (texts := {t for t in set(table.columns[column]) if not table.is_missing(t)})
+        ):
+            continue
+        if name == "status":  # if all are installed, that is said of the pipes or wells themselves
+            words = {text.casefold() for text in texts}
+            ours = words <= statuses and (words != {"installed"} or len(table.sample(column, len(table))) < len(table))
+        else:
+            ours = all(cells.truth(text) is not None if name == "target" else cells.is_number(text) for text in texts)
+        if ours:
+            table.use(column, name)
+            kept.append(column)
+        else:
+            table.notes.warnings.append(
+                f"Column {table.header[column]!r} ({some(sorted(texts), 3)}) was left out, as it is not a "
+                f"measurement's {name}. It can still serve in a rule, as with --where or --candidate."
+            )
+    if not kept:
+        return []
+    table.notes.assumptions.append(
+        f"The table's own {some((table.header[k] for k in kept), 9)} apply to measuring there."
+    )
+    own = copy.copy(table)
+    vars(own).pop("_keys", None)
+    vars(own)["_disputed"] = {}
+    own.header, own.columns = [table.header[k] for k in kept], [table.columns[k] for k in kept]
+    own.header, own.columns = ["site", *own.header], [tuple(names), *own.columns]
+    return [Sites(own, "", (0,))]
