@@ -14,9 +14,10 @@ from probeplan.errors import InputError, some
 from probeplan.sources.attributes import Attributes
 from probeplan.sources.files import naming
 from probeplan.sources.histories import roles, values
-from probeplan.sources.histories.layout import Layout, ask_for_value, matching
+from probeplan.sources.histories.layout import Layout
 from probeplan.sources.histories.series import Collected, Series
 from probeplan.sources.histories.site_rows import SiteRows
+from probeplan.sources.histories.value_columns import ask_for_value, matching
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells, instants
 from probeplan.sources.tables.table import Table

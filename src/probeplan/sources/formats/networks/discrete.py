@@ -3,77 +3,131 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 
 import numpy as np
 
+from probeplan.arrays import Bools
 from probeplan.errors import InputError, some
 from probeplan.models import BooleanProblem, DiscreteProblem, Links, Problem
 from probeplan.models.discrete.network import plainly_true
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import Input
-from probeplan.sources.formats.networks.variables import Network
+from probeplan.sources.formats.networks.variables import Network, Variable
 from probeplan.sources.sites.states import true_states
+
+TrueStates = list[tuple[int, ...]]
+"""By node, the states that count as true; none where the node is not plainly yes or no."""
+
+_REMEDY = (
+    "To diagnose one, give --target NAME --objective accuracy. To search for a true one, name true_states in --sites."
+)
 
 
 def discrete_model(source: Network, given: Input) -> BareModel:
-    network, uses, options, notes = source.variables(), Counter(source.labels.values()), given.options, given.notes
-    aliases = {label: name for name, label in source.labels.items() if label and uses[label] == 1 and name in network}
-    named, names = source.faults | true_states(given.sites, source.states, aliases), list(network)
+    network = source.variables()
+    names, aliases = list(network), _aliases(source, network)
+    named = source.faults | true_states(given.sites, source.states, aliases)
     true = [tuple(sorted(named.get(name, ()))) or plainly_true(network[name].states) for name in names]
-    decided, number = np.array(list(map(bool, true))), {name: i for i, name in enumerate(names)}
+    decided = np.array(list(map(bool, true)))
+    target, testable = _roles(source, names, decided, given)
+    _say_true_states(network, true, named, given)
+    is_boolean = _is_boolean(network, true, target | testable, given)
+    return BareModel(
+        names=names,
+        build=_boolean_problem(network, true) if is_boolean else _discrete_problem(network, true),
+        measurable=testable | np.isin(names, given.options.candidate),
+        target=target,
+        undecided=~decided,
+        aliases=aliases,
+        cost=[source.costs.get(name, 1.0) for name in names],
+        required=np.isin(names, source.roles["mandatory"]) & testable,
+    )
+
+
+def _aliases(source: Network, network: Mapping[str, Variable]) -> dict[str, str]:
+    """A sites table may list a node by its label, if no other has the same."""
+    uses = Counter(source.labels.values())
+    return {label: name for name, label in source.labels.items() if label and uses[label] == 1 and name in network}
+
+
+def _roles(source: Network, names: list[str], decided: Bools, given: Input) -> tuple[Bools, Bools]:
+    """The targets and the nodes that can be tested: as the file marks them, or else all that are yes or no.
+
+    With --target or --candidate every node starts in that role, and the flag narrows it down later.
+    """
+    options = given.options
     target, testable = (np.isin(names, source.roles[role]) for role in ("target", "observation"))
     if target.any() or testable.any():
-        notes.assumptions.append(
+        given.notes.assumptions.append(
             f"The file marks {target.sum():,} nodes as faults, and {testable.sum():,} as observations."
         )
     elif not (options.target or decided.all()):
-        remedy = (
-            "To diagnose one, give --target NAME --objective accuracy. To search for a true one, name true_states "
-            "in --sites."
-        )
-        undecided = [name for name, states in zip(names, true, strict=True) if not states]
-        if not decided.any() and not (given.sites and given.sites.table.find("target") is not None):
-            raise InputError(f"no node has plainly yes/no states ({some(undecided)}). {remedy}")
-        notes.warnings += [
-            f"{len(undecided):,} of {len(names):,} nodes are neither targets nor testable, as their states are not "
-            f"plainly yes and no: {some(undecided)}. {remedy}"
-        ] * (not options.candidate and not (given.sites and given.sites.table.find("target") is not None))
+        _doubt_undecided(names, decided, given)
     if not testable.any():
         testable = ~target if target.any() else decided | bool(options.target or options.candidate)
-    target = target if target.any() else decided | bool(options.target)
-    if shown := [
+    if not target.any():
+        target = decided | bool(options.target)
+    return target, testable
+
+
+def _doubt_undecided(names: list[str], decided: Bools, given: Input) -> None:
+    """Nothing says what is to be found out, and the nodes that are not yes or no would be passed over."""
+    if given.sites and given.sites.table.find("target") is not None:
+        return
+    undecided = [names[i] for i in np.flatnonzero(~decided)]
+    if not decided.any():
+        raise InputError(f"no node has plainly yes/no states ({some(undecided)}). {_REMEDY}")
+    if not given.options.candidate:
+        given.notes.warnings.append(
+            f"{len(undecided):,} of {len(names):,} nodes are neither targets nor testable, as their states are not "
+            f"plainly yes and no: {some(undecided)}. {_REMEDY}"
+        )
+
+
+def _say_true_states(network: Mapping[str, Variable], true: TrueStates, named: Collection[str], given: Input) -> None:
+    shown = [
         f"{name} = {'|'.join(network[name].states[k] for k in states)}"
-        for name, states in zip(names, true, strict=True)
-        if states and (name in named or not options.target)
-    ]:
-        notes.assumptions.append(f"A node is true in these states: {some(shown, 8)}.")
-    parents = [[number[other] for other in variable.parents] for variable in network.values()]
-    links = Links(np.cumsum([0, *map(len, parents)]), [i for above in parents for i in above])
-    is_asked_of_others = (
-        options.target or options.candidate or options.given or given.sites or (target | testable)[~decided].any()
+        for name, states in zip(network, true, strict=True)
+        if states and (name in named or not given.options.target)
+    ]
+    if shown:
+        given.notes.assumptions.append(f"A node is true in these states: {some(shown, 8)}.")
+
+
+def _is_boolean(network: Mapping[str, Variable], true: TrueStates, has_a_role: Bools, given: Input) -> bool:
+    """Every node has two states, and nothing can be asked of one whose states are not yes and no."""
+    if any(len(node.states) != 2 or len(states) > 1 for node, states in zip(network.values(), true, strict=True)):
+        return False
+    options, undecided = given.options, np.array([not states for states in true])
+    may_name_any_node = options.target or options.candidate or options.given or given.sites
+    return not undecided.any() or not (may_name_any_node or has_a_role[undecided].any())
+
+
+def _parents(network: Mapping[str, Variable]) -> tuple[list[list[int]], Links]:
+    number = {name: i for i, name in enumerate(network)}
+    parents = [[number[other] for other in node.parents] for node in network.values()]
+    return parents, Links(np.cumsum([0, *map(len, parents)]), [i for above in parents for i in above])
+
+
+def _boolean_problem(network: Mapping[str, Variable], true: TrueStates) -> Callable[..., Problem]:
+    """Each node's states are put in the order false, true. One with no true state counts its first."""
+    parents, links = _parents(network)
+    orders = [[0, 1] if states == (1,) else [1, 0] for states in true]
+    p_true, states = [], []
+    for node, above, order in zip(network.values(), parents, orders, strict=True):
+        table = node.table[np.ix_(*(orders[k] for k in above), order)]
+        p_true.append(table[..., 1].ravel())
+        states.append(tuple(node.states[k] for k in order))
+    return partial(BooleanProblem, links=links, p_true=np.concatenate(p_true), states=tuple(states))
+
+
+def _discrete_problem(network: Mapping[str, Variable], true: TrueStates) -> Callable[..., Problem]:
+    return partial(
+        DiscreteProblem,
+        links=_parents(network)[1],
+        table=np.concatenate([node.table.ravel() for node in network.values()]),
+        states=tuple(tuple(node.states) for node in network.values()),
+        true_states=tuple(true),
     )
-    if all(len(v.states) == 2 and len(states) < 2 for v, states in zip(network.values(), true, strict=True)) and (
-        decided.all() or not is_asked_of_others
-    ):
-        orders = [[1, 0] if states == (0,) or not states else [0, 1] for states in true]
-        tables = [
-            v.table[np.ix_(*(orders[k] for k in above), orders[i])][..., 1].ravel()
-            for i, (v, above) in enumerate(zip(network.values(), parents, strict=True))
-        ]
-        states = tuple(tuple(v.states[k] for k in order) for v, order in zip(network.values(), orders, strict=True))
-        build: Callable[..., Problem] = partial(
-            BooleanProblem, links=links, p_true=np.concatenate(tables), states=states
-        )
-    else:
-        table, states = (
-            np.concatenate([v.table.ravel() for v in network.values()]),
-            tuple(tuple(v.states) for v in network.values()),
-        )
-        build = partial(DiscreteProblem, links=links, table=table, states=states, true_states=tuple(true))
-    return BareModel(
-        names=names, build=build, measurable=testable | np.isin(names, options.candidate), target=target,
-        undecided=~decided, aliases=aliases, cost=[source.costs.get(name, 1.0) for name in names],
-        required=np.isin(names, source.roles["mandatory"]) & testable,
-    )  # fmt: skip
