@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from probeplan.errors import InputError, did_you_mean
+from probeplan.errors import InputError, did_you_mean, import_extra
 from probeplan.models import Problem
 from probeplan.models.places import points_of
 from probeplan.notes import Notes
 from probeplan.sources.files import File, naming
+from probeplan.sources.formats.flows.ground import Ground
 from probeplan.sources.json_file import parse_json
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.sites.headers import SITE_HEADERS
@@ -113,12 +114,23 @@ def _by_position(problem: Problem, table: Table, names: list[str]) -> list[str]:
     for row in [row for row, name in enumerate(names) if not name and np.isfinite(wanted[row]).all()]:
         apart, nearest = tree.query(wanted[row])
         names[row] = nodes.names[sites[nearest]]
-        if apart > tolerance:
-            table.faults.append(
-                f"{table.place(row)}: the model has no site at this position. The nearest is {names[row]!r}, "
-                f"{apart:.4g}{' km' * nodes.geographic} away. Name that one, or add the place with --sites."
-            )
+        if apart <= tolerance:
+            continue
+        away = f"{apart:.4g}{' km' * nodes.geographic} away"
+        remedy = f"is {names[row]!r}, {away}. Name that one, or add the place with --sites"
+        if problem.setting.flows and problem.setting.shapes:
+            remedy = f"reach is {_nearest_reach(problem, stated[0][row], stated[1][row])!r}. Name that one"
+        table.faults.append(f"{table.place(row)}: the model has no site at this position. The nearest {remedy}.")
     return names
+
+
+def _nearest_reach(problem: Problem, x: float, y: float) -> str:
+    """By its whole line. Its node stands at its lower end, which may be further off than another's."""
+    shapely, nodes = import_extra("shapely", "gis", "Reading a GIS layer"), problem.nodes
+    ground = Ground.of(np.column_stack((nodes.x, nodes.y)), problem.setting.crs, nodes.geographic)
+    lines = ground.shapes(shapely.from_wkb(np.array(problem.setting.shapes, dtype=object), on_invalid="ignore"))
+    apart = shapely.distance(lines, ground.points(np.array([[x, y]])))
+    return nodes.names[int(np.nan_to_num(apart, nan=np.inf).argmin())]
 
 
 class _SiteFinder:

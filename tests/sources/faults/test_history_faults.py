@@ -182,3 +182,9 @@ def test_real_wells_agree_with_pandas(data):
         header = next(k for k, line in enumerate(path.read_text().splitlines()) if "Peildatum" in line)
         levels = pandas.read_csv(path, skiprows=header, index_col=False)[LEVEL].dropna()
         assert values[~np.isnan(values)].tolist() == levels.tolist()
+
+
+def test_a_column_headed_he_is_the_hour_ending(write):
+    rows = "".join(f"2021-01-0{day},{hour},{day}.0,{day * day}.0\n" for day in (1, 2, 3) for hour in range(1, 25))
+    problem = probeplan.load(write(f"Date,HE,A,B\n{rows}"), "readings", every="1d")
+    assert problem.history.values.tolist() == [[1, 1], [2, 4], [3, 9]]

@@ -210,3 +210,29 @@ def test_positions_in_two_systems_are_not_mixed(maps, write):
         probeplan.load(maps / "base14.csv", value="ph", sites=sites)
     nodes = probeplan.load(maps / "base14.csv", value="ph", sites=sites, crs="EPSG:25832").nodes
     assert nodes.x[-1] == pytest.approx(500_722, abs=1) and not nodes.geographic
+
+
+def samples(header, first="W0,473,643,2.9", ending=""):
+    rows = "".join(f"W{k},{k * 37 % 1000},{k * 61 % 1000},{3 + k % 5}{ending}\n" for k in range(1, 30))
+    return f"{header}\n{first}\n{rows}"
+
+
+def test_a_mark_for_a_gap_is_no_position(write):
+    with pytest.raises(InputError, match=r"line 2.*'-9999' is no position"):
+        probeplan.load(write(samples("id,x,y,ph", "W0,-9999,-9999,2.9")), **FIELD)
+
+
+@pytest.mark.parametrize(("header", "value"), [("qualifier", 25), ("ph_qual", 25), ("quality", 50)])
+def test_a_qualifier_in_its_own_column_marks_a_limit_of_detection(write, header, value):
+    problem = probeplan.load(write(samples(f"id,x,y,ph,{header}", "W0,473,643,50,U", ",")), **FIELD)
+    assert problem.survey.values[0] == value
+
+
+def test_a_range_and_a_value_mean_points_whatever_the_headers(write):
+    assert len(probeplan.load(write(samples("id,Rechts,Hoch,ph")), value="ph", range=300).nodes) == 30
+    with pytest.raises(InputError, match="`x` and `y`"):
+        probeplan.load(write(samples("id,across,along,ph")), value="ph", range=300)
+
+
+def test_a_column_that_could_name_the_places_is_offered(write):
+    assert "--id Well_ID" in told(probeplan.load(write(samples("Well_ID,x,y,ph")), **FIELD))

@@ -161,7 +161,51 @@ def test_real_layers(data):
 )
 def test_swmm_inflows_are_averaged_as_the_engine_does(faults, write, added, engine):
     text = (faults / "networks/swmm_dwf_twice.inp").read_text() + added
+    text = text.replace("END_DATE 01/01/2020\nEND_TIME 06:00", "END_DATE 01/08/2020")
     assert flows(probeplan.load(write(text, "a.inp")))["O"] == pytest.approx(engine)
+
+
+@pytest.mark.parametrize(
+    ("points", "mean"),
+    [("0 0 0.1 100 0.2 0", 10 / 6), ("0 0 12 120", 30), ("12/31/2019 18:00 0 01/01/2020 6:00 12", 9), ("7 5 8 5", 0)],
+)
+def test_a_swmm_series_counts_only_within_the_six_hours_simulated(faults, write, points, mean):
+    text = (faults / "networks/swmm_dwf_twice.inp").read_text()
+    with_series = probeplan.load(write(f"{text}[INFLOWS]\nC FLOW wave\n[TIMESERIES]\nwave {points}", "a.inp"))
+    assert flows(with_series)["O"] - flows(probeplan.load(write(text, "b.inp")))["O"] == pytest.approx(mean)
+
+
+def test_a_pumps_power_does_not_make_a_sewer_a_feeder(write):
+    path = write("id,from,to,load,pump_kw\np1,A,B,10,0\np2,B,C,20,5\np3,C,O,30,0\np4,B,CSO,0,0\n")
+    with pytest.raises(InputError, match="direction of the rows is in doubt"):
+        probeplan.load(path)
+    assert flows(probeplan.load(path, root="ends")) == {"p1": 10, "p2": 30, "p3": 60, "p4": 0}
+
+
+@pytest.mark.parametrize(("junction", "inflows", "doubted"), [(9999, 2, True), (0, 12, True), (0, 2, False)])
+def test_a_number_that_may_stand_for_an_unknown_junction_is_doubted(write, junction, inflows, doubted):
+    rows = "".join(f"{100 + k},{junction},1\n" for k in range(inflows))
+    problem = probeplan.load(write(f"us_node,ds_node,area\n{rows}{junction},200,1\n"))
+    assert (f"are joined at '{junction}'" in told(problem)) == doubted
+
+
+def test_totals_are_noticed_in_a_small_network(write):
+    rows = "a,c,100.2\nb,c,50.4\nc,d,170.1\nd,e,190\nf,e,20\ne,g,230\ng,,260\n"
+    assert "--cumulative" in told(probeplan.load(write(f"id,downstream_id,area_km2\n{rows}")))
+
+
+def test_an_outlet_may_name_itself_where_no_link_is_blank(write):
+    assert flows(probeplan.load(write("id,downstream_id,area\n1,3,10\n2,3,5\n3,3,4\n")))["3"] == 19
+    with pytest.raises(InputError, match="loops"):
+        probeplan.load(write("id,downstream_id,area\n1,3,10\n2,2,5\n3,,4\n"))
+
+
+def test_a_plans_position_on_a_line_names_that_line_and_not_the_nearest_end(write):
+    lines = [[[0, 1000], [0, 0]], [[300, 700], [0, 500]]]
+    problem = probeplan.load(write(layer(lines, id=["main", "side"]), "a.geojson"), amount="none")
+    x, y = problem.nodes.x[0], problem.nodes.y[0]
+    with pytest.raises(InputError, match="nearest reach is 'main'"):
+        probeplan.score(problem, plan=write(f"x,y\n{x + 1},{y + 900}\n"))
 
 
 def test_swmm_follows_a_routed_outfall_and_names_what_it_ignores(faults, write):

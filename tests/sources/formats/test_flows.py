@@ -82,7 +82,7 @@ def test_layouts(write, text, options, expected):
         ),
         ("id,toid,area\n1,2,-9998\n2,,3\n", [{"1": 0, "2": 3}]),
         ("id,toid,a,cum_a\n1,2,5,5\n2,,7,12\n", [{"1": 5, "2": 12}, {"1": 5, "2": 12}, {"1": 1, "2": 2}]),
-        ("id,toid,a,b\n1,2,5,7\n2,,6,9\n", [{"1": 5, "2": 11}, {"1": 7, "2": 16}, {"1": 1, "2": 2}]),
+        ("id,toid,a,b\n1,2,5,7\n2,,5,7.5\n", [{"1": 5, "2": 10}, {"1": 7, "2": 14.5}, {"1": 1, "2": 2}]),
     ],
 )
 def test_doubt_is_asked_and_each_command_settles_it(run, write, tmp_path, text, outcomes):

@@ -50,9 +50,10 @@ def _read(given: Input) -> Problem:
             estimate = estimate_covariance(values, np.column_stack(position)[: len(names)])
         if deadline.stopped_by:
             notes.warnings.append("The time limit cut the estimate short, so it is a rougher one.")
-    gaps, sites = 1 - columns.readings.sum() / values.size, f"{len(names):,} site{'s' * (len(names) > 1)}"
+    gaps = 1 - columns.readings.sum() / values.size
+    sites = f"{len(names):,} sites are jointly" if len(names) > 1 else "site is"
     notes.assumptions.append(
-        f"The {sites} are jointly Gaussian, with {'a Chow-Liu tree of ' * tree}a covariance estimated from "
+        f"The {sites} Gaussian, with {'a Chow-Liu tree of ' * tree}a covariance estimated from "
         f"{len(values):,} rows{f' ({gaps:.0%} gaps)' if gaps else ''}, {estimate.description}. "
         "Any proof speaks of this model, not of future readings."
     )

@@ -36,9 +36,12 @@ def collect_gridded(data: Any, options: SourceOptions, notes: Notes, found: Coll
         engine = import_extra("h5netcdf", "netcdf", "Reading NetCDF-4").__name__
         import_extra("h5py", "netcdf", "Reading NetCDF-4")
     try:
-        with xarray.open_dataset(
-            io.BytesIO(data.data), engine=engine, decode_times=False, decode_timedelta=False
-        ) as raw:
+        with (
+            ignoring_warnings(".* has multiple fill values", category=Warning),  # all are gaps, as is meant
+            xarray.open_dataset(
+                io.BytesIO(data.data), engine=engine, decode_times=False, decode_timedelta=False
+            ) as raw,
+        ):
             _collect(_decoded(xarray, raw), data.name, options, notes, found)
     except (InputError, MemoryError):
         raise

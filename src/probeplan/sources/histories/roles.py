@@ -20,7 +20,7 @@ DATE_PARTS = (
     ("month", "mo", "mm", "monat", "maand", "mes", "mês", "mese", "mois"),
     ("day", "dy", "dd", "tag", "dag", "dia", "día", "giorno", "jour"),
 )
-HOUR = ("hour", "hr", "hh", "stunde", "uur", "heure", "ora")
+HOUR = ("hour", "hr", "hh", "stunde", "uur", "heure", "ora", "he", "hourending")
 SHORT_TIME = (*chain(*DATE_PARTS), *HOUR, "doy", "yday", "wday", "jday", "quarter", "season", "holiday")
 MINUTE, ZONE = ("minute",), ("tzcd", "tz", "timezone", "utcoffset")
 ROW_LABELS = (

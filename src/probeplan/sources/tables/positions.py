@@ -26,6 +26,7 @@ _NAMINGS = (
         ("lat", "latitude", "latitud", "latitudine", "breite"),
         geographic=True,
     ),
+    _Naming(("rechts",), ("hoch",)),
     _Naming(("easting", "eastings", "rechtswert", "ostwert"), ("northing", "northings", "hochwert", "nordwert")),
 )
 # These could be the names of sites or of anything else, and count only beside a word such as UTM.

@@ -184,8 +184,10 @@ def _sign_of_totals(network: Network, header: str, amount: Floats) -> str:
     """Why some amounts seem to include all that lies upstream; empty if they do not."""
     links, inflow = network.links, _inflow(network, amount)
     fed = links.degree > 0
-    fewest = 2 if _MAY_BE_SUMS.search(cells.key(header)) else 8  # links that it takes to show a trend
-    if (amount[links.parent] > 0).sum() >= fewest and (amount > (1 + 1e-12) * inflow)[fed].mean() > 0.8:
+    grows = (amount > (1 + 1e-12) * inflow)[fed]
+    # The links that it takes to show a trend. It takes fewer under a header that may mean totals, or with no exception.
+    fewest = 2 if _MAY_BE_SUMS.search(cells.key(header)) else 5 if grows.all() else 8
+    if (amount[links.parent] > 0).sum() >= fewest and grows.mean() > 0.8:
         return "nearly always grows downstream, as totals do"
     # Where little enters along the trunk, totals do not grow. They are then exact sums at the confluences.
     confluences = np.bincount(links.child, amount[links.parent] > 0, len(amount)) > 1

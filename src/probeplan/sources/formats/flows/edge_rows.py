@@ -19,14 +19,15 @@ from probeplan.sources.tables import cells
 from probeplan.sources.tables.table import Table
 
 # A header is electrical if it has one of these words, or is only about load. A sewer has a `bod_load`.
-_ELECTRICAL = re.compile(
-    r"bus(?![iy])|[km]w(?![ls])|kva|sending|^(?:(?:peak|net|total|active|p|q)?(?:load|demand)s?\d*)+$"
-)
+_ELECTRICAL = re.compile(r"bus(?![iy])|[km]w(?![ls])|kva|sending")
+_ONLY_LOAD = re.compile(r"(?:(?:peak|net|total|active|p|q)?(?:load|demand)s?\d*)+")
 _SEWER = re.compile("mh|manhole|pipe|sewer|invert|conduit")
 # What asset registers write where nobody knows the manhole. It is not the name of one.
 _PLACEHOLDER = re.compile(
     r"(?i)unk(?:nown)?|undefined|unassigned|not ?(?:known|found|set)|tb[acd]|x{3,}|-9{2,}(?:\.0*)?"
 )
+_NUMERIC_PLACEHOLDER = re.compile(r"0|-1|9{3,9}")
+_MOST_AT_A_JUNCTION = 6
 _SIZES = (
     "share",
     "fraction",
@@ -57,10 +58,12 @@ class _Graph(NamedTuple):
 
 
 def is_electrical(table: Table, options: SourceOptions) -> bool:
+    """A pump's power says nothing, and beside pumps or manholes neither does a bare `load`."""
     headers = (*table.header, options.amount or "")
-    return any(
-        _ELECTRICAL.search(cells.key(name)) for header in headers for name in (header, cells.without_unit(header))
-    )
+    keys = [cells.key(name) for header in headers for name in (header, cells.without_unit(header))]
+    if any(_ELECTRICAL.search(key) for key in keys if "pump" not in key):
+        return True
+    return any(map(_ONLY_LOAD.fullmatch, keys)) and not any("pump" in key or _SEWER.search(key) for key in keys)
 
 
 def network_of_edges(table: Table, columns: EdgeColumns, options: SourceOptions, tees: Ints | None = None) -> Network:
@@ -137,6 +140,14 @@ def _unplaced(table: Table, columns: EdgeColumns) -> set[str]:
             f"{sum(uses[name] for name in found):,} ends are at {some(sorted(found))}, which is no one junction. Those "
             "ends were left open, so the network falls apart there. Fill them in to join it."
         )
+    starts = set(table.columns[columns.start])
+    for name in filter(_NUMERIC_PLACEHOLDER.fullmatch, starts.intersection(table.columns[columns.end])):
+        # Bus 0 and manhole 9999 may be real, so they are only doubted: 0 if it is a hub, 9999 if there is no 9998.
+        if uses[name] > (2 if int(name) > 0 and str(int(name) - 1) not in uses else _MOST_AT_A_JUNCTION):
+            table.notes.warnings.append(
+                f"{uses[name]:,} ends are joined at {name!r}. If that stands for a junction that is not known, leave "
+                "those cells blank."
+            )
     return found
 
 

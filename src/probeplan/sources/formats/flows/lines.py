@@ -193,22 +193,28 @@ def _say_how(joining: _Joining, reach: float, unit: str, notes: Notes) -> None:
     if tees := int((joining.tee >= 0).sum()):
         said += f" That includes {count(tees, 'junction')} in the middle of a line."
     if gaps := joining.closed_gaps:
-        said += f" --snap {reach:g} closed {count(len(gaps), 'gap')}, the widest of {max(gaps):.2g} {unit}."
+        said += f" --snap {reach:g} closed {count(len(gaps), 'gap')}, the widest of {_two_figures(max(gaps))} {unit}."
     if (pieces := joining.pieces()) > 1:
         said += f" The lines form {pieces:,} separate pieces."
     notes.assumptions.append(said)
     if gaps := joining.open_gaps:
-        narrowest, widest = (f"{gap:.2g}" for gap in (min(gaps), max(gaps)))
+        narrowest, widest = _two_figures(min(gaps)), _two_figures(max(gaps))
         size = widest if narrowest == widest else f"{narrowest} to {widest}"
         notes.warnings.append(
             f"{count(len(gaps), 'line ends', 'lines end')} just short of another, by {size} {unit}, so no flow passes "
             f"there. If they should join, give --snap {_rounded_up(max(gaps)):g}."
         )
+    if empty := int((~(shapely().length(joining.lines) > 0)).sum()):
+        notes.warnings.append(f"{count(empty, 'feature has', 'features have')} no line to join the others by.")
     if broken := int((shapely().get_num_geometries(joining.lines) > 1).sum()):
         notes.warnings.append(
             f"The parts of {count(broken, 'feature')} branch or do not meet. Each feature is one reach, from the start "
             "of its first part to the end of its last. To read each part, use Multipart to Singleparts in QGIS."
         )
+
+
+def _two_figures(distance: float) -> str:
+    return f"{float(f'{distance:.2g}'):g}"
 
 
 def _rounded_up(distance: float) -> float:

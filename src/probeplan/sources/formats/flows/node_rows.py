@@ -49,6 +49,10 @@ def network_of_nodes(given: Input, table: Table, columns: NodeColumns) -> Networ
     if unknown and all(_NEXUS.fullmatch(texts[row]) for row in unknown):
         downstream[unknown] = _beyond_nexus(given, names, [texts[row] for row in unknown])
         said, unknown = f"{said}, a nexus, and from there into the next flowpath", []
+    if (downstream >= 0).all() and (own := downstream == np.arange(len(names))).any():
+        # Where no row has a blank link, naming itself is how the table marks an outlet.
+        downstream[own] = -1
+        said += " (an outlet names itself)"
     matches = int((downstream >= 0).sum())
     if len(unknown) > matches and key == ids and (better := better_ids(table, columns, matches)) is not None:
         raise InputError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
@@ -24,12 +25,15 @@ from probeplan.sources.histories import roles, screening
 from probeplan.sources.histories.series import Series
 from probeplan.sources.histories.values import readings
 from probeplan.sources.sites.own_columns import own_sites
+from probeplan.sources.tables.cells import is_number
 from probeplan.sources.tables.positions import X_HEADERS, Y_HEADERS
 from probeplan.sources.tables.table import Table
 
 _ID_HEADERS = ("id", "site", "site_id", "station", "station_id", "name", "point", "sample", "sample_id", "well", "code")
 _EXPECTED = (*X_HEADERS, *Y_HEADERS, *_ID_HEADERS)
 _OWN_OPTIONS = ("variogram", "range", "sill", "nugget", "grid")
+_QUALIFIER, _BARE_QUALIFIERS = re.compile(r"(?i)qual(?!it)|remark|censor"), ("qualifier", "qual", "lab_qualifier")
+_BELOW_THE_LIMIT = ("U", "UJ", "<", "ND", "BDL")
 _HISTORY_OPTIONS = ("every", "transpose", "layout", "time", "ignore", "model", "day_first")
 
 
@@ -118,7 +122,7 @@ def _id_column(table: Table, named: str | None, x: Floats, y: Floats) -> int | N
         elif column != table.find("id") and len(np.unique(x + 1j * y)) == len(table):
             column = None
     if column is None:
-        table.notes.assumptions.append("No column holds ids, so the rows are numbered from 1.")
+        table.notes.assumptions.append(_say_numbered(table))
         return None
     if repeated := [name for name, uses in Counter(table.columns[column]).items() if uses > 1 or not name]:
         raise InputError(
@@ -127,6 +131,13 @@ def _id_column(table: Table, named: str | None, x: Floats, y: Floats) -> int | N
         )
     table.use(column, "id")
     return column
+
+
+def _say_numbered(table: Table) -> str:
+    for name, texts in zip(table.header, table.columns, strict=True):
+        if roles.is_code(name) and _are_ids(texts):
+            return f"The rows are numbered from 1. To name them by {name!r}, give --id {shlex.quote(name)}."
+    return "No column holds ids, so the rows are numbered from 1."
 
 
 def _are_ids(texts: Sequence[str]) -> bool:
@@ -138,10 +149,29 @@ def _values(table: Table, column: int | None) -> Floats:
         return np.full(len(table), np.nan)
     table.use(column, "value")
     values = readings(table, column, are_samples=True)[0]
+    _apply_qualifiers(table, column, values)
     series = Series([table.called(column)], (), values[:, None], table.placer())
     screening.take_out_marks([series], table.notes, keep=False)
     table.fault_rows(np.flatnonzero(np.abs(values) > 1e40), column, "is too large. Change units")
     return values
+
+
+def _apply_qualifiers(table: Table, column: int, values: Floats) -> None:
+    """In place. A laboratory may give the limit of detection as the value, and say so in a column of its own."""
+    qualifiers = [k for k, name in enumerate(table.header) if k != column and _QUALIFIER.search(name)]
+    if len(qualifiers) > 1:  # each is for one of several substances
+        qualifiers = [k for k in qualifiers if table.header[k].casefold().startswith(table.header[column].casefold())]
+    elif qualifiers and qualifiers != [column + 1] and table.find(*_BARE_QUALIFIERS) is None:
+        return
+    for k in qualifiers[:1]:
+        marks = zip(table.columns[k], table.columns[column], strict=True)
+        if rows := [row for row, (mark, text) in enumerate(marks) if mark in _BELOW_THE_LIMIT and is_number(text)]:
+            values[rows] /= 2
+            table.use(k, "not detected")
+            table.notes.warnings.append(
+                f"{table.header[k]!r} marks {count(len(rows), 'value')} as {table.columns[k][rows[0]]!r}, not "
+                "detected. Each was taken as a limit of detection, and counts as half of it."
+            )
 
 
 def _added_by_sites(given: Input, names: list[str]) -> _Places:
@@ -180,6 +210,8 @@ def _sniff(given: Input) -> bool:
         return False
     if given.layer and not given.layer.has_lines and options.correlation is None:
         return bool(options.value or options.range)
+    if options.value and options.range is not None and options.correlation is None:
+        return True  # no other source takes that pair
     if not options.value or (opening := given.opening(_EXPECTED)) is None:
         return False
     places.add_positions_from_wkt(opening)

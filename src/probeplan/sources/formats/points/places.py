@@ -35,9 +35,10 @@ def positions_of(table: Table, crs: str | None) -> tuple[Floats, Floats]:
             "y, or lon and lat, or say which they are with --x and --y."
         )
     x, y = table.coordinates() or (table.numbers(axes.x), table.numbers(axes.y))
+    is_a_gap = (x == y) & np.isin(x, table.sentinels(x)) & np.isin(y, table.sentinels(y))  # such as -9999,-9999
     for values, column in ((x, axes.x), (y, axes.y)):
         if not table.faults:
-            unplaced = np.flatnonzero(~(np.abs(values) < 1e15))
+            unplaced = np.flatnonzero(~(np.abs(values) < 1e15) | is_a_gap)
             table.fault_rows(unplaced, column, "is no position. Fill it in, or remove the row")
     table.check()
     if axes.geographic and not could_be_degrees(x, y):

@@ -17,6 +17,7 @@ from probeplan.sources.tables import instants
 _US_UNITS = ("CFS", "GPM", "MGD")
 _PATTERN_LENGTHS = {"MONTHLY": 12, "DAILY": 7, "HOURLY": 24, "WEEKEND": 24}
 _WEEKEND_SHARE = 2 / 7
+_SWMM_START_DATE = "01/01/2004"  # its default
 # A baseline is meant to be the average, and patterns typed to two decimals miss that by a little.
 _PATTERN_SLACK = 0.05
 
@@ -92,6 +93,7 @@ class _Inflows:
         self._model, self._unread, self._is_scaled = model, list[str](), False
         self._patterns, self._series = _by_name(model.sections["PATTERN"]), _by_name(model.sections["TIMESERIES"])
         self._means: dict[str, float] = {}
+        self._start, self._hours = _simulated_period(model)
         self.by_node = np.zeros(len(model.names))
         for section, average in (("DWF", self._dry_weather), ("INFLOW", self._direct)):
             lines = [line for line in model.sections[section] if line.word(1, "constituent").upper() == "FLOW"]
@@ -109,7 +111,8 @@ class _Inflows:
             model.use(section, "local amounts")
         if self._means:
             model.use("TIMESERIES", "average inflows")
-            model.notes.assumptions.append("An inflow that follows a time series counts at its average over time.")
+            period = f"the simulation's {self._hours:,.6g} hours" if self._hours else "the span of that series"
+            model.notes.assumptions.append(f"An inflow that follows a time series counts at its average over {period}.")
         if self._is_scaled:
             model.use("PATTERN", "average inflows")
             model.notes.assumptions.append("Some time patterns do not average 1, so they scale their baselines.")
@@ -123,7 +126,7 @@ class _Inflows:
         if not (name := line.word_or_blank(2)):
             return baseline
         if name not in self._means:
-            self._means[name] = _series_mean(self._series.get(name, []))
+            self._means[name] = _series_mean(self._series.get(name, []), self._start, self._hours)
         if math.isnan(self._means[name]):
             self._unread.append(line.words[0])
             return baseline
@@ -152,24 +155,52 @@ def _by_name(lines: list[Line]) -> dict[str, list[Line]]:
     return grouped
 
 
-def _series_mean(lines: list[Line]) -> float:
-    """SWMM joins a series' points by straight lines. NaN if it is in a file of its own, or cannot be read."""
-    hours, values, day = [], [], 0.0
+def _simulated_period(model: Model) -> tuple[float, float]:
+    """The hour at which the simulation starts, and how many it lasts; 0 of them if [OPTIONS] does not say."""
+    settings = model.settings
+    first_day = settings.get("START_DATE", settings.get("END_DATE", _SWMM_START_DATE))
+    try:
+        start = _midnight(first_day) + _clock(settings.get("START_TIME", "0"))
+        end = _midnight(settings.get("END_DATE", first_day)) + _clock(settings.get("END_TIME", "0"))
+    except ValueError:
+        return 0.0, 0.0
+    return (start, max(0.0, end - start)) if math.isfinite(end - start) else (0.0, 0.0)
+
+
+def _midnight(date: str) -> float:
+    return float(instants.parse([date], day_first=False).seconds[0]) / 3600
+
+
+def _clock(time: str) -> float:
+    """Hours, from 6.5 or 6:30."""
+    return sum(float(part) / 60**k for k, part in enumerate(time.split(":")))
+
+
+def _series_mean(lines: list[Line], start: float, duration: float) -> float:
+    """Over the simulation, or if that has no duration, over the series' own span.
+
+    SWMM joins a series' points by straight lines, and takes it as 0 outside them. The mean is NaN if the series is in a
+    file of its own, or cannot be read.
+    """
+    hours, values, origin = [], [], start
     for line in lines:
         words = iter(line.words[1:])
         try:
             for word in words:
                 if "/" in word or "-" in word[1:]:  # a date stands for the times after it
-                    day = float(instants.parse([word], day_first=False).seconds[0]) / 3600
-                    word = next(words)
-                hours.append(day + sum(float(part) / 60**k for k, part in enumerate(word.split(":"))))
+                    origin, word = _midnight(word), next(words)
+                hours.append(origin + _clock(word))
                 values.append(float(next(words)))
         except (ValueError, StopIteration):
             return math.nan
     if not values or not np.isfinite([hours, values]).all():
         return math.nan
-    span = hours[-1] - hours[0]
-    return float(np.trapezoid(values, hours) / span if span > 0 else np.mean(values))
+    if hours[-1] <= hours[0]:
+        return float(np.mean(values))
+    if not duration:
+        start, duration = hours[0], hours[-1] - hours[0]
+    within = np.clip(hours, start, start + duration)
+    return float(np.trapezoid(np.interp(within, hours, values), within) / duration)
 
 
 def _name_other_water(model: Model) -> None:
