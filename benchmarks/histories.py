@@ -14,7 +14,7 @@ from probeplan.estimation import gaps
 from probeplan.estimation.held_out import Rebuilder, split
 from probeplan.objectives import objective_for
 from probeplan.planning.forecasting import forecasted
-from probeplan.solvers.task import Task
+from probeplan.solvers.catalogue import task_for
 
 LENGTHS, BUDGETS = (700, 60), (5, 10, 20)
 
@@ -81,7 +81,7 @@ def tables():
                 ratios["PySensors alone", length].append(_py_sensors_alone(model.history.values, later, count) / base)
                 for objective in ("worst", "mean"):
                     result = probeplan.plan(model, count, objective=objective, check=False, time_limit=2)
-                    ahead = forecasted(Task(objective_for(model, objective), probeplan.Deadline()), result).forecast
+                    ahead = forecasted(task_for(objective_for(model, objective), probeplan.Deadline()), result).forecast
                     claimed, found = rebuild.errors(result.counts)
                     ratios[f"probeplan, {objective} objective", length].append([found.mean, found.worst] / base)
                     for site, name in (("mean", "Typical"), ("worst", "Worst")):

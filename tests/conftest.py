@@ -42,7 +42,7 @@ def ordinary_signals():
 @pytest.fixture(autouse=True)
 def brief_cuts(monkeypatch):
     """Branch and cut takes seconds on any gap that it cannot close. Its own tests give it more."""
-    monkeypatch.setattr("probeplan.solvers.search.variance.CUT_WORK", 4e7)
+    monkeypatch.setattr("probeplan.solvers.gaussian.variance_search.CUT_WORK", 4e7)
 
 
 def pytest_make_parametrize_id(val, argname):
@@ -78,8 +78,8 @@ def examples():
 @pytest.fixture
 def brief_search(monkeypatch):
     """Swaps get little work, so tiny problems are quick and it is branch and bound that must find their best."""
-    monkeypatch.setattr("probeplan.solvers.search.solver.Search.work", 5e6)
-    monkeypatch.setattr("probeplan.solvers.search.chance._RUNG_WORK", 1e7)
+    monkeypatch.setattr("probeplan.solvers.core.search.Search.work", 5e6)
+    monkeypatch.setattr("probeplan.solvers.discrete.chance_search.RUNG_WORK", 1e7)
 
 
 @pytest.fixture

@@ -56,8 +56,8 @@ def covariance(rules=False):
 
 def large(problem, monkeypatch):
     monkeypatch.setattr(type(problem), "dense_up_to", 2)
-    monkeypatch.setattr("probeplan.solvers.large.search._SWAP_WORK", 1e6)
-    monkeypatch.setattr("probeplan.solvers.flows.large._FLOOR_WORK", 1e7)
+    monkeypatch.setattr("probeplan.solvers.gaussian.large.solver.WORKING_SET_WORK", 1e6)
+    monkeypatch.setattr("probeplan.solvers.gaussian.flows.large_search.LARGE_FLOW_BOUND_WORK", 1e7)
     return problem
 
 
@@ -66,9 +66,9 @@ def stored(name, files):
 
 
 def tangled(files, monkeypatch):
-    monkeypatch.setattr("probeplan.objectives.diagnosis.Diagnosis.is_tangled", True)
+    monkeypatch.setattr("probeplan.objectives.diagnosis.Diagnosis.has_high_treewidth", True)
     monkeypatch.setattr("probeplan.objectives.diagnosis._STEERING_SCENARIOS", 200)
-    monkeypatch.setattr("probeplan.solvers.outcomes.tangled.TangledSearch.work", 2e6)
+    monkeypatch.setattr("probeplan.solvers.discrete.high_treewidth_search.HighTreewidthSearch.work", 2e6)
     return stored("discrete.json", files)
 
 
@@ -141,7 +141,7 @@ def test_the_jobs_reach_every_solver(files, monkeypatch):
             problem, options = job(files, patch)
             probeplan.plan(problem, 2, time_limit=0, **options)
     # The plain search serves only objectives that are added later, and is a part of every other search.
-    assert {entry.home for entry in SOLVERS} - built == {"search.plain.PlainSearch"}
+    assert {entry.home for entry in SOLVERS} - built == {"core.plain_search.PlainSearch"}
 
 
 @pytest.mark.parametrize("name", ["adaptive_limit_required", "measure_all_repeats3"])
@@ -156,7 +156,7 @@ def test_a_strategy_cut_short_is_worth_what_it_says(name, faults):
 
 
 def test_the_search_for_a_plan_that_obeys_names_the_limit_that_ended_it(monkeypatch):
-    monkeypatch.setattr("probeplan.solvers.rules.covering._OWED_BRANCHES", 0)
+    monkeypatch.setattr("probeplan.solvers.core.rules.covering.OWED_BRANCHES", 0)
     document = field(14, 0) | {
         "spacing": 0.55,
         "quotas": [{"name": "all", "nodes": [f"s{i}" for i in range(14)], "min": 6}],

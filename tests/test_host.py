@@ -77,6 +77,31 @@ def test_a_damaged_kernel_cache_is_made_again(tmp_path, monkeypatch, ending, dam
     assert (hits(), hits()) == (0, 1)
 
 
+@pytest.mark.parametrize(
+    "gone", ["numba.core.caching.FunctionCache", "numba.core.event.Listener", "numba.core.cpu.CPUTargetOptions"]
+)
+def test_kernels_run_and_are_cached_when_numba_loses_a_private_part(tmp_path, monkeypatch, gone):
+    """Numba's own modules hold these by now, so only probeplan misses them."""
+    (tmp_path / "tripling.py").write_text(
+        "from probeplan.jit import inner, kernel\n@inner\ndef times(x, k):\n    return k * x\n"
+        "@kernel\ndef triple(x):\n    return times(x, 3)\n"
+    )
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    monkeypatch.delattr(gone)
+    monkeypatch.delitem(sys.modules, "probeplan.jit_cache", raising=False)
+
+    def loaded(name, path):
+        spec = importlib.util.spec_from_file_location(name, path)
+        monkeypatch.setitem(sys.modules, name, module := importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(module)
+        return module
+
+    loaded("probeplan.jit", importlib.util.find_spec("probeplan.jit").origin)
+    for hits in (0, 1):
+        triple = loaded("tripling", tmp_path / "tripling.py").triple
+        assert triple(4) == 12 and sum(triple.stats.cache_hits.values()) == hits
+
+
 def test_the_users_matplotlib_style_does_not_reach_the_report(run, write, tmp_path):
     with matplotlib.rc_context({"text.usetex": True, "svg.image_inline": False, "text.color": "#123456"}):
         assert run("plan", write(cases.EXAMPLE), "--report", tmp_path / "plan.html").status == 0

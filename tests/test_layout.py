@@ -3,7 +3,11 @@
 import ast
 import graphlib
 import re
+from collections import Counter
+from importlib import import_module
 from pathlib import Path
+
+from probeplan.solvers import catalogue
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "src" / "probeplan"
@@ -19,6 +23,15 @@ LAYERS = [
     "models",
     "profiles",
 ]
+# The folders of solvers/, and the others that each may import.
+FAMILIES = {
+    "core": [],
+    "trees": ["core"],
+    "gaussian": ["core", "trees"],
+    "discrete": ["core", "trees"],
+    "paper": ["core"],
+}
+HOMES = [f"probeplan.solvers.{entry.home}" for entry in (*catalogue.SOLVERS, *catalogue.GREEDY_RULES)]
 
 
 def module_name(path):
@@ -39,7 +52,9 @@ def imports(path):
 
 
 def imported_modules(path):
-    return {name if name in MODULES else name.rpartition(".")[0] for name in imports(path)} & set(MODULES)
+    """The catalogue of solvers imports its entries by their names."""
+    names = [*imports(path), *(HOMES if path == Path(catalogue.__file__).resolve() else ())]
+    return {name if name in MODULES else name.rpartition(".")[0] for name in names} & set(MODULES)
 
 
 def rank(module):
@@ -56,6 +71,46 @@ def test_no_imports_run_in_a_circle():
     """Those inside functions and for type checking count too."""
     order = graphlib.TopologicalSorter({name: imported_modules(path) - {name} for name, path in MODULES.items()})
     assert len(list(order.static_order())) == len(MODULES)
+
+
+def solver_modules():
+    return {name: path for name, path in MODULES.items() if name.startswith("probeplan.solvers.")}
+
+
+def test_no_import_runs_back_between_the_families_of_solvers():
+    assert {name.split(".")[2] for name in solver_modules()} == {*FAMILIES, "catalogue"}
+    for name, path in solver_modules().items():
+        if (family := name.split(".")[2]) != "catalogue":
+            used = {other.split(".")[2] for other in imported_modules(path) & set(solver_modules())}
+            assert used <= {family, *FAMILIES[family]}, name
+
+
+def test_the_catalogue_names_real_classes_and_no_other_solver_imports_by_name():
+    for module, _, name in (home.rpartition(".") for home in HOMES):
+        assert getattr(import_module(module), name).__module__ == module
+    by_name = [name for name, path in solver_modules().items() if "importlib.import_module" in imports(path)]
+    assert by_name == ["probeplan.solvers.catalogue"]
+
+
+def test_prices_and_limits_on_work_each_have_one_home():
+    planning = {name: path for name, path in MODULES.items() if name.split(".")[1] in ("solvers", "planning")}
+    for pattern, home in (
+        (r"(measurements|offered)\.(price|cost)\b", "costs"),
+        (r"(?m)^[\w, ]*_(WORK|EFFORT)\b.* = ", "effort"),
+    ):
+        found = [name for name, path in planning.items() if re.search(pattern, path.read_text(encoding="utf-8"))]
+        assert found == [f"probeplan.solvers.core.{home}"]
+
+
+def test_each_solver_module_opens_with_its_idea():
+    for name, path in solver_modules().items():
+        if path.name != "__init__.py":
+            assert "\n\n" in ast.get_docstring(ast.parse(path.read_text(encoding="utf-8"))), name
+
+
+def test_no_two_public_classes_share_a_name():
+    uses = Counter(node.name for path in MODULES.values() for node in nodes(path, ast.ClassDef))
+    assert [name for name, times in uses.items() if times > 1 and not name.startswith("_")] == []
 
 
 def test_kernels_call_only_kernels_of_their_own_file():

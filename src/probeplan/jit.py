@@ -1,87 +1,85 @@
-"""The one way that kernels are compiled."""
+"""The one way that kernels are compiled.
 
-import hashlib
-import pickle
+Four things here reach past numba's public interface: a checked cache, options that speed compiling up, sharing one
+compilation among constant arguments, and stopping the deadline's clock. None changes a result. Each is left out if
+numba no longer has the part that it needs, which leaves plain `numba.njit(cache=True)`.
+"""
+
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
 
 from probeplan.deadline import WORKING_CLOCK
 
 F = TypeVar("F", bound=Callable[..., Any])
-_DIGEST = hashlib.sha256().digest_size
-
-
-class _SealedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
-    """Damaged machine code would crash the process, so each file ends in its checksum."""
-
-    def _dump(self, entry: Any) -> bytes:
-        data: bytes = super()._dump(entry)
-        return data + hashlib.sha256(data).digest()
-
-    def _load_index(self) -> Any:
-        with suppress(OSError):
-            version, data = pickle.dumps(self._version, protocol=-1), Path(self._index_path).read_bytes()
-            if data.startswith(version) and _is_whole(data[len(version) :]):
-                return super()._load_index()
-        return {}
-
-    def _load_data(self, name: str) -> Any:
-        return super()._load_data(name) if _is_whole(Path(self._data_path(name)).read_bytes()) else None
-
-
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """A cache that is damaged, or on a full disk, costs only the time to compile."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file.__class__ = _SealedFiles
-
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(*arguments)
-
-
-class _Compiling(event.Listener):  # type: ignore[misc]
-    """Stops the deadline's clock while one of these kernels compiles."""
-
-    def on_start(self, happened: Any) -> None:
-        if hasattr(happened.data["dispatcher"], "is_probeplans"):
-            WORKING_CLOCK.pause()
-
-    def on_end(self, happened: Any) -> None:
-        if hasattr(happened.data["dispatcher"], "is_probeplans"):
-            WORKING_CLOCK.resume()
-
-
-event.register("numba:compile", _Compiling())
+_NUMBA_HAS_CHANGED = (AttributeError, ImportError, TypeError)
 
 
 def kernel(function: F) -> F:
-    """Compile on first use."""
-    compiled = _compiled(function)
+    """Compile on first use, and keep the machine code for later runs."""
     with suppress(RuntimeError):  # no folder is writable, so compile on every run
-        compiled._cache = _Cache(function)
-    return cast(F, compiled)
+        return cast(F, _cached(function))
+    return cast(F, _compiled(function))
 
 
 def inner(function: F) -> F:
     """A kernel that only kernels call, and that makes and returns no array. It compiles and runs faster."""
-    return cast(F, _compiled(function, no_cpython_wrapper=True, _nrt=False))
+    return cast(F, _compiled(function, **_if_known(no_cpython_wrapper=True, _nrt=False)))
+
+
+def _cached(function: Callable[..., Any]) -> Any:
+    with suppress(*_NUMBA_HAS_CHANGED):
+        from probeplan.jit_cache import sealed_cache
+
+        if hasattr(compiled := _compiled(function), "_cache"):
+            compiled._cache = sealed_cache(function)
+            return compiled
+    return _compiled(function, cache=True)
 
 
 def _compiled(function: Callable[..., Any], **options: bool) -> Any:
     """Infinities are data here, so no fast math, and x / 0 is infinite."""
-    compiled = numba.njit(nogil=True, fastmath=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    compiled.is_probeplans, template = True, getattr(compiled, "get_call_template", None)  # None if numba is off
-    if template is not None:  # a constant argument would otherwise have the kernel compiled once more for that value
-        compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+    options |= _if_known(no_cfunc_wrapper=True)
+    compiled = numba.njit(nogil=True, fastmath=False, error_model="numpy", **options)(function)
+    compiled.is_probeplans = True
+    with suppress(*_NUMBA_HAS_CHANGED):  # a constant argument would have the kernel compiled once more for that value
+        template, unliteral = compiled.get_call_template, numba.types.unliteral
+        compiled.get_call_template = lambda types, *rest, **named: template(
+            tuple(map(unliteral, types)), *rest, **named
+        )
     return compiled
 
 
-def _is_whole(data: bytes) -> bool:
-    return hashlib.sha256(data[:-_DIGEST]).digest() == data[-_DIGEST:]
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Those of some undocumented options that this numba has. It would refuse any other, and only on first use."""
+    with suppress(*_NUMBA_HAS_CHANGED):
+        from numba.core.cpu import CPUTargetOptions
+
+        return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+    return {}
+
+
+def _stop_the_clock_while_compiling() -> None:
+    from numba.core import event
+
+    def is_ours(happened: Any) -> bool:
+        with suppress(KeyError, *_NUMBA_HAS_CHANGED):
+            return hasattr(happened.data["dispatcher"], "is_probeplans")
+        return False
+
+    class Compiling(event.Listener):  # type: ignore[misc]
+        def on_start(self, happened: Any) -> None:
+            if is_ours(happened):
+                WORKING_CLOCK.pause()
+
+        def on_end(self, happened: Any) -> None:
+            if is_ours(happened):
+                WORKING_CLOCK.resume()
+
+    event.register("numba:compile", Compiling())
+
+
+with suppress(ValueError, *_NUMBA_HAS_CHANGED):
+    _stop_the_clock_while_compiling()

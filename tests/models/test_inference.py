@@ -11,7 +11,7 @@ import probeplan
 from probeplan.models.discrete import junction
 from probeplan.models.discrete.picking import Picking
 from probeplan.models.gaussian.inference import GaussianInference
-from probeplan.solvers.posteriors import posterior_of
+from probeplan.solvers.gaussian.posteriors import posterior_of
 
 GAUSSIAN = [cases.gaussian, lambda seed: cases.gaussian(seed, "loopy"), cases.covariance]
 BOOLEAN = [

@@ -13,9 +13,10 @@ from solvers.test_optimality import check_budget, check_threshold
 
 import probeplan
 from probeplan import limits
-from probeplan.solvers.boolean_tree import search as boolean_search
-from probeplan.solvers.gaussian_tree import composition, passes
-from probeplan.solvers.search import solver
+from probeplan.solvers.core import search
+from probeplan.solvers.trees import gaussian_composition as composition
+from probeplan.solvers.trees.boolean import solver as boolean_search
+from probeplan.solvers.trees.worst import passes
 
 
 def open_gaps(make, seeds, objective="worst"):
@@ -68,8 +69,8 @@ def test_very_narrow_boolean_fronts(monkeypatch, hull_points):
     ],
 )
 def test_relaxations_without_branching(monkeypatch, brief_search, make, objective):
-    monkeypatch.setattr(solver, "_PRUNING", 0)
-    monkeypatch.setattr("probeplan.solvers.search.variance.CUT_WORK", 0)
+    monkeypatch.setattr(search, "PRUNING", 0)
+    monkeypatch.setattr("probeplan.solvers.gaussian.variance_search.CUT_WORK", 0)
     assert open_gaps(make, range(30), objective) >= 5
 
 
@@ -170,8 +171,8 @@ def test_threads_do_not_change_the_plan(monkeypatch):
 
 @pytest.mark.parametrize("objective", ["worst", "mean"])
 def test_annealing_beats_greedy_within_the_budget_and_the_rules(objective, monkeypatch):
-    monkeypatch.setattr("probeplan.solvers.search.variance._MOVES_A_PICK", 100)
-    monkeypatch.setattr("probeplan.solvers.search.solver.Search.work", 5e6)
+    monkeypatch.setattr("probeplan.solvers.gaussian.variance_search.MOVES_A_PICK", 100)
+    monkeypatch.setattr("probeplan.solvers.core.search.Search.work", 5e6)
     rng = np.random.default_rng(0)
     rows = np.column_stack((rng.random((420, 2)), rng.integers(2, 4, 420)))
     problem = probeplan.load(pandas.DataFrame(rows, columns=["x", "y", "cost"]), "points", range=0.3, spacing=0.15)

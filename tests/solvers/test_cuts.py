@@ -12,13 +12,14 @@ from solvers.test_optimality import check_budget, check_threshold
 import probeplan
 from probeplan.objectives import objective_for
 from probeplan.presentation import wording
-from probeplan.solvers.choices import Choices
-from probeplan.solvers.cuts import program
-from probeplan.solvers.cuts.mean import MeanCutter
-from probeplan.solvers.cuts.rows import Region
-from probeplan.solvers.cuts.split import split_of
-from probeplan.solvers.cuts.worst import WorstCutter
-from probeplan.solvers.search import solver, variance
+from probeplan.solvers.core import search
+from probeplan.solvers.core.choices import Choices
+from probeplan.solvers.gaussian import variance_search as variance
+from probeplan.solvers.gaussian.cuts import program
+from probeplan.solvers.gaussian.cuts.inequalities import Region
+from probeplan.solvers.gaussian.cuts.mean import MeanCutter
+from probeplan.solvers.gaussian.cuts.split import split_of
+from probeplan.solvers.gaussian.cuts.worst import WorstCutter
 
 
 def badly_scaled(seed):
@@ -95,12 +96,12 @@ def test_no_cut_cuts_off_a_plan(model, objective):
 @pytest.fixture
 def cuts_alone(monkeypatch):
     """No enumeration, no older bound and no first plan, so that the cuts must find and prove all."""
-    monkeypatch.setattr(solver, "_PRUNING", 0)
+    monkeypatch.setattr(search, "PRUNING", 0)
     monkeypatch.setattr(variance, "CUT_WORK", 2e9)
-    monkeypatch.setattr(variance.MeanVarianceSearch, "floor", lambda *_: 0.0)
+    monkeypatch.setattr(variance.MeanVarianceSearch, "lower_bound", lambda *_: 0.0)
     monkeypatch.setattr(variance.MeanVarianceSearch, "polished", lambda _, counts, budget: counts)
     monkeypatch.setattr(variance.MeanVarianceSearch, "improved", lambda self, *_: self.choices.base)
-    monkeypatch.setattr(solver.Search, "work", 1e5)
+    monkeypatch.setattr(search.Search, "work", 1e5)
 
 
 def noisy(make):
@@ -126,14 +127,14 @@ def test_gap_zero_equals_enumeration(cuts_alone, objective):
 
 @pytest.mark.parametrize("objective", ["worst", "mean"])
 def test_a_solver_that_errs_weakens_the_proof_but_never_falsifies_it(cuts_alone, monkeypatch, objective):
-    solve, rng, spoilt = program.Program.solve, np.random.default_rng(0), []
+    solve, rng, spoilt = program.LinearProgram.solve, np.random.default_rng(0), []
 
     def careless(self, matrix, live, *rest):
         solved, shares = solve(self, 0.7 * matrix, live, *rest), rng.random(len(live)) ** 4 * live
         spoilt.append(solved)
         return solved._replace(shares=shares / shares.sum())
 
-    monkeypatch.setattr(program.Program, "solve", careless)
+    monkeypatch.setattr(program.LinearProgram, "solve", careless)
     monkeypatch.setattr(variance, "CUT_WORK", 1e7)
     monkeypatch.setattr(variance.MeanVarianceSearch, "polished", lambda self, *_: self.choices.base)
     open_gaps(badly_scaled, range(10), objective)

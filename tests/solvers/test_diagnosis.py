@@ -15,7 +15,7 @@ import twins
 import probeplan
 from probeplan import InputError
 from probeplan.objectives import objective_for
-from probeplan.solvers.outcomes.floors import Floors
+from probeplan.solvers.discrete.lower_bounds import LossBounds
 
 OBJECTIVES = ("accuracy", "information", "chance")
 REPORTS = ["BirthAsphyxia", "LVHreport", "LowerBodyO2", "RUQO2", "CO2Report", "XrayReport", "GruntingReport"]
@@ -62,7 +62,7 @@ def test_plans_and_strategies_equal_enumeration(seed, objective):
     for test in document["measurements"]:
         if plan.get(test["name"], 0) > ("status" in test):
             assert twin.value(plan | {test["name"]: plan[test["name"]] - 1}, objective) < best - 1e-15
-    floors = Floors(scorer := objective_for(problem, objective))
+    floors = LossBounds(scorer := objective_for(problem, objective))
     base = scorer.inference.tests(problem.measurements.fewest, scorer.by_state)
     assert (
         scorer.value_of(floors.within(budget, None if len(base.measurement) else np.empty((1, 0), int))) >= best - 1e-10
@@ -270,7 +270,7 @@ def test_a_tangled_network_is_planned_from_a_sample(monkeypatch, seed, objective
     document, twin = network(seed), twins.Discrete(network(seed))
     best = max(twin.value(plan, objective) for plan, cost in twins.plans(document) if cost <= 3)
     monkeypatch.setattr("probeplan.models.discrete.junction.MAX_ENTRIES", -(10**6))
-    monkeypatch.setattr("probeplan.solvers.outcomes.tangled.TangledSearch.work", 2e7)
+    monkeypatch.setattr("probeplan.solvers.discrete.high_treewidth_search.HighTreewidthSearch.work", 2e7)
     problem = probeplan.load(document)
     result = probeplan.plan(problem, 3, objective=objective)
     true_value = twin.value(twins.plan_of(document, result), objective)

@@ -11,7 +11,7 @@ import twins
 import probeplan
 from probeplan.models import FactorProblem, FieldProblem
 from probeplan.objectives import objective_for
-from probeplan.solvers.posteriors import posterior_of
+from probeplan.solvers.gaussian.posteriors import posterior_of
 
 pytestmark = pytest.mark.usefixtures("brief_search")
 
@@ -56,7 +56,7 @@ def test_posteriors_equal_exact_algebra(make, all_large):
 @pytest.mark.parametrize("sampled", [False, True])
 @pytest.mark.parametrize(("make", "objective"), list(itertools.product([factors, field], ["worst", "mean"])))
 def test_values_are_true_and_bounds_hold(make, objective, sampled, all_large, monkeypatch):
-    monkeypatch.setattr("probeplan.solvers.large.working.ALL_SITES_UP_TO", 0 if sampled else 100)
+    monkeypatch.setattr("probeplan.solvers.gaussian.large.working_sets.ALL_SITES_UP_TO", 0 if sampled else 100)
     best_found = bounded = 0
     for seed in range(count := cases.seeds(24)):
         short, dense = (cases.ruled(one, seed) if seed % 2 and make is factors else one for one in make(seed))

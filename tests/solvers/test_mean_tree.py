@@ -12,7 +12,7 @@ from solvers.test_bounds import open_gaps
 import probeplan
 from probeplan import limits
 from probeplan.models import Measurements, Nodes
-from probeplan.solvers.mean_tree import compilation, passes, search
+from probeplan.solvers.trees.mean import compilation, passes, solver
 
 
 @pytest.mark.parametrize("tolerance", [0.0, 0.01, 0.3])
@@ -36,9 +36,9 @@ def test_a_purge_loses_no_more_than_it_says_for_any_outside(tolerance):
 
 def test_very_narrow_fronts(monkeypatch):
     monkeypatch.setattr(passes, "PRICED_WIDTH", 8)
-    monkeypatch.setattr(search, "PRICED_WIDTH", 1)
-    monkeypatch.setattr(search, "FIRST_WIDTH", 1)
-    monkeypatch.setattr(search, "LEVELS", 1)
+    monkeypatch.setattr(solver, "PRICED_WIDTH", 1)
+    monkeypatch.setattr(solver, "FIRST_WIDTH", 1)
+    monkeypatch.setattr(solver, "LEVELS", 1)
     assert open_gaps(lambda seed: cases.gaussian(seed, wide=seed % 3 == 0), range(150), "mean") >= 20
 
 

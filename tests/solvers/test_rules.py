@@ -81,8 +81,8 @@ def field(n, seed):
 
 @pytest.mark.parametrize("objective", ["worst", "mean"])
 def test_branch_and_cut_proves_the_best_plan_that_obeys(objective, monkeypatch):
-    monkeypatch.setattr("probeplan.solvers.search.solver.Search._branch", lambda *_: None)
-    monkeypatch.setattr("probeplan.solvers.search.variance.CUT_WORK", 3e9)
+    monkeypatch.setattr("probeplan.solvers.core.search.Search._branch", lambda *_: None)
+    monkeypatch.setattr("probeplan.solvers.gaussian.variance_search.CUT_WORK", 3e9)
     proven = 0
     for seed in range(4):
         document = field(16, seed)
@@ -157,7 +157,7 @@ def test_a_wrong_answer_from_the_linear_solver_proves_nothing(monkeypatch):
     def nonsense(relaxation, cost, lower, upper):
         return rng.random(len(cost)), rng.normal(0, 3, len(relaxation._rows))
 
-    monkeypatch.setattr("probeplan.solvers.rules.covering._Relaxation.solve", nonsense)
+    monkeypatch.setattr("probeplan.solvers.core.rules.covering._Relaxation.solve", nonsense)
     for seed in range(20):
         document = crossed_quotas(seed)
         least = min((cost for cost, _ in twins.table(document)), default=None)

@@ -54,7 +54,7 @@ def show_json(document: Any) -> None:
     print(json.dumps(document, allow_nan=False))
 
 
-class Status:
+class StatusLine:
     """Progress on standard error. Without a terminal, only the notice about compiling is shown."""
 
     def __init__(self, progress: Progress) -> None:
@@ -74,12 +74,12 @@ class Status:
 
 
 @contextmanager
-def status() -> Iterator[Status]:
+def status() -> Iterator[StatusLine]:
     console = Console(stderr=True)
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
     progress = Progress(*columns, console=console, transient=True, redirect_stdout=False)
     if not sys.stderr.isatty():
-        yield Status(progress)
+        yield StatusLine(progress)
         return
     with progress:
-        yield Status(progress)
+        yield StatusLine(progress)

@@ -63,7 +63,7 @@ class Diagnosis(OutcomeObjective):
         """The loss in each scenario, from its row of some posteriors and its true state."""
 
     @cached_property
-    def is_tangled(self) -> bool:
+    def has_high_treewidth(self) -> bool:
         """Whether no junction tree holds all the tests. One may still hold those of a plan."""
         offered = self.problem.measurements
         return self.inference.part(offered.node[offered.most > 0]) is None
@@ -150,7 +150,9 @@ class Diagnosis(OutcomeObjective):
 
     def _is_counted(self, tests: Tests, effort: float) -> bool:
         """A search compares all its plans on one sample, and does not wait for a tree for each."""
-        return self.is_tangled and (effort <= _STEERING_EFFORT or self.inference.part(tests.results.node) is None)
+        return self.has_high_treewidth and (
+            effort <= _STEERING_EFFORT or self.inference.part(tests.results.node) is None
+        )
 
     def _room(self, tests: Tests, effort: float) -> tuple[JunctionTree, float, int]:
         """The tree to use, the most outcomes that the effort allows, and how many to take at a time."""
@@ -164,7 +166,7 @@ class Diagnosis(OutcomeObjective):
 
     def _loss(self, counts: Ints, effort: float) -> tuple[float, float | None, Floats]:
         tests = self.inference.tests(counts, self.by_state)
-        steering = effort <= _STEERING_EFFORT and self.is_tangled
+        steering = effort <= _STEERING_EFFORT and self.has_high_treewidth
         if not steering and (each := self._exactly(tests, max(effort, 1e3))) is not None:
             return float(self.weight @ each), None, each
         if self._is_counted(tests, effort):

@@ -12,13 +12,12 @@ from probeplan.models.discrete.inference import Tests
 from probeplan.objectives.outcomes import OutcomeObjective
 from probeplan.planning.planner import proven
 from probeplan.presentation.answer import Answer, Chosen, Step
-from probeplan.solvers.goal import Goal
-from probeplan.solvers.outcomes.floors import Floors
-from probeplan.solvers.outcomes.lookout import lookout_of
-from probeplan.solvers.outcomes.strategy import Branch, StrategySearch
-from probeplan.solvers.task import Task
-
-_WORK, _EXACT_WORK = 6e9, 6e10
+from probeplan.solvers.core.effort import EXACT_STRATEGY_WORK, STRATEGY_WORK, STRATEGY_WORK_A_SECOND
+from probeplan.solvers.core.goal import Goal
+from probeplan.solvers.core.task import Task
+from probeplan.solvers.discrete.lookahead import lookahead_of
+from probeplan.solvers.discrete.lower_bounds import LossBounds
+from probeplan.solvers.discrete.strategy import StrategyNode, StrategySearch
 
 
 def check_can_adapt(task: Task, goal: Goal) -> None:
@@ -29,15 +28,18 @@ def check_can_adapt(task: Task, goal: Goal) -> None:
         )
     if goal.budget is None or task.objective.problem.rules.bind or task.method != "auto":
         raise InputError("--adaptive needs a --budget, and takes no --method, --spacing or --quota.")
-    lookout_of(task.objective)  # if it is refused, then before the fixed plan is made
+    lookahead_of(task.objective)  # if it is refused, then before the fixed plan is made
 
 
 def adapted(task: Task, goal: Goal, fixed: Answer) -> Answer:
     objective, offered, budget = task.objective, fixed.problem.measurements, goal.budget or 0.0
     assert isinstance(objective, OutcomeObjective)
-    work = max(_WORK if goal.gap else _EXACT_WORK, 5e8 * (task.deadline.seconds or 0.0))
+    price = task.choices.stated_price
+    work = max(
+        STRATEGY_WORK if goal.gap else EXACT_STRATEGY_WORK, STRATEGY_WORK_A_SECOND * (task.deadline.seconds or 0.0)
+    )
     root, is_best = StrategySearch(objective, budget, fixed.counts, task.deadline).solve(work)
-    branches, tests = [root], lookout_of(objective).tests
+    branches, tests = [root], lookahead_of(objective).tests
     for branch in branches:
         branches += branch.onward.values()
     seen = np.full((len(branches), len(branches[-1].seen)), -1)
@@ -48,14 +50,12 @@ def adapted(task: Task, goal: Goal, fixed: Answer) -> Answer:
         objective.tree_for(objective.inference.tests(used, objective.by_state), len(seen)), tests, seen
     )
     chance, ends = joint[0].sum(axis=0), np.array([not branch.onward for branch in branches])
-    spent = np.append(offered.price[lookout_of(objective).test_of], 0.0)[seen].sum(axis=1)
+    spent = np.append(price[lookahead_of(objective).test_of], 0.0)[seen].sum(axis=1)
     value = objective.value_of(float(objective.losses(joint[..., ends]).sum()))
     limit = (
         value
         if is_best
-        else objective.value_of(
-            Floors(objective).of_everything(task.choices.most * (offered.price <= budget * (1 + 1e-9)))
-        )
+        else objective.value_of(LossBounds(objective).of_everything(task.choices.most * (price <= budget * (1 + 1e-9))))
     )
     if value < fixed.achieved - 1e-9 and not is_best:
         bound, gap, status = proven(fixed.achieved, limit, True, fixed.standard_error is not None, goal.gap)
@@ -69,7 +69,7 @@ def adapted(task: Task, goal: Goal, fixed: Answer) -> Answer:
     for at, branch in reversed(list(enumerate(branches))):
         steps[id(branch)] = _step(objective, branch, steps, joint[..., at], float(chance[at]), tests)
     sites, starts = fixed.problem.nodes.names, [root.test] * (root.test >= 0)
-    first = tuple(Chosen(offered.names[j], sites[offered.node[j]], 1, float(offered.price[j])) for j in starts)
+    first = tuple(Chosen(offered.names[j], sites[offered.node[j]], 1, float(price[j])) for j in starts)
     bound, gap, status = proven(value, limit, True, False, goal.gap)
     return replace(
         fixed, value=value, achieved=value, bound=bound, gap=gap, status=status, method="strategy", standard_error=None,
@@ -81,7 +81,12 @@ def adapted(task: Task, goal: Goal, fixed: Answer) -> Answer:
 
 
 def _step(
-    objective: OutcomeObjective, branch: Branch, later: dict[int, Step], joint: Floats, chance: float, tests: Tests
+    objective: OutcomeObjective,
+    branch: StrategyNode,
+    later: dict[int, Step],
+    joint: Floats,
+    chance: float,
+    tests: Tests,
 ) -> Step:
     problem = objective.problem
     if not branch.onward:

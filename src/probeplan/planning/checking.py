@@ -14,9 +14,10 @@ from probeplan.objectives import Objective
 from probeplan.planning.planner import Planner
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.numbers import number
-from probeplan.solvers.choices import Choices
-from probeplan.solvers.goal import Goal
-from probeplan.solvers.task import Task
+from probeplan.solvers.catalogue import task_for
+from probeplan.solvers.core.choices import Choices
+from probeplan.solvers.core.goal import Goal
+from probeplan.solvers.core.task import Task
 
 _RANDOM_PLANS = 15
 # An observed error this many times the claim is called a disagreement. The worst of many sites is noisier.
@@ -47,7 +48,7 @@ def _check(task: Task, answer: Answer) -> tuple[HeldOut | None, list[str]]:
         return None, [_NO_TIME]
     method = "auto" if task.method in ("grid", "exhaustive") else task.method
     with deadline.share(0.6):
-        again = Task(type(task.objective)(earlier), deadline, method)
+        again = task_for(type(task.objective)(earlier), deadline, method)
         counts = Planner(again).plan(Goal(budget=answer.cost, plan_only=True)).counts
 
     rebuild, rng, tried = Rebuilder(earlier, later), np.random.default_rng(0), []
@@ -83,7 +84,7 @@ def _random_plan(choices: Choices, budget: float, rng: np.random.Generator) -> I
         take = choices.taker(budget, counts)
         for j in rng.permutation(fitting)[: 1 + int(min(budget / choices.price[fitting].min(), len(fitting)))].tolist():
             counts[j] += take(j)
-    return choices.mended(counts, budget)
+    return choices.repaired(counts, budget)
 
 
 def _warnings(check: HeldOut, objective: Objective) -> list[str]:

@@ -13,13 +13,12 @@ from probeplan.objectives import objective_for
 from probeplan.planning.goals import goal_of
 from probeplan.planning.planner import Planner, proven
 from probeplan.presentation.answer import Answer
-from probeplan.solvers.choices import Choices
-from probeplan.solvers.greedy.last_resort import LAST_RESORT_WORK
-from probeplan.solvers.task import Task
-from probeplan.solvers.whole_costs import WholeCosts
+from probeplan.solvers.catalogue import task_for
+from probeplan.solvers.core.choices import Choices
+from probeplan.solvers.core.costs import WholeCosts
+from probeplan.solvers.core.effort import GROWN_CURVE_WORK, LAST_RESORT_WORK
 
 _EVERY_BUDGET_UP_TO, _CURVE_POINTS, _MOST_POINTS = 50, 20, 1000
-_GROWING_WORK = 1e9
 
 
 def curve_points(
@@ -37,11 +36,14 @@ def curve_points(
     """A curve `through` a known answer is a sketch around it: its other points need no proof."""
     with Deadline() as deadline:
         deadline.catching_interrupts().report("planning")
-        task = Task(objective_for(problem, objective), deadline, method, epsilon)
+        task = task_for(objective_for(problem, objective), deadline, method, epsilon)
         goal = replace(goal_of(task.objective, budget, gap), plan_only=through is not None)
         budgets = _budgets(task.choices, goal.budget or 0.0, points)
         grown = through is not None and method == "greedy"  # each plan from the one before, which is far quicker
-        planner, answers = Planner(task, thrifty, budgets, _GROWING_WORK if grown else LAST_RESORT_WORK), list[Answer]()
+        planner, answers = (
+            Planner(task, thrifty, budgets, GROWN_CURVE_WORK if grown else LAST_RESORT_WORK),
+            list[Answer](),
+        )
         keep = planner.finishing_seconds()
         # From the top down: large budgets need the least care, and their passes see the smaller ones too.
         for left in range(len(budgets), 0, -1):

@@ -7,13 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from probeplan.presentation.answer import Answer, Explanation
-from probeplan.solvers.task import Task
+from probeplan.solvers.core.effort import EXPLAINING_EFFORT, EXPLAINING_WORK, LATE_EXPLAINING_WORK
+from probeplan.solvers.core.task import Task
 
-# In rough nanoseconds. Past it, substitutes come from a shortlist, and then rows go unexplained.
-_WORK = 1.5e9
-_LATE_WORK = 1e8  # this much is done even when time is up
 _SHORTLIST, _MOST_ROWS = 6, 200
-_EFFORT = 2e6
 # Unless asked, a plan is explained only where that adds little to the wait.
 _QUICK_ROWS, QUICK_NODES = 25, 10_000
 
@@ -26,14 +23,14 @@ def is_quick_to_explain(answer: Answer) -> bool:
 def explained(task: Task, answer: Answer) -> Answer:
     objective, choices, measurements = task.objective, task.choices, answer.problem.measurements
     task.deadline.report("explaining")
-    each, late = objective.work(answer.counts, _EFFORT), 0.0
-    rows = answer.measurements[: min(_MOST_ROWS, max(10, int(3 * _WORK / each / _SHORTLIST)))]
-    tries = max(_SHORTLIST, int(_WORK / each / max(1, len(rows)) / max(1, len(rows) / _QUICK_ROWS)))
+    each, late = objective.work(answer.counts, EXPLAINING_EFFORT), 0.0
+    rows = answer.measurements[: min(_MOST_ROWS, max(10, int(3 * EXPLAINING_WORK / each / _SHORTLIST)))]
+    tries = max(_SHORTLIST, int(EXPLAINING_WORK / each / max(1, len(rows)) / max(1, len(rows) / _QUICK_ROWS)))
 
     def out_of_time() -> bool:
         nonlocal late
         late += each * task.deadline.expired()
-        return late > _LATE_WORK
+        return late > LATE_EXPLAINING_WORK
 
     found = []
     for chosen in rows:
@@ -41,7 +38,7 @@ def explained(task: Task, answer: Answer) -> Answer:
             break
         j, counts = measurements.index[chosen.name], answer.counts.copy()
         counts[j] -= 1
-        without = objective.evaluate(counts, _EFFORT)
+        without = objective.evaluate(counts, EXPLAINING_EFFORT)
         candidates = choices.open(answer.cost if answer.budget is None else answer.budget, counts)
         candidates = candidates[(candidates != j) & choices.completes(counts, candidates)]
         if len(candidates) > tries:
@@ -52,7 +49,7 @@ def explained(task: Task, answer: Answer) -> Answer:
             if out_of_time():
                 break
             counts[k] += 1
-            if (swapped := objective.evaluate(counts, _EFFORT)).loss < best.loss * (1 - 1e-12):
+            if (swapped := objective.evaluate(counts, EXPLAINING_EFFORT)).loss < best.loss * (1 - 1e-12):
                 best, substitute = swapped, measurements.names[k]
             counts[k] -= 1
         else:

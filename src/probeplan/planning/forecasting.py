@@ -10,11 +10,11 @@ from probeplan.estimation.fitted import tried_part
 from probeplan.estimation.forecast import folds, forecast_of
 from probeplan.estimation.held_out import FEWEST_ROWS, Rebuilder
 from probeplan.presentation.answer import Answer
-from probeplan.solvers.task import Task
+from probeplan.solvers.core.effort import FORECAST_PLAN_WORK
+from probeplan.solvers.core.task import Task
 
 # A fold says nothing of a site that it has hardly seen, as the whole history has seen more of it.
 _FEWEST_READINGS = 5
-_CHOOSING_WORK = 2e8
 
 
 def forecasted(task: Task, answer: Answer) -> Answer:
@@ -34,7 +34,7 @@ def forecasted(task: Task, answer: Answer) -> Answer:
         deadline.report("forecasting")
         earlier = history.refit(part, training, choose_again=False)
         rule = task.on(earlier).greedy
-        counts = rule.extend(rule.choices.base, answer.cost, _CHOOSING_WORK)
+        counts = rule.extend(rule.choices.base, answer.cost, FORECAST_PLAN_WORK)
         if not deadline.expired():
             tried.append(Rebuilder(earlier, later, judged).errors(counts))
             latest = later if latest is None else latest

@@ -6,7 +6,7 @@ import math
 
 from probeplan.errors import InputError
 from probeplan.objectives import Objective
-from probeplan.solvers.goal import Goal
+from probeplan.solvers.core.goal import Goal
 
 _WIDEST_GAP = 0.99  # the solvers divide by one minus the gap
 

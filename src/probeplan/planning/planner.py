@@ -16,9 +16,10 @@ from probeplan.limits import ROUNDING
 from probeplan.objectives import Evaluation
 from probeplan.presentation.answer import Answer, Chosen
 from probeplan.solvers.catalogue import solver_for
-from probeplan.solvers.goal import Goal, Solution
-from probeplan.solvers.greedy.last_resort import LAST_RESORT_WORK, LastResort
-from probeplan.solvers.task import Task
+from probeplan.solvers.core.effort import LAST_RESORT_WORK
+from probeplan.solvers.core.goal import Goal, Solution
+from probeplan.solvers.core.last_resort import LastResort
+from probeplan.solvers.core.task import Task
 
 OPTIMAL_GAP = 1e-9
 _LOOSE_GAP = 0.01
@@ -40,7 +41,7 @@ class Planner:
         """Without `search`, as when no time is left, the plan is the greedy one."""
         if impossible := self._impossible(goal):
             return impossible
-        if goal.threshold is not None and self._choices.book:
+        if goal.threshold is not None and self._choices.constraints:
             first = self._first_to_reach(goal)
             if not self._objective.reaches(self._objective.evaluate(first.counts), goal.threshold):
                 return self._beyond_the_rules(goal, first)
@@ -85,8 +86,8 @@ class Planner:
         if goal.budget is not None:
             seed.settle(choices.left(goal.budget, choices.base))
         if goal.budget is not None and choices.left(goal.budget, seed.counts) < 0:
-            assert choices.book is not None
-            short = [quota.name for quota in choices.book.short(choices.base)]
+            assert choices.constraints is not None
+            short = [quota.name for quota in choices.constraints.short(choices.base)]
             conflict = (
                 f"filling the quota{'s' * (len(short) > 1)} {some(short)} takes a budget of at least "
                 f"{choices.least_cost:g}, and it is {goal.budget:g}"
@@ -105,18 +106,16 @@ class Planner:
 
     def _first_to_reach(self, goal: Goal) -> Solution:
         """Under rules, measuring everything is no plan. This is one that reaches the goal, or else the best of all."""
-        choices, objective, greedy = self._choices, self._objective, self._task.greedy.unhurried()
-        top = choices.cost(choices.most)
-        budget = max(choices.seed_cost, float(np.median(choices.price)), 1e-6 * top)
-        while True:
-            counts = greedy.extend(choices.base, min(budget, top), LAST_RESORT_WORK)
-            if objective.reaches(objective.evaluate(counts), goal.threshold or 0.0):
-                return Solution(counts, None, "greedy")
-            if budget >= top or not len(choices.open(top, counts)):
-                best = self._solver.solve(Goal(budget=top, gap=goal.gap))
-                is_behind = objective.evaluate(counts).loss < objective.evaluate(best.counts).loss
-                return replace(best, counts=counts, fields=None) if is_behind else best
-            budget *= 4
+        objective, top = self._objective, self._choices.cost(self._choices.most)
+        counts = self._last_resort.plan(goal)
+        if not self._choices.obeys(counts) or (counts == self._choices.most).all():  # none of its budgets was enough
+            counts = self._last_resort.plan(Goal(budget=top))
+        found = objective.evaluate(counts)
+        if objective.reaches(found, goal.threshold or 0.0):
+            return Solution(counts, None, "greedy")
+        best = self._solver.solve(Goal(budget=top, gap=goal.gap))
+        is_behind = found.loss < objective.evaluate(best.counts).loss
+        return replace(best, counts=counts, fields=None) if is_behind else best
 
     def _beyond_the_rules(self, goal: Goal, best: Solution) -> Answer:
         objective, threshold, bound = self._objective, goal.threshold or 0.0, best.bound
@@ -133,10 +132,7 @@ class Planner:
         return self._answer(goal, replace(best, bound=None), best.counts)
 
     def _answer(self, goal: Goal, solution: Solution, counts: Ints) -> Answer:
-        found, cost = (
-            self._objective.evaluate(counts),
-            math.fsum((self._problem.measurements.price * counts)[counts > 0].tolist()),
-        )
+        found, cost = self._objective.evaluate(counts), self._choices.bill(counts)
         value, sampled = cost if goal.budget is None else found.value, found.standard_error is not None
         maximising = goal.budget is not None and self._objective.maximised
         bound, gap, status = proven(value, solution.bound, maximising, sampled, goal.gap)
@@ -169,7 +165,7 @@ class Planner:
         bought, extra = counts - measurements.installed, counts - core
         listed = np.flatnonzero(bought)
         listed = listed[np.argsort(core[listed] == 0, kind="stable")]
-        columns = (listed, measurements.node[listed], bought[listed], measurements.cost[listed], extra[listed])
+        columns = (listed, measurements.node[listed], bought[listed], self._choices.stated_price[listed], extra[listed])
         return tuple(
             Chosen(measurements.names[j], nodes.names[i], repeats, repeats * cost, more == repeats, more)
             for j, i, repeats, cost, more in zip(*(column.tolist() for column in columns), strict=True)

@@ -16,7 +16,7 @@ from probeplan.planning.goals import goal_of
 from probeplan.planning.planner import Planner
 from probeplan.planning.pricing import priced
 from probeplan.planning.results import Curve, Result
-from probeplan.solvers.task import Task
+from probeplan.solvers.catalogue import task_for
 
 # The share of a time limit that a search may take, when these are to follow it.
 _BEFORE_A_CHECK, _BEFORE_EXPLAINING = 0.6, 0.85
@@ -90,7 +90,7 @@ def plan(
     """
     with Deadline(time_limit, progress) as deadline:
         deadline.catching_interrupts().report("planning")
-        task = Task(objective_for(problem, objective), deadline, method, epsilon, grid or {})
+        task = task_for(objective_for(problem, objective), deadline, method, epsilon, grid or {})
         goal = goal_of(task.objective, budget, gap, reach=reach, max_variance=max_variance, min_chance=min_chance)
         if adaptive:
             check_can_adapt(task, goal)

@@ -7,8 +7,8 @@ from dataclasses import replace
 from probeplan.models import Rules, Status
 from probeplan.planning.planner import Planner
 from probeplan.presentation.answer import Answer
-from probeplan.solvers.goal import Goal
-from probeplan.solvers.task import Task
+from probeplan.solvers.core.goal import Goal
+from probeplan.solvers.core.task import Task
 
 
 def priced(task: Task, goal: Goal, answer: Answer) -> Answer:

@@ -11,9 +11,9 @@ from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures.layout import lay_out
 from probeplan.presentation.page import check_can_draw
 from probeplan.presentation.report import NO_TIME_TO_DRAW, network_figure, report_page
+from probeplan.solvers.core.effort import CURVE_DRAWING_WORK
 
 _POINTS, _ALWAYS_DRAWN = 15, 5000
-_CURVE_WORK = 5e8  # drawing one, and the least that working one out takes
 
 
 def drawing_seconds(problem: Problem) -> float:
@@ -64,8 +64,8 @@ def _curves(answer: Answer, top: float, gap: float, deadline: Deadline) -> list[
     curves = []
     # On a large model greedy choice takes longer than the best curve, and hurrying it would do it an injustice.
     for method, fraction in (("auto", 0.7), ("greedy", 1.0)) if nodes <= 20_000 else (("auto", 1.0),):
-        with deadline.share(fraction, keep=deadline.seconds_for(_CURVE_WORK)):
-            if not deadline.allows(_CURVE_WORK + 3e4 * len(answer.problem.nodes)):
+        with deadline.share(fraction, keep=deadline.seconds_for(CURVE_DRAWING_WORK)):
+            if not deadline.allows(CURVE_DRAWING_WORK + 3e4 * len(answer.problem.nodes)):
                 break
             curves.append(curve_points(answer.problem, top, method=method, **options))
     return curves or None

@@ -16,7 +16,7 @@ from probeplan.notes import Notes
 from probeplan.objectives import objective_for
 from probeplan.planning.results import Result, Score
 from probeplan.presentation.answer import Chosen
-from probeplan.solvers.choices import choices_of
+from probeplan.solvers.core.choices import choices_of
 from probeplan.sources.saved_plans import Repeats, read_plan
 from probeplan.sources.tables.cells import Finder
 
@@ -75,7 +75,7 @@ def score(
         chosen.warnings.append(
             f"No plan could take {some(offered.names[j] for j in over)} so often: see its status and max_repeats."
         )
-    if (choices := choices_of(chosen)).book and (breaches := choices.book.breaches(counts)):
+    if (choices := choices_of(chosen)).constraints and (breaches := choices.constraints.breaches(counts)):
         chosen.warnings.append(f"This plan breaks the rules: {'; '.join(breaches[:5])}.")
     found = chosen.evaluate(counts)
     return Score(

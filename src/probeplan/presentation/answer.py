@@ -13,7 +13,7 @@ from probeplan.estimation.held_out import HeldOut
 from probeplan.models import Problem
 from probeplan.objectives import Target, Verdict
 from probeplan.presentation.numbers import Scale, scale_of
-from probeplan.solvers.grid.fields import GridFields
+from probeplan.solvers.paper.fields import GridFields
 
 _ALWAYS = ("value", "bound", "gap", "stopped_by")
 

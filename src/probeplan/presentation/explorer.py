@@ -17,7 +17,7 @@ from probeplan.objectives import objective_for
 from probeplan.output import printable
 from probeplan.presentation import wording
 from probeplan.presentation.answer import Answer
-from probeplan.presentation.figures.layout import Layout, aspect_of, lines_of, metres_of, outlets_of
+from probeplan.presentation.figures.layout import Placement, aspect_of, lines_of, metres_of, outlets_of
 from probeplan.presentation.figures.network import node_values
 from probeplan.presentation.numbers import money
 
@@ -32,7 +32,7 @@ aria-label="The plan at the chosen budget"></canvas><div id="tip" hidden></div><
 <p id="sites" class="note"></p></div>"""
 
 
-def explorer(result: Answer, plans: Sequence[Answer], layout: Layout) -> str:
+def explorer(result: Answer, plans: Sequence[Answer], layout: Placement) -> str:
     plans = sorted([result, *(p for p in plans if p.value is not None and _money(p) != _money(result))], key=_money)
     objective = objective_for(result.problem, result.measure)
     values = [node_values(objective, c) for c in (result.problem.measurements.installed, *(p.counts for p in plans))]
@@ -46,7 +46,7 @@ def _money(plan: Answer) -> float:
     return plan.cost if plan.budget is None else plan.budget
 
 
-def _shown(result: Answer, sites: list[Ints], layout: Layout, most: int) -> Ints:
+def _shown(result: Answer, sites: list[Ints], layout: Placement, most: int) -> Ints:
     """Of a large network, the plans' sites, and the largest flows or an even sample."""
     nodes, placed = result.problem.nodes, np.isfinite(layout.points[:, 0] + layout.points[:, 1])
     wanted = np.flatnonzero(placed & (nodes.target | (len(nodes) <= most)))
@@ -57,7 +57,7 @@ def _shown(result: Answer, sites: list[Ints], layout: Layout, most: int) -> Ints
     return np.union1d(even(nodes, wanted, most), marked[placed[marked]])
 
 
-def _data(result: Answer, plans: list[Answer], layout: Layout, values: list[Floats], most: int) -> str:
+def _data(result: Answer, plans: list[Answer], layout: Placement, values: list[Floats], most: int) -> str:
     problem, offered, scale = result.problem, result.problem.measurements, result.scale
     nodes, setting, words = problem.nodes, problem.setting, objective_for(problem, result.measure).words
     sites = [np.unique(offered.node[plan.counts > offered.installed]) for plan in plans]

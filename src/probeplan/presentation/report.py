@@ -11,7 +11,7 @@ from probeplan.presentation.answer import Answer
 from probeplan.presentation.checklist import HEADER, checklist
 from probeplan.presentation.explorer import explorer
 from probeplan.presentation.figures.curve import draw_curve
-from probeplan.presentation.figures.layout import Layout, lay_out
+from probeplan.presentation.figures.layout import Placement, lay_out
 from probeplan.presentation.figures.network import draw_plan
 from probeplan.presentation.figures.strategy import draw_strategy, rows_of
 from probeplan.presentation.figures.variogram import draw_variogram
@@ -22,7 +22,7 @@ _TABLE_ROWS, _STEPS = 1000, 400
 NO_TIME_TO_DRAW = '<p class="note">There was no time left to draw the sites.</p>'
 
 
-def network_figure(result: Answer, layout: Layout | None = None) -> str:
+def network_figure(result: Answer, layout: Placement | None = None) -> str:
     """The picture and its caption. It is drawn first, as it is owed however late it is."""
     if result.status == "infeasible":
         return ""
@@ -49,7 +49,7 @@ def report_page(
     note: str,
     title: str,
     command: str | None,
-    layout: Layout | None = None,
+    layout: Placement | None = None,
 ) -> str:
     """`curves` are the best plans and perhaps greedy's, and `note` says why there are none.
 

@@ -1,1 +1,5 @@
-"""Searches for a plan. Each returns counts and a bound; `planning` scores the plan apart from them."""
+"""The solvers: from a `Task` and a `Goal` to a plan and a bound.
+
+`catalogue.py` chooses one. `core/` has what all share, and each other folder serves one family of models. A family
+imports `core/`, and `gaussian/` and `discrete/` may import `trees/`. Nothing imports the other way.
+"""

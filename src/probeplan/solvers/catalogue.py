@@ -1,11 +1,16 @@
-"""Every solver, and what it serves. The first that fits is used."""
+"""Every solver and greedy rule, and what each serves.
+
+The lists run from the most special to the most general, and the first entry that fits is used. Entries name their
+classes by text, so that only the chosen one is imported. To add a solver, write its class and list it here.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from probeplan.deadline import Deadline
 from probeplan.errors import InputError, did_you_mean
 from probeplan.models import CorrelatedFlows
 from probeplan.objectives import Objective
@@ -13,10 +18,11 @@ from probeplan.objectives.chance import Chance
 from probeplan.objectives.diagnosis import Diagnosis
 from probeplan.objectives.outcomes import OutcomeObjective
 from probeplan.objectives.variance import MeanVariance, VarianceObjective, WorstVariance
-from probeplan.solvers.goal import Solver
-from probeplan.solvers.rules.branching import RuleBranching
-from probeplan.solvers.subgrid import SubgridSolver
-from probeplan.solvers.task import Task
+from probeplan.solvers.core.goal import Solver
+from probeplan.solvers.core.greedy import Greedy
+from probeplan.solvers.core.rules.branching import RuleBranching
+from probeplan.solvers.core.task import Task
+from probeplan.solvers.gaussian.subgrid import SubgridSolver
 
 
 class Entry(NamedTuple):
@@ -27,11 +33,22 @@ class Entry(NamedTuple):
     """Its class, which takes a `Task`. It is imported once chosen, as SciPy and kernels are slow to load."""
     supports: Callable[[Any], bool] = lambda objective: True
     knows_rules: bool = True
+    """If not, a spacing or quota is met by branching on the plans that break it."""
 
     def build(self, task: Task) -> Solver:
-        module, _, name = self.home.rpartition(".")
-        solver: Solver = getattr(import_module(f"probeplan.solvers.{module}"), name)(task)
+        solver: Solver = _class_at(self.home)(task)
         return solver
+
+
+class GreedyEntry(NamedTuple):
+    objective: type
+    home: str
+    supports: Callable[[Any], bool] = lambda objective: True
+
+
+def _class_at(home: str) -> Any:
+    module, _, name = home.rpartition(".")
+    return getattr(import_module(f"probeplan.solvers.{module}"), name)
 
 
 def _is_flows(objective: Objective) -> bool:
@@ -40,28 +57,46 @@ def _is_flows(objective: Objective) -> bool:
 
 _SEARCHES = ("auto", "exhaustive")
 SOLVERS = [
-    Entry(("auto",), WorstVariance, "gaussian_tree.GaussianTreeSolver", lambda o: o.inference.is_polytree, False),
-    Entry(("auto",), MeanVariance, "mean_tree.MeanTreeSolver", lambda o: o.inference.is_polytree, False),
-    Entry(("auto",), Chance, "boolean_tree.BooleanTreeSolver", lambda o: o.inference.is_conclusive_forest, False),
+    Entry(("auto",), WorstVariance, "trees.worst.solver.WorstTreeSolver", lambda o: o.inference.is_polytree, False),
+    Entry(
+        ("auto",),
+        MeanVariance,
+        "gaussian.mean_on_trees.RelaxedMeanTreeSolver",
+        lambda o: o.inference.is_polytree,
+        False,
+    ),
+    Entry(
+        ("auto",), Chance, "trees.boolean.solver.BooleanTreeSolver", lambda o: o.inference.is_conclusive_forest, False
+    ),
     Entry(
         ("auto",),
         VarianceObjective,
-        "flows.large.LargeFlowSearch",
+        "gaussian.flows.large_search.LargeFlowSearch",
         lambda o: _is_flows(o) and o.inference.large is not None,
     ),
-    Entry(("auto",), VarianceObjective, "large.search.LargeSearch", lambda o: o.inference.large is not None),
-    Entry(("auto",), WorstVariance, "flows.dense.WorstFlowSearch", _is_flows),
-    Entry(("auto",), MeanVariance, "flows.dense.MeanFlowSearch", _is_flows),
-    Entry(_SEARCHES, WorstVariance, "search.variance.WorstVarianceSearch"),
-    Entry(_SEARCHES, MeanVariance, "search.variance.MeanVarianceSearch"),
-    Entry(_SEARCHES, Chance, "search.chance.ChanceSearch", lambda o: not o.inference.reads_states),
-    Entry(("auto",), Diagnosis, "outcomes.tangled.TangledSearch", lambda o: o.is_tangled),
-    Entry(_SEARCHES, OutcomeObjective, "outcomes.search.OutcomeSearch"),
-    Entry(_SEARCHES, Objective, "search.plain.PlainSearch"),
-    Entry(("grid",), WorstVariance, "grid.goss.Goss", lambda o: o.problem.kind == "gaussian", False),
-    Entry(("grid",), Chance, "grid.boss.Boss", lambda o: o.problem.kind == "boolean" and not o.problem.findings, False),
-    Entry(("greedy",), Objective, "baselines.GreedyBaseline"),
-    Entry(("saturate",), WorstVariance, "baselines.SaturateBaseline"),
+    Entry(("auto",), VarianceObjective, "gaussian.large.solver.LargeSearch", lambda o: o.inference.large is not None),
+    Entry(("auto",), WorstVariance, "gaussian.flows.dense_search.WorstFlowSearch", _is_flows),
+    Entry(("auto",), MeanVariance, "gaussian.flows.dense_search.MeanFlowSearch", _is_flows),
+    Entry(_SEARCHES, WorstVariance, "gaussian.variance_search.WorstVarianceSearch"),
+    Entry(_SEARCHES, MeanVariance, "gaussian.variance_search.MeanVarianceSearch"),
+    Entry(_SEARCHES, Chance, "discrete.chance_search.ChanceSearch", lambda o: not o.inference.reads_states),
+    Entry(("auto",), Diagnosis, "discrete.high_treewidth_search.HighTreewidthSearch", lambda o: o.has_high_treewidth),
+    Entry(_SEARCHES, OutcomeObjective, "discrete.outcome_search.OutcomeSearch"),
+    Entry(_SEARCHES, Objective, "core.plain_search.PlainSearch"),
+    Entry(("grid",), WorstVariance, "paper.goss.Goss", lambda o: o.problem.kind == "gaussian", False),
+    Entry(
+        ("grid",), Chance, "paper.boss.Boss", lambda o: o.problem.kind == "boolean" and not o.problem.findings, False
+    ),
+    Entry(("greedy",), Objective, "core.baseline.GreedyBaseline"),
+    Entry(("saturate",), WorstVariance, "gaussian.saturate.SaturateBaseline"),
+]
+GREEDY_RULES = [
+    GreedyEntry(WorstVariance, "gaussian.variance_greedy.WorstGreedy"),
+    GreedyEntry(MeanVariance, "gaussian.variance_greedy.MeanGreedy"),
+    GreedyEntry(Chance, "discrete.chance_greedy.ChanceGreedy", lambda o: not o.inference.reads_states),
+    GreedyEntry(Diagnosis, "discrete.high_treewidth_greedy.HighTreewidthGreedy", lambda o: o.has_high_treewidth),
+    GreedyEntry(OutcomeObjective, "discrete.outcome_greedy.OutcomeGreedy"),
+    GreedyEntry(Objective, "core.greedy.Greedy"),
 ]
 # What a result's `method` means.
 DESCRIPTIONS = {
@@ -79,6 +114,24 @@ DESCRIPTIONS = {
 }
 
 
+def task_for(
+    objective: Objective,
+    deadline: Deadline,
+    method: str = "auto",
+    epsilon: float | None = None,
+    grid: Mapping[str, float] | None = None,
+) -> Task:
+    return Task(objective, deadline, _greedy_for, method, epsilon, grid or {})
+
+
+def _greedy_for(objective: Objective, deadline: Deadline) -> Greedy:
+    entry = next(
+        entry for entry in GREEDY_RULES if isinstance(objective, entry.objective) and entry.supports(objective)
+    )
+    rule: Greedy = _class_at(entry.home)(objective, deadline)
+    return rule
+
+
 def solver_for(task: Task) -> Solver:
     method, objective = task.method, task.objective
     if isinstance(objective, VarianceObjective) and objective.least:
@@ -88,9 +141,8 @@ def solver_for(task: Task) -> Solver:
         raise InputError(f"--method {method!r} is not one of {', '.join(known)}.{did_you_mean(method, known)}")
     if method != "grid" and (task.epsilon is not None or task.grid):
         raise InputError("--epsilon sets the steps of --method grid. Add that, or use --gap.")
-    if not (
-        able := [entry for entry in entries if isinstance(objective, entry.objective) and entry.supports(objective)]
-    ):
+    able = [entry for entry in entries if isinstance(objective, entry.objective) and entry.supports(objective)]
+    if not able:
         raise InputError(
             f"--method {method} does not serve the {objective.name.replace('_', ' ')} on a {objective.problem.kind} "
             "model. Use --method auto, or greedy."

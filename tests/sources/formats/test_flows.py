@@ -11,8 +11,8 @@ import probeplan
 from probeplan import InputError
 from probeplan.models import CorrelatedFlows
 from probeplan.objectives import objective_for
-from probeplan.solvers.choices import choices_of
-from probeplan.solvers.flows.floors import estimator_floor
+from probeplan.solvers.core.choices import choices_of
+from probeplan.solvers.gaussian.flows.estimator_bound import estimator_bound
 
 
 def flows(problem):
@@ -250,7 +250,7 @@ def test_large_plans_are_near_the_best_and_their_bounds_hold(write, monkeypatch,
         values = [dense_variances(*model, correlation, reach, [a, b])[0] for a in range(18) for b in range(a)]
         best = min(map(np.max if objective == "worst" else np.mean, values))
         monkeypatch.setattr(CorrelatedFlows, "dense_up_to", 0)
-        monkeypatch.setattr("probeplan.solvers.large.working.ALL_SITES_UP_TO", 0)
+        monkeypatch.setattr("probeplan.solvers.gaussian.large.working_sets.ALL_SITES_UP_TO", 0)
         problem = probeplan.load(write(text), correlation=correlation, range=reach, meter_error="5%")
         result = probeplan.plan(problem, 2, objective=objective)
         assert 0.2 * best < result.bound <= best * (1 + 1e-9) <= result.value * (1 + 1e-6) < 1.02 * best
@@ -295,7 +295,7 @@ def test_the_trees_floor_is_under_every_plan_and_near_the_best(write, seed):
     ]
     best = min(dense_variances(*model, correlation, reach, plan + old)[0][target] for plan in plans if plan)
     choices = choices_of(objective)
-    floor = estimator_floor(
+    floor = estimator_bound(
         objective, choices, 3, probeplan.plan(objective.problem, 3, method="greedy").counts, probeplan.Deadline(), 1e9
     ).value
     assert 0.7 * best < floor <= best

@@ -16,7 +16,7 @@ from probeplan.models.problem import Skeleton
 _UPRIGHT_LEAVES = 60
 
 
-class Layout(NamedTuple):
+class Placement(NamedTuple):
     points: Floats
     """A row (x, y) a node; NaN for one that is not drawn."""
     edges: Ints
@@ -35,7 +35,7 @@ def has_map(problem: Problem) -> bool:
     )
 
 
-def lay_out(problem: Problem) -> Layout:
+def lay_out(problem: Problem) -> Placement:
     """The nodes' own positions if the targets have them, or else a tree with its root on the left."""
     is_map = has_map(problem)
     if flows := problem.setting.flows:
@@ -44,18 +44,18 @@ def lay_out(problem: Problem) -> Layout:
     else:
         edges, length, note, own = problem.skeleton(is_map)
     if is_map:
-        return Layout(np.column_stack((problem.nodes.x, problem.nodes.y)), edges, True)
+        return Placement(np.column_stack((problem.nodes.x, problem.nodes.y)), edges, True)
     if own is not None:
-        return Layout(own, edges, False, note=note)
+        return Placement(own, edges, False, note=note)
     points = _tree(len(problem.nodes), edges, np.ones(len(problem.nodes)) if length is None else length)
     leaves = 1 - points[:, 1].min()
     if leaves <= _UPRIGHT_LEAVES:
-        return Layout(points, edges, False, note=note)
+        return Placement(points, edges, False, note=note)
     radius, angle = points[:, 0] + 0.02 * (points[:, 0].max() or 1.0), 2 * np.pi * points[:, 1] / leaves
-    return Layout(radius[:, None] * np.column_stack((np.cos(angle), np.sin(angle))), edges, False, True, note)
+    return Placement(radius[:, None] * np.column_stack((np.cos(angle), np.sin(angle))), edges, False, True, note)
 
 
-def aspect_of(problem: Problem, layout: Layout) -> float:
+def aspect_of(problem: Problem, layout: Placement) -> float:
     """How much longer a unit of y is drawn than one of x."""
     in_degrees = layout.is_map and problem.nodes.geographic
     return 1 / math.cos(math.radians(min(80.0, abs(float(np.nanmean(layout.points[:, 1])))))) if in_degrees else 1.0
@@ -66,7 +66,7 @@ def metres_of(problem: Problem) -> float | None:
     return 1000 * math.radians(EARTH_KM) if problem.nodes.geographic else problem.setting.metres
 
 
-def lines_of(problem: Problem, layout: Layout, most: int) -> tuple[Floats, Ints]:
+def lines_of(problem: Problem, layout: Placement, most: int) -> tuple[Floats, Ints]:
     """The source's own lines, or else the edges: about `most` vertices, with NaN after each line, and their nodes."""
     shapes = problem.setting.shapes if layout.is_map and len(problem.nodes) <= most // 3 else ()
     own = [(i, part) for i, shape in enumerate(shapes) for part in wkb.parts(shape)[1] if len(part) > 1]
@@ -89,7 +89,7 @@ def outlets_of(problem: Problem) -> tuple[Ints, str]:
     return ends[order[size[order] >= 0.02 * size.max(initial=0)]], "Supply" if flows.is_supplied else "Outlet"
 
 
-def lattice(layout: Layout, shown: Ints) -> tuple[Floats, Floats, Ints] | None:
+def lattice(layout: Placement, shown: Ints) -> tuple[Floats, Floats, Ints] | None:
     """If most of a map's nodes are cells of a grid: its x and y, and the node in each cell, or -1."""
     if not layout.is_map or len(layout.edges) or len(shown) < 200:
         return None
@@ -114,7 +114,7 @@ def lattice(layout: Layout, shown: Ints) -> tuple[Floats, Floats, Ints] | None:
     return axes[0], axes[1], cells
 
 
-def edge_paths(layout: Layout) -> Floats:
+def edge_paths(layout: Placement) -> Floats:
     """The points along each edge. In a tree an edge runs across to its child's row, and then out to the child."""
     start, end = layout.points[layout.edges[:, 0]], layout.points[layout.edges[:, 1]]
     if layout.is_map or len(np.unique(layout.edges[:, 1])) < len(layout.edges):

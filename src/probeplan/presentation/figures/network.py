@@ -16,7 +16,7 @@ from probeplan.output import printable
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures import VERMILION
 from probeplan.presentation.figures.layout import (
-    Layout,
+    Placement,
     aspect_of,
     edge_paths,
     lattice,
@@ -41,7 +41,7 @@ def node_values(objective: Objective, counts: Ints) -> Floats:
     return 100 * values if objective.words.in_percent else values
 
 
-def draw_plan(answer: Answer, ax: Any = None, layout: Layout | None = None) -> Any:
+def draw_plan(answer: Answer, ax: Any = None, layout: Placement | None = None) -> Any:
     problem, objective = answer.problem, objective_for(answer.problem, answer.measure)
     before, after = (node_values(objective, counts) for counts in (problem.measurements.installed, answer.counts))
     listed, words = [problem.measurements.index[chosen.name] for chosen in answer.measurements], objective.words
@@ -88,7 +88,7 @@ def _draw_lines(ax: Any, lines: Floats, colour: Any, pixels: bool) -> None:
         ax.plot(*lines[at : at + 10_001].T, color=colour, linewidth=width, zorder=1, rasterized=pixels)
 
 
-def draw_scale_bar(ax: Any, problem: Problem, layout: Layout) -> None:
+def draw_scale_bar(ax: Any, problem: Problem, layout: Placement) -> None:
     (left, low), (right, high) = np.nanmin(layout.points, axis=0), np.nanmax(layout.points, axis=0)
     aspect, metres = aspect_of(problem, layout), metres_of(problem)
     quarter = max((right - left) / aspect, high - low) / 4 * (metres or 1.0)
@@ -101,7 +101,7 @@ def draw_scale_bar(ax: Any, problem: Problem, layout: Layout) -> None:
     ax.add_artist(artists.AnchoredSizeBar(ax.transData, size, text, "upper left", frameon=False, sep=3, **place))
 
 
-def _draw_network(ax: Any, problem: Problem, layout: Layout, values: Floats, norm: Any) -> Any:
+def _draw_network(ax: Any, problem: Problem, layout: Placement, values: Floats, norm: Any) -> Any:
     points, target, n = layout.points, problem.nodes.target, len(layout.points)
     lines, pixels = lines_of(problem, layout, 300_000)[0], n > _VECTOR_UP_TO
     _draw_lines(ax, lines, "#b5b5b5", pixels)
@@ -152,7 +152,7 @@ def _uncovered(points: Floats, dots: Ints) -> Ints:
     return dots[np.sort(len(dots) - 1 - np.unique((spot @ (1000, 1))[::-1], return_index=True)[1])]
 
 
-def _mark_sites(ax: Any, problem: Problem, layout: Layout, listed: Sequence[int]) -> None:
+def _mark_sites(ax: Any, problem: Problem, layout: Placement, listed: Sequence[int]) -> None:
     offered = problem.measurements
     sites, installed = offered.node[list(listed)], offered.node[offered.installed > 0]
     for nodes, marker, colour, label in (

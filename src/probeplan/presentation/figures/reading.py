@@ -13,7 +13,7 @@ from probeplan.models.account import Readings
 from probeplan.models.setting import Flows
 from probeplan.output import printable
 from probeplan.presentation.figures import BLUE, GREY, VERMILION
-from probeplan.presentation.figures.layout import Layout, aspect_of, lay_out, lines_of
+from probeplan.presentation.figures.layout import Placement, aspect_of, lay_out, lines_of
 from probeplan.presentation.figures.network import draw_scale_bar
 
 # Safe for colour-blind readers, and without the vermilion of the outlets.
@@ -61,7 +61,7 @@ def _draw_lines(ax: Any, lines: Floats, colour: str, width: float, in_pixels: bo
         ax.plot(*lines[at : at + 10_001].T, color=colour, linewidth=width, zorder=1, rasterized=in_pixels)
 
 
-def _draw_pieces(problem: Problem, flows: Flows, layout: Layout, lines: Floats, owner: Ints, ax: Any) -> None:
+def _draw_pieces(problem: Problem, flows: Flows, layout: Placement, lines: Floats, owner: Ints, ax: Any) -> None:
     size, is_outlet = np.abs(problem.nodes.mean), flows.downstream < 0
     outlets = np.flatnonzero(is_outlet)
     rank = np.zeros(len(size), dtype=np.int64)
@@ -80,7 +80,7 @@ def _draw_pieces(problem: Problem, flows: Flows, layout: Layout, lines: Floats, 
     ax.legend(loc="upper right", frameon=False)
 
 
-def _draw_nodes(problem: Problem, layout: Layout, ax: Any) -> None:
+def _draw_nodes(problem: Problem, layout: Placement, ax: Any) -> None:
     points, in_pixels = layout.points, len(problem.nodes) > _VECTOR_UP_TO
     size = float(np.clip(9000 / len(points), 2, 60))
     if not (problem.survey and problem.survey.values):

@@ -30,7 +30,7 @@ from probeplan.sources.tables.rules import Rule, keep_rows, parse_rule
 OPTIONS = ("header", "transpose", "layout", "time", "ignore", "id", "value", "every", "day_first")
 
 
-class History(NamedTuple):
+class ReadHistory(NamedTuple):
     aligned: Readings
     series: list[Series]
     positions: dict[str, tuple[float, float]]
@@ -49,7 +49,7 @@ def is_plainly_one(given: Input) -> bool:
     )
 
 
-def read_history(given: Input, yes_no: bool) -> History:
+def read_history(given: Input, yes_no: bool) -> ReadHistory:
     options, notes = given.options, given.notes
     if options.layout not in (None, "wide", "long"):
         raise InputError(f"--layout {options.layout!r} must be wide or long.")
@@ -76,7 +76,9 @@ def read_history(given: Input, yes_no: bool) -> History:
     screening.warn_of_summaries(aligned.names, notes)
     notes.assumptions[:] = dict.fromkeys(notes.assumptions)
     left_out = found.left_out - set(aligned.names)
-    return History(aligned, series, found.positions, found.geographic, left_out, "cell" if found.is_grid else "station")
+    return ReadHistory(
+        aligned, series, found.positions, found.geographic, left_out, "cell" if found.is_grid else "station"
+    )
 
 
 class _Tables:
@@ -141,7 +143,7 @@ class _Tables:
         return sheet
 
 
-def positions(names: list[str], history: History, given: Input) -> tuple[Floats, Floats]:
+def positions(names: list[str], history: ReadHistory, given: Input) -> tuple[Floats, Floats]:
     """From the files, and then from the sites table."""
     x, y = np.array([history.positions.get(name, (np.nan, np.nan)) for name in names], dtype=np.float64).T
     if (sites := given.sites) and (stated := sites.positions()):

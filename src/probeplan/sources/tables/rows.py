@@ -23,8 +23,8 @@ from probeplan.sources.files import File
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables.cells import key
 from probeplan.sources.tables.fixed import rows_of_fixed
-from probeplan.sources.tables.grid import grid_of
 from probeplan.sources.tables.layers import Layer, is_layer
+from probeplan.sources.tables.lazy_rows import grid_of
 from probeplan.sources.tables.positions import X_HEADERS, Y_HEADERS
 from probeplan.sources.tables.workbook import sheet_rows
 

@@ -15,7 +15,7 @@ from probeplan.errors import InputError, did_you_mean, some
 from probeplan.notes import Notes
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells, dates
-from probeplan.sources.tables.grid import Grid
+from probeplan.sources.tables.lazy_rows import LazyRows
 from probeplan.sources.tables.positions import Axes, axes_of, is_latitude
 from probeplan.sources.tables.rows import Rows
 
@@ -402,11 +402,11 @@ def first_row(raw: Rows, expected: Iterable[str] = ()) -> int:
 
 
 def _widths(rows: _Lines) -> set[int]:
-    return {rows.width} if isinstance(rows, Grid) else set(map(len, rows))
+    return {rows.width} if isinstance(rows, LazyRows) else set(map(len, rows))
 
 
 def _columns(rows: _Lines, width: int) -> list[tuple[str, ...]]:
-    if isinstance(rows, Grid) and rows.width >= width:
+    if isinstance(rows, LazyRows) and rows.width >= width:
         return list(map(rows.column, range(width)))
     if min(map(len, rows)) >= width:
         return [tuple([row[k] for row in rows]) for k in range(width)]

@@ -17,7 +17,7 @@ from probeplan.sources.formats.flows.edge_rows import is_electrical, network_of_
 from probeplan.sources.formats.flows.ground import Ground, shapely
 from probeplan.sources.formats.flows.lines import joined_lines
 from probeplan.sources.formats.flows.model import MODEL_OPTIONS, problem_of
-from probeplan.sources.formats.flows.network import Amounts, Arcs, Network
+from probeplan.sources.formats.flows.network import Amounts, Arcs, FlowNetwork
 from probeplan.sources.formats.flows.node_rows import network_of_nodes
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells
@@ -65,7 +65,7 @@ def _read(given: Input) -> Problem:
     return problem_of(given, network, amounts)
 
 
-def _network_of_lines(given: Input, table: Table, layer: Layer) -> Network:
+def _network_of_lines(given: Input, table: Table, layer: Layer) -> FlowNetwork:
     options, rows = given.options, np.array(table.lines) - 1
     either_way = options.root != ("ends",) and bool(options.root or is_electrical(table, options))
     joined = joined_lines(layer, rows, given.crs, table.is_geographic, options.snap, either_way, table.notes)
@@ -90,7 +90,7 @@ def _line_lengths(given: Input, table: Table) -> Amounts | None:
     return Amounts(lengths, "its line's length is the local amount", ground.unit)
 
 
-def _heed_nhdplus(network: Network) -> None:
+def _heed_nhdplus(network: FlowNetwork) -> None:
     """NHDPlus chains its rivers' mouths along the coast, where no water runs."""
     table = network.table
 

@@ -10,7 +10,7 @@ import numpy as np
 from probeplan.arrays import Floats
 from probeplan.errors import InputError, some
 from probeplan.sources.formats.flows.columns import end_columns, is_rapid, named
-from probeplan.sources.formats.flows.network import Amounts, Network
+from probeplan.sources.formats.flows.network import Amounts, FlowNetwork
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.sites.headers import SITE_COLUMNS
 from probeplan.sources.tables import cells
@@ -40,7 +40,7 @@ _MAY_BE_SUMS = re.compile(rf"{_SUMS.pattern}|drain|contrib")
 ONES = "every local amount is 1"
 
 
-def amounts_of(network: Network, options: SourceOptions, lengths: Callable[[], Amounts | None] | None) -> Amounts:
+def amounts_of(network: FlowNetwork, options: SourceOptions, lengths: Callable[[], Amounts | None] | None) -> Amounts:
     """`lengths` gives those of a layer's lines."""
     table = network.table
     if options.amount == "length" and table.find("length") is None and lengths and (measured := lengths()):
@@ -80,7 +80,7 @@ def unit_of(header: str) -> str:
     return next((unit for sign, unit in _UNITS.items() if re.search(sign, cells.key(header))), "")
 
 
-def _column(table: Table, options: SourceOptions, network: Network) -> int | None:
+def _column(table: Table, options: SourceOptions, network: FlowNetwork) -> int | None:
     if options.amount:
         is_none = options.amount.casefold() == "none" and table.find("none") is None
         return None if is_none else named(table, options.amount, "the local amounts", "--amount")
@@ -115,7 +115,7 @@ def _looks_like_a_code(table: Table, column: int, is_alone: bool) -> bool:
     return not is_alone or distinct == {"0", "1"}
 
 
-def _ask_for_amounts(network: Network, numeric: list[int], spare: list[int], doubtful: list[int]) -> InputError:
+def _ask_for_amounts(network: FlowNetwork, numeric: list[int], spare: list[int], doubtful: list[int]) -> InputError:
     table = network.table
     lengths = [table.header[k] for k in numeric if "leng" in cells.key(table.header[k])][:1]
     if not lengths and table.layer and table.layer.has_lines:
@@ -176,11 +176,11 @@ def _numbers(table: Table, column: int, options: SourceOptions) -> Floats:
     return amount
 
 
-def _inflow(network: Network, totals: Floats) -> Floats:
+def _inflow(network: FlowNetwork, totals: Floats) -> Floats:
     return np.bincount(network.links.child, totals[network.links.parent] * network.share, len(totals)).astype(float)
 
 
-def _sign_of_totals(network: Network, header: str, amount: Floats) -> str:
+def _sign_of_totals(network: FlowNetwork, header: str, amount: Floats) -> str:
     """Why some amounts seem to include all that lies upstream; empty if they do not."""
     links, inflow = network.links, _inflow(network, amount)
     fed = links.degree > 0
@@ -196,7 +196,7 @@ def _sign_of_totals(network: Network, header: str, amount: Floats) -> str:
     return ""
 
 
-def _doubt(network: Network, header: str, amount: Floats, is_total: bool) -> None:
+def _doubt(network: FlowNetwork, header: str, amount: Floats, is_total: bool) -> None:
     warnings = network.table.notes.warnings
     if sign := "is a usual name for totals" if is_total else _sign_of_totals(network, header, amount):
         warnings.append(f"{header!r} {sign}. If it holds totals, give --cumulative.")
@@ -204,7 +204,7 @@ def _doubt(network: Network, header: str, amount: Floats, is_total: bool) -> Non
         warnings.append(f"Some amounts are negative, at {some(network.names[i] for i in np.flatnonzero(amount < 0))}.")
 
 
-def _from_totals(network: Network, header: str, total: Floats, options: SourceOptions) -> Floats:
+def _from_totals(network: FlowNetwork, header: str, total: Floats, options: SourceOptions) -> Floats:
     links, table, names = network.links, network.table, network.names
     for i in links.order[np.isnan(total[links.order])].tolist():
         arcs = slice(links.start[i], links.start[i + 1])

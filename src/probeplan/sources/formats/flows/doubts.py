@@ -10,7 +10,7 @@ import numpy as np
 from probeplan.arrays import Floats
 from probeplan.errors import count
 from probeplan.sources.formats.flows.amounts import TOTAL_HEADERS, unit_of
-from probeplan.sources.formats.flows.network import Amounts, Network
+from probeplan.sources.formats.flows.network import Amounts, FlowNetwork
 
 # So many outlets, with fewer nodes than this to each, look like links that were missed.
 _MANY_PIECES, _SMALL_PIECE = 5, 10
@@ -18,7 +18,7 @@ _MANY_PIECES, _SMALL_PIECE = 5, 10
 _TOTALS_AGREE = 0.1
 
 
-def warn_of_small_pieces(network: Network) -> None:
+def warn_of_small_pieces(network: FlowNetwork) -> None:
     size, outlets = len(network.names), int((network.downstream < 0).sum())
     if network.ashore is not None:  # a coast has many short streams
         return
@@ -29,7 +29,7 @@ def warn_of_small_pieces(network: Network) -> None:
         )
 
 
-def compare_with_own_totals(network: Network, amounts: Amounts) -> None:
+def compare_with_own_totals(network: FlowNetwork, amounts: Amounts) -> None:
     """Where the file states totals beside the local amounts, the two must agree at the outlets."""
     table = network.table
     column = table.find(*TOTAL_HEADERS)
@@ -59,7 +59,7 @@ def compare_with_own_totals(network: Network, amounts: Amounts) -> None:
     table.notes.warnings.append(f"{found} {cause}")
 
 
-def _units_apart(network: Network, amounts: Amounts, stated: Floats, header: str) -> float:
+def _units_apart(network: FlowNetwork, amounts: Amounts, stated: Floats, header: str) -> float:
     """A headwater's total is its own amount, which shows the ratio of the two columns' units."""
     if amounts.unit and amounts.unit == unit_of(header):
         return 1.0

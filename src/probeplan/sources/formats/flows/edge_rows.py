@@ -13,7 +13,7 @@ from probeplan.errors import InputError, did_you_mean, some
 from probeplan.models.links import components
 from probeplan.sources.formats.flows import marks, paths
 from probeplan.sources.formats.flows.columns import EdgeColumns, matched, named, say_matched
-from probeplan.sources.formats.flows.network import REACHES, Arcs, Network
+from probeplan.sources.formats.flows.network import REACHES, Arcs, FlowNetwork
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.table import Table
@@ -66,7 +66,9 @@ def is_electrical(table: Table, options: SourceOptions) -> bool:
     return any(map(_ONLY_LOAD.fullmatch, keys)) and not any("pump" in key or _SEWER.search(key) for key in keys)
 
 
-def network_of_edges(table: Table, columns: EdgeColumns, options: SourceOptions, tees: Ints | None = None) -> Network:
+def network_of_edges(
+    table: Table, columns: EdgeColumns, options: SourceOptions, tees: Ints | None = None
+) -> FlowNetwork:
     """`tees` are those of lines that were joined by their geometry."""
     one, other = (repr(table.header[k]) for k in columns[1:])
     electrical, lines_before = is_electrical(table, options), table.lines
@@ -112,7 +114,7 @@ def network_of_edges(table: Table, columns: EdgeColumns, options: SourceOptions,
         table.use(column, role)
     is_sewer = any(_SEWER.search(cells.key(header)) for header in table.header)
     noun = ("line", "lines") if supplied else ("pipe", "pipes") if is_sewer else REACHES
-    return Network(
+    return FlowNetwork(
         table=table, names=names, downstream=downstream, noun=noun, said=said, is_supplied=supplied, aliases=aliases,
         shared=None if part is None else _shared(graph, part), in_use={*columns, share},
     )  # fmt: skip

@@ -18,7 +18,7 @@ from probeplan.models.setting import Flows
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import Input
 from probeplan.sources.formats.flows.amounts import ONES
-from probeplan.sources.formats.flows.network import Amounts, Network
+from probeplan.sources.formats.flows.network import Amounts, FlowNetwork
 from probeplan.sources.formats.flows.placing import snapped_sites
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.sites.own_columns import own_sites
@@ -31,7 +31,7 @@ MODEL_OPTIONS = (
 _LABELS = ("label", "gnis_name", "name", "river", "river_name", "rivnames", "stream_name", "street")
 
 
-def problem_of(given: Input, network: Network, amounts: Amounts) -> Problem:
+def problem_of(given: Input, network: FlowNetwork, amounts: Amounts) -> Problem:
     table, options, names = network.table, given.options, network.names
     made = np.zeros(len(names)) if amounts.generation is None else amounts.generation
     local, (variance, rule) = amounts.values - made, _variance(amounts.values, made, options)
@@ -65,7 +65,7 @@ def problem_of(given: Input, network: Network, amounts: Amounts) -> Problem:
     return _relative(problem, size) if options.relative else problem
 
 
-def _summary(network: Network, amounts: Amounts, channel: Bools) -> str:
+def _summary(network: FlowNetwork, amounts: Amounts, channel: Bools) -> str:
     ends = int(((network.downstream < 0) & channel).sum())
     parts = [
         count(int(channel.sum()), *network.noun),
@@ -94,7 +94,7 @@ def _variance(amount: Floats, made: Floats, options: SourceOptions) -> tuple[Flo
     return rate * (np.abs(amount) + made), f"a variance of {rate:g} x the amount{each}"
 
 
-def _positions(given: Input, network: Network) -> tuple[tuple[Floats, Floats], bool]:
+def _positions(given: Input, network: FlowNetwork) -> tuple[tuple[Floats, Floats], bool]:
     table, layer = network.table, given.layer
     x, y = table.coordinates() or np.full((2, len(table)), np.nan)
     geographic = given.in_degrees(network.geographic or table.is_geographic)
@@ -115,7 +115,7 @@ def _positions(given: Input, network: Network) -> tuple[tuple[Floats, Floats], b
 
 
 def _joined(
-    network: Network, variance: Floats, nodes: Nodes, options: SourceOptions
+    network: FlowNetwork, variance: Floats, nodes: Nodes, options: SourceOptions
 ) -> tuple[Callable[..., Problem], Floats, str]:
     """The model, each flow's variance, and how the amounts are tied, in words."""
     links, share, correlation, reach = network.links, network.share, options.correlation or 0.0, options.range
@@ -154,7 +154,7 @@ def _joined(
     return partial(CorrelatedFlows, **fields), prior, tie
 
 
-def _implied(problem: Problem, network: Network, prior: Floats, size: Floats, options: SourceOptions) -> list[str]:
+def _implied(problem: Problem, network: FlowNetwork, prior: Floats, size: Floats, options: SourceOptions) -> list[str]:
     """What the defaults mean at the largest flow, where they flatter most."""
     top, offered = int(np.where(network.downstream < 0, size, -1).argmax()), problem.measurements
     if not size[top] or not prior[top]:

@@ -45,7 +45,7 @@ class Amounts(NamedTuple):
 
 
 @dataclass(kw_only=True)
-class Network:
+class FlowNetwork:
     table: Table
     """A row a node."""
     names: list[str]

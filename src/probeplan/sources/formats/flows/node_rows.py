@@ -18,7 +18,7 @@ from probeplan.sources.formats.flows.columns import (
     named,
     say_matched,
 )
-from probeplan.sources.formats.flows.network import REACHES, Arcs, Network
+from probeplan.sources.formats.flows.network import REACHES, Arcs, FlowNetwork
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.table import Table
 
@@ -26,7 +26,7 @@ _REACH_IDS = re.compile("comid|nhdplus|riv|reach|linkno|seg|(?<!down)stream|hydr
 _NEXUS = re.compile(r"(nex|tnx|cnx|inx)-(\d+)")
 
 
-def network_of_nodes(given: Input, table: Table, columns: NodeColumns) -> Network:
+def network_of_nodes(given: Input, table: Table, columns: NodeColumns) -> FlowNetwork:
     ids, link, key = columns
     if given.options.root:
         raise InputError(
@@ -79,7 +79,7 @@ def network_of_nodes(given: Input, table: Table, columns: NodeColumns) -> Networ
     for column, role in ((ids, "id"), (link, "next node"), (key, "what the links name"), (share, "share at a split")):
         table.use(column, role)
     is_river = _REACH_IDS.search(cells.key(table.header[ids] + table.header[link]))
-    return Network(
+    return FlowNetwork(
         table=table, names=names, downstream=downstream, said=said, shared=shared, in_use={*columns, share},
         is_supplied=supplied, noun=("bus", "buses") if supplied else REACHES if is_river else ("node", "nodes"),
     )  # fmt: skip

@@ -11,13 +11,13 @@ from probeplan.arrays import Floats
 from probeplan.errors import count
 from probeplan.sources.format import Input
 from probeplan.sources.formats.flows.ground import Ground, checked_snap, shapely
-from probeplan.sources.formats.flows.network import Network
+from probeplan.sources.formats.flows.network import FlowNetwork
 from probeplan.sources.sites.table import Sites
 
 _LISTED = 5
 
 
-def snapped_sites(given: Input, sites: Sites, network: Network, points: Floats, geographic: bool) -> Sites:
+def snapped_sites(given: Input, sites: Sites, network: FlowNetwork, points: Floats, geographic: bool) -> Sites:
     """The sites table with such rows renamed for their reaches. `points` are the nodes' own positions."""
     snap, stated = checked_snap(given.options.snap or 0.0), sites.positions()
     if stated is None:

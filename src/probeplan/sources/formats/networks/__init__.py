@@ -10,7 +10,7 @@ from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import RATE_OPTIONS, Format, Input
 from probeplan.sources.formats.networks import bif, hugin, libraries, linear_gaussian, xdsl, xmlbif
 from probeplan.sources.formats.networks.discrete import discrete_model
-from probeplan.sources.formats.networks.variables import Network
+from probeplan.sources.formats.networks.variables import BayesianNetwork
 from probeplan.sources.objects import model_of_graph
 
 _READERS = {xdsl.SIGN: xdsl.read, xmlbif.SIGN: xmlbif.read, hugin.SIGN: hugin.read, bif.SIGN: bif.read}
@@ -25,7 +25,7 @@ def network_sign(text: str) -> str | None:
     return min(found, key=found.__getitem__, default=None)
 
 
-def parse_network(text: str, notes: Notes) -> Network:
+def parse_network(text: str, notes: Notes) -> BayesianNetwork:
     if (sign := network_sign(text)) is None:
         raise InputError("this is not a BIF, XMLBIF, Hugin .net or GeNIe .xdsl network. Export it as one of those.")
     return _READERS[sign](text, notes)

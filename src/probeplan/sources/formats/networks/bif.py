@@ -11,7 +11,7 @@ import numpy as np
 from probeplan.errors import InputError, did_you_mean
 from probeplan.notes import Notes
 from probeplan.sources.formats.networks.scanner import QUOTED, Scanner, unquoted
-from probeplan.sources.formats.networks.variables import Network, check_count, not_chance, numbers
+from probeplan.sources.formats.networks.variables import BayesianNetwork, check_count, not_chance, numbers
 
 SIGN = r"\bprobability\s*\([^()]*\)\s*\{|\bvariable\s+\S+\s*\{\s*type\s+discrete\b"
 
@@ -29,8 +29,8 @@ class _Entry(NamedTuple):
     values: list[str]
 
 
-def read(text: str, notes: Notes) -> Network:
-    scan, network, tables = Scanner(text, _COMMENT), Network(), []
+def read(text: str, notes: Notes) -> BayesianNetwork:
+    scan, network, tables = Scanner(text, _COMMENT), BayesianNetwork(), []
     while not scan.ended:
         at = scan.at
         word = scan.need(r"(?:network|variable|probability|decision|utility)\b", "a variable or a probability").lower()
@@ -83,11 +83,11 @@ def _items(groups: list[list[str]], count: int) -> list[str]:
     return [" ".join(group) for group in groups] if len(groups) == count else [w for group in groups for w in group]
 
 
-def _names(group: list[str], network: Network) -> list[str]:
+def _names(group: list[str], network: BayesianNetwork) -> list[str]:
     return [" ".join(group)] if " ".join(group) in network.states else group
 
 
-def _variable(scan: Scanner, network: Network, name: str) -> None:
+def _variable(scan: Scanner, network: BayesianNetwork, name: str) -> None:
     while not scan.take(r"\}"):
         if scan.take(_PROPERTY):
             continue
@@ -124,7 +124,7 @@ def _probability(scan: Scanner) -> tuple[list[list[str]], list[_Entry]]:
 
 
 def _table(
-    scan: Scanner, network: Network, names: list[str], shape: tuple[int, ...], entries: list[_Entry]
+    scan: Scanner, network: BayesianNetwork, names: list[str], shape: tuple[int, ...], entries: list[_Entry]
 ) -> np.ndarray:
     """Rows that no entry gives are NaN. A row overrides a table, and a table the default."""
     name, table, seen = names[0], np.full(shape, np.nan), set[object]()

@@ -14,7 +14,7 @@ from probeplan.models import BooleanProblem, DiscreteProblem, Links, Problem
 from probeplan.models.discrete.network import plainly_true
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import Input
-from probeplan.sources.formats.networks.variables import Network, Variable
+from probeplan.sources.formats.networks.variables import BayesianNetwork, Variable
 from probeplan.sources.sites.states import true_states
 
 TrueStates = list[tuple[int, ...]]
@@ -25,7 +25,7 @@ _REMEDY = (
 )
 
 
-def discrete_model(source: Network, given: Input) -> BareModel:
+def discrete_model(source: BayesianNetwork, given: Input) -> BareModel:
     network = source.variables()
     names, aliases = list(network), _aliases(source, network)
     named = source.faults | true_states(given.sites, source.states, aliases)
@@ -46,13 +46,13 @@ def discrete_model(source: Network, given: Input) -> BareModel:
     )
 
 
-def _aliases(source: Network, network: Mapping[str, Variable]) -> dict[str, str]:
+def _aliases(source: BayesianNetwork, network: Mapping[str, Variable]) -> dict[str, str]:
     """A sites table may list a node by its label, if no other has the same."""
     uses = Counter(source.labels.values())
     return {label: name for name, label in source.labels.items() if label and uses[label] == 1 and name in network}
 
 
-def _roles(source: Network, names: list[str], decided: Bools, given: Input) -> tuple[Bools, Bools]:
+def _roles(source: BayesianNetwork, names: list[str], decided: Bools, given: Input) -> tuple[Bools, Bools]:
     """The targets and the nodes that can be tested: as the file marks them, or else all that are yes or no.
 
     With --target or --candidate every node starts in that role, and the flag narrows it down later.

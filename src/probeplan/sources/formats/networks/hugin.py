@@ -10,7 +10,7 @@ import numpy as np
 from probeplan.errors import InputError, some
 from probeplan.notes import Notes
 from probeplan.sources.formats.networks.scanner import QUOTED, Scanner, unquoted
-from probeplan.sources.formats.networks.variables import Network, check_count, dynamic, not_chance, numbers
+from probeplan.sources.formats.networks.variables import BayesianNetwork, check_count, dynamic, not_chance, numbers
 
 SIGN = r"\bpotential\s*\([^()]*\)\s*\{|\bnode\s+\S+\s*\{[^{}]*\bstates\s*=\s*\(\s*\""
 
@@ -19,8 +19,8 @@ _KINDS = r"(?:net|class|node|potential|discrete|continuous|decision|utility|func
 _Attributes = dict[str, list[str]]
 
 
-def read(text: str, notes: Notes) -> Network:
-    scan, network, potentials, classes = Scanner(text, r"%[^\n]*+|//[^\n]*+"), Network(), [], 0
+def read(text: str, notes: Notes) -> BayesianNetwork:
+    scan, network, potentials, classes = Scanner(text, r"%[^\n]*+|//[^\n]*+"), BayesianNetwork(), [], 0
     inside = False
     while inside or not scan.ended:
         if inside and scan.take(r"\}"):

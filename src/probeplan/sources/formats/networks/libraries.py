@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from probeplan.errors import InputError, some
-from probeplan.sources.formats.networks.variables import Network, not_chance
+from probeplan.sources.formats.networks.variables import BayesianNetwork, not_chance
 
 
-def of_pyagrum(model: Any) -> Network:
-    network, nodes = Network(), sorted(model.nodes())
+def of_pyagrum(model: Any) -> BayesianNetwork:
+    network, nodes = BayesianNetwork(), sorted(model.nodes())
     for i in nodes:
         name = model.variable(i).name()
         if hasattr(model, "isChanceNode") and not model.isChanceNode(i):
@@ -40,8 +40,8 @@ def pgmpy_tables(model: Any) -> dict[Any, Any]:
     return cpds
 
 
-def of_pgmpy(model: Any) -> Network:
-    network, cpds = Network(), pgmpy_tables(model)
+def of_pgmpy(model: Any) -> BayesianNetwork:
+    network, cpds = BayesianNetwork(), pgmpy_tables(model)
     for name, cpd in cpds.items():
         if not hasattr(cpd, "state_names"):
             raise not_chance(str(name), type(cpd).__name__)

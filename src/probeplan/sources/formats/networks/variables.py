@@ -25,7 +25,7 @@ class Variable:
 
 
 @dataclass
-class Network:
+class BayesianNetwork:
     """A reader declares every node's states, and then gives each its table."""
 
     states: dict[str, list[str]] = field(default_factory=dict)

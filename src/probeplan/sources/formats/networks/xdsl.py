@@ -12,7 +12,7 @@ from probeplan.arrays import Floats
 from probeplan.errors import InputError, did_you_mean
 from probeplan.notes import Notes
 from probeplan.sources.formats.networks.markup import parse_xml, texts, words
-from probeplan.sources.formats.networks.variables import Network, check_count, dynamic, not_chance, numbers
+from probeplan.sources.formats.networks.variables import BayesianNetwork, check_count, dynamic, not_chance, numbers
 
 SIGN = r"<smile\b"
 
@@ -20,8 +20,8 @@ SIGN = r"<smile\b"
 _LAST_REVERSING = (3, 3, 1)
 
 
-def read(text: str, notes: Notes) -> Network:
-    root, network = parse_xml(text), Network()
+def read(text: str, notes: Notes) -> BayesianNetwork:
+    root, network = parse_xml(text), BayesianNetwork()
     nodes = root.findall("nodes/*")
     if root.find("dynamic/*") is not None or any(node.get("dynamic") for node in nodes):
         raise dynamic()
@@ -48,7 +48,7 @@ def read(text: str, notes: Notes) -> Network:
     return network
 
 
-def _read_diagnosis(root: Element, nodes: list[Element], network: Network, notes: Notes) -> None:
+def _read_diagnosis(root: Element, nodes: list[Element], network: BayesianNetwork, notes: Notes) -> None:
     for node in nodes:
         name, role = node.get("id", ""), node.get("diagtype", "").replace("fault", "target")
         network.roles.get(role, []).append(name)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from probeplan.errors import InputError
 from probeplan.notes import Notes
 from probeplan.sources.formats.networks.markup import parse_xml, texts
-from probeplan.sources.formats.networks.variables import Network, not_chance, numbers
+from probeplan.sources.formats.networks.variables import BayesianNetwork, not_chance, numbers
 
 SIGN = r"<BIF\b"
 
 
-def read(text: str, notes: Notes) -> Network:
-    root, network = parse_xml(text), Network()
+def read(text: str, notes: Notes) -> BayesianNetwork:
+    root, network = parse_xml(text), BayesianNetwork()
     if root.find(".//probability") is not None:
         raise InputError(
             "this is XMLBIF from before version 0.3, whose tables run in another order. "

@@ -14,7 +14,7 @@ from probeplan.sources.format import Format, Input
 from probeplan.sources.formats.flows import paths
 from probeplan.sources.formats.flows.amounts import ONES
 from probeplan.sources.formats.flows.model import MODEL_OPTIONS, problem_of
-from probeplan.sources.formats.flows.network import Amounts, Network
+from probeplan.sources.formats.flows.network import Amounts, FlowNetwork
 from probeplan.sources.formats.flows.pandapower.loops import Chord, PowerFlow
 from probeplan.sources.formats.flows.pandapower.net import Branch, Net, Row
 from probeplan.sources.tables.rows import rows_of_columns
@@ -57,7 +57,7 @@ def _read(given: Input) -> Problem:
         notes.warnings.append(f"The tables {some(unmodelled)} carry or change power, and were ignored.")
     _name_meters(meters, live, downstream, [names[i] for i in fed], notes)
 
-    network = Network(
+    network = FlowNetwork(
         table=Table(rows_of_columns(_columns(net, fed, powers, points), "node"), options, notes),
         names=[names[i] for i in fed],
         downstream=downstream,

@@ -9,7 +9,7 @@ from probeplan.errors import InputError, some
 from probeplan.models import Problem
 from probeplan.sources.format import Format, Input
 from probeplan.sources.formats.flows.model import MODEL_OPTIONS, problem_of
-from probeplan.sources.formats.flows.network import Network
+from probeplan.sources.formats.flows.network import FlowNetwork
 from probeplan.sources.formats.flows.swmm.amounts import amounts_of
 from probeplan.sources.formats.flows.swmm.routes import downstream_of
 from probeplan.sources.formats.flows.swmm.sections import Model
@@ -28,7 +28,7 @@ def _read(given: Input) -> Problem:
         "x": x,
         "y": y,
     }
-    network = Network(
+    network = FlowNetwork(
         table=Table(rows_of_columns(columns, "node"), given.options, given.notes),
         names=model.names,
         downstream=downstream_of(model),

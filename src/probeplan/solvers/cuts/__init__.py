@@ -1,1 +1,0 @@
-"""Branch and cut for the worst and the mean variance, on any covariance."""

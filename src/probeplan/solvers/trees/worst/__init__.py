@@ -1,0 +1,6 @@
+"""The certified solver for the worst variance on Gaussian polytrees. Start with `solver.py`.
+
+`solver.py` decides which passes to run, with guesses from `thresholds.py`. `passes.py` runs them and keeps what they
+prove. `pass_runner.py` gives one pass its memory, `compilation.py` is the pass itself, and `hub.py` helps it at a
+junction with very many inputs.
+"""

@@ -1,0 +1,88 @@
+"""Which thresholds to try next. A poor guess costs time, never the proof.
+
+Each pass is a point on the curve of cost against threshold, which is nearly straight on logarithmic axes. `Trend` fits
+a line through the points near the budget, as the secant method does. `ThresholdChooser` follows it, and falls back on
+bisection.
+"""
+
+from __future__ import annotations
+
+import math
+
+from probeplan.solvers.trees.worst.pass_runner import PassResult
+
+
+class Trend:
+    """Guesses the threshold that a budget reaches. Over many picks, cost is close to a power of it."""
+
+    def __init__(self) -> None:
+        self._points: list[tuple[float, float]] = []
+        """The logarithms of a threshold and its cost, for each round."""
+        self._slope, self._sloped = -1.0, False
+
+    def add(self, found: PassResult, relaxed: PassResult) -> None:
+        if relaxed.cost > 0 and found.cost < math.inf and relaxed.cost < math.inf and relaxed.threshold > 0:
+            # Narrow fronts cost the relaxation about three times what they cost the plan.
+            threshold = 0.7 * math.log(found.threshold) + 0.3 * math.log(relaxed.threshold)
+            self._points.append((threshold, math.log(0.7 * found.cost + 0.3 * relaxed.cost)))
+
+    def threshold(self, budget: float) -> float | None:
+        if budget <= 0 or not self._points:
+            return None
+        wanted = math.log(budget)
+        # Of points about equally near, the later one comes from wider fronts.
+        latest_first = self._points[::-1]
+        (x, y), *others = sorted(latest_first, key=lambda point: max(abs(point[1] - wanted), 0.01))
+        for other_x, other_y in others:
+            if abs(other_y - y) > 0.04 and (slope := (other_x - x) / (other_y - y)) < 0:
+                self._slope, self._sloped = slope, True
+                return math.exp(min(x + slope * (wanted - y), 700))
+        return None
+
+    def crossing(self, one: PassResult, budget: float) -> float | None:
+        """The threshold at which a pass like this would cost the budget, if its cost was near enough to tell."""
+        self.threshold(budget)  # which finds the slope there
+        if not self._sloped or not budget / 1.3 < one.cost < 1.3 * budget:
+            return None
+        return float(one.threshold * (budget / one.cost) ** self._slope)
+
+    def blur(self, found: PassResult, relaxed: PassResult) -> float:
+        """The relative change in threshold that is worth the difference between two passes' costs."""
+        return -self._slope * math.log(found.cost / relaxed.cost) if relaxed.cost > 0 else math.inf
+
+
+class ThresholdChooser:
+    """Follows the trend while that narrows the bracket, and bisects when it does not."""
+
+    def __init__(self, trend: Trend, budget: float, few_picks: bool) -> None:
+        self._trend, self._budget, self._few_picks = trend, budget, few_picks
+        self._last = math.inf, 0.0
+        self._slow = 0
+        """The rounds in a row that have not halved the bracket."""
+        self._plunge = 2.0
+        """While there is no bound to bisect towards, what the value is divided by. It is squared at each use."""
+
+    def thresholds(self, value: float, bound: float, margin: float) -> tuple[float, float]:
+        """Where to look for a plan, and what to rule out. If both succeed, the gap is closed."""
+        guess, enough, step = self._guess(value, bound, margin), value * (1 - margin), 1 - 0.99 * margin
+        if guess >= enough:
+            return max(enough, bound / step), enough
+        below = guess * (1 - margin / 2)
+        if below > bound:
+            return below / step, below
+        return bound / step, min(bound / step, enough)
+
+    def _guess(self, value: float, bound: float, margin: float) -> float:
+        stood = value == self._last[0]
+        if (value, bound) != self._last:
+            old_value, old_bound = self._last
+            halved = bound and (not old_bound or value / bound - 1 < (old_value / old_bound - 1) / 2)
+            self._slow, self._last = 0 if halved else self._slow + 1, (value, bound)
+        # Near the end, or with few picks, cost is a staircase. A plan that has stood is then likely the best.
+        if stood and bound > (0.9 if self._few_picks else 0.995) * value:
+            return value
+        guess = self._trend.threshold(self._budget) if self._slow < 3 else None
+        if guess is not None and bound * (1 - margin) < guess < value * (1 + margin):
+            return guess
+        self._slow, self._plunge = 0, min(self._plunge**2, 1e30)
+        return math.sqrt(value) * math.sqrt(bound) if bound else value / self._plunge
