@@ -78,7 +78,7 @@ def test_a_damaged_kernel_cache_is_made_again(tmp_path, monkeypatch, ending, dam
 
 
 @pytest.mark.parametrize(
-    "gone", ["numba.core.caching.FunctionCache", "numba.core.event.Listener", "numba.core.cpu.CPUTargetOptions"]
+    "gone", ["numba.core.caching.FunctionCache", "numba.core.event", "numba.core.cpu.CPUTargetOptions"]
 )
 def test_kernels_run_and_are_cached_when_numba_loses_a_private_part(tmp_path, monkeypatch, gone):
     """Numba's own modules hold these by now, so only probeplan misses them."""
@@ -88,6 +88,7 @@ def test_kernels_run_and_are_cached_when_numba_loses_a_private_part(tmp_path, mo
     )
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     monkeypatch.delattr(gone)
+    monkeypatch.setitem(sys.modules, gone, None)  # nor can it be imported again
     monkeypatch.delitem(sys.modules, "probeplan.jit_cache", raising=False)
 
     def loaded(name, path):

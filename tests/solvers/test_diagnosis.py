@@ -108,7 +108,7 @@ def followed(twin, step, objective, joint, spent=0):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_looking_ahead_with_little_work_still_beats_the_fixed_plan(seed, monkeypatch):
-    monkeypatch.setattr("probeplan.planning.adapting._WORK", 6e6)
+    monkeypatch.setattr("probeplan.planning.adapting.STRATEGY_WORK", 6e6)
     document, objective = network(seed, 9), OBJECTIVES[seed % 3]
     result = probeplan.plan(probeplan.load(document), 4, objective=objective, adaptive=True)
     twin, printed = twins.Discrete(document), json.loads(json.dumps(result.to_dict()))

@@ -166,7 +166,9 @@ def test_a_wrong_answer_from_the_linear_solver_proves_nothing(monkeypatch):
 
 
 def test_a_goal_cut_short_is_not_blamed_on_the_goal(run, faults):
-    done = run("plan", faults / "claims/goal_cut_short.csv", "--spacing", 3.5, "--max-variance", 1.2, "--time-limit", 0)
+    hurried = ("plan", faults / "claims/goal_cut_short.csv", "--spacing", 3.5, "--time-limit", 0, "--max-variance")
+    assert run(*hurried, 1.2, "--json").json["achieved"] == pytest.approx(1.0468, abs=1e-4)
+    done = run(*hurried, 1.0)
     assert "Measure nothing" not in done.out and "Ease" not in done.err and "more time" in done.err
 
 

@@ -83,4 +83,6 @@ def unmasked(values: Any) -> tuple[Any, Any]:
 
 def _label_columns(frame: Any) -> int:
     name = str(frame.columns[0])
-    return int(roles.names_time(name) or roles.key(name) in roles.ROW_LABELS or frame.dtypes.iloc[0].kind not in "fiu")
+    return int(
+        roles.names_time(name) or roles.bare_key(name) in roles.ROW_LABELS or frame.dtypes.iloc[0].kind not in "fiu"
+    )

@@ -76,7 +76,7 @@ def _files_are_sites(layouts: list[Layout]) -> bool:
                 return True
             spans.append((first, last))
     return any(
-        len(layout.values) == 1 and roles.key(layout.sheet.table.header[layout.values[0]]) in ("", *roles.VALUES)
+        len(layout.values) == 1 and roles.bare_key(layout.sheet.table.header[layout.values[0]]) in ("", *roles.VALUES)
         for layout in layouts
     )
 
@@ -196,7 +196,7 @@ def _the_one_value(layout: Layout, wanted: str | None, yes_no: bool) -> int:
     chosen = (
         matching(table, layout.values, wanted)
         if wanted
-        else [k for k in able if roles.key(table.header[k]) in roles.VALUES] or able
+        else [k for k in able if roles.bare_key(table.header[k]) in roles.VALUES] or able
     )
     if not chosen:
         return table.require("the values", [wanted or "value"], "Name it with --value.")

@@ -87,7 +87,7 @@ def _collect(data: Any, file: str | None, options: SourceOptions, notes: Notes, 
 
     fixed = {name: other for name, other in beside.items() if set(other.dims) <= set(space)}
     ids = [name for name, other in fixed.items() if name == options.id or other.attrs.get("cf_role") == "timeseries_id"]
-    ids = ids or [name for name in fixed if roles.key(name) in roles.PLACES and fixed[name].ndim == len(space)]
+    ids = ids or [name for name in fixed if roles.bare_key(name) in roles.PLACES and fixed[name].ndim == len(space)]
     ids = ids[:1] or [str(axis) for axis in space if axis in fixed and array.sizes[axis] > 1]
     names = [",".join(parts) for parts in zip(*(_texts(by_site(fixed[name]), notes) for name in ids), strict=True)]
     if len(set(names)) < len(used):

@@ -51,6 +51,7 @@ def layout_of(sheet: Sheet, options: SourceOptions, yes_no: bool) -> Layout:
     ignored = {table.find(name) for name in options.ignore}
     kept = [k for k in range(len(table.header)) if k not in ignored]
     site = [table.require("the sites' names", [options.id], "Correct --id.")] if options.id else []
+    # The labels tell the rows apart. The time is those of them that spell one, or the one that --time names.
     labels = _row_labels(sheet, [k for k in kept if k not in site and not _is_asked(table, k, options)], options)
     time, stamps = times.stamps(table, labels)
     if options.time not in (None, "none") and not time:
@@ -76,7 +77,7 @@ def layout_of(sheet: Sheet, options: SourceOptions, yes_no: bool) -> Layout:
     if not time:
         time = [_occasion(sheet, [k for k in kept if k not in (*site, value, *left_out)])]
         stamps = table.columns[time[0]]
-    return Layout(sheet, time, stamps, site, [value], position, home=_home(table, site, readings))
+    return Layout(sheet, time, stamps, site, [value], position, home=_station_of_sensors(table, site, readings))
 
 
 def _long_by_order(sheet: Sheet, kept: list[int]) -> Layout:
@@ -99,7 +100,8 @@ def _occasion(sheet: Sheet, spare: list[int]) -> int:
     return named[0]
 
 
-def _home(table: Table, site: list[int], columns: list[int]) -> int | None:
+def _station_of_sensors(table: Table, site: list[int], columns: list[int]) -> int | None:
+    """Where the sites are sensors, any column that names the one station which they are all at."""
     sites_are_places = len(site) > 1 or cells.key(table.header[site[0]]) in roles.PLACES
     return None if sites_are_places else next(iter(constant_places(table, columns)), None)
 
@@ -129,4 +131,5 @@ def _position(table: Table, kept: list[int]) -> tuple[int, int] | None:
     if x is None or y is None:
         return None
     repeating = len(set(zip(table.columns[x], table.columns[y], strict=True))) <= max(1, len(table) / 2)
-    return (x, y) if repeating or len(roles.key(table.header[x])) > 1 else None
+    is_a_bare_x = len(roles.bare_key(table.header[x])) == 1
+    return None if is_a_bare_x and not repeating else (x, y)

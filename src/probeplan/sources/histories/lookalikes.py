@@ -1,6 +1,6 @@
 """Tables that could be read as a history with a column a site, but are probably something else.
 
-Each function tests for one such shape, and raises an error that offers the flags for either reading.
+Each function tests for one such shape, and raises an error that offers the flags for each plausible reading.
 """
 
 from __future__ import annotations

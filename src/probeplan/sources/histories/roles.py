@@ -1,4 +1,4 @@
-"""What a column's header suggests that it holds. Its cells must still agree."""
+"""What a column's header suggests that it holds. For most roles, its cells must then agree."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ ROW_LABELS = (
 STATISTICS = ("sd", "std", "stdev", "stddev", "se", "count", "min", "max")
 COUNTERS = ("record", "recno", "recnbr", "no", "nr", "n", "seq", "sequence", "counter", "entryid", "line", "scan")
 
-# In order of preference. A place may have several sensors, and one place's name may be another's too.
+# Of several such columns, that with the most distinct names is taken. This order breaks ties.
 PLACES = (
     "site", "station", "siteid", "stationid", "siteno", "stn", "stationsid", "sitecode", "stationcode", "staid",
     "stationnumber", "sitenumber", "aqsid", "gauge", "node", "location", "locationid", "monitoringlocationid",
@@ -90,30 +90,31 @@ _UPKEEP = re.compile(
 )
 
 
-def key(header: str) -> str:
+def bare_key(header: str) -> str:
+    """As `cells.key`, but without a unit in brackets. Times and axes go by this; names of sites by the whole header."""
     return cells.key(cells.without_unit(header))
 
 
 def names_time(header: str) -> bool:
-    return bool(_TIME.fullmatch(key(header)))
+    return bool(_TIME.fullmatch(bare_key(header)))
 
 
 def axis(header: str) -> str | None:
     """x or y, if it names a coordinate."""
-    name = re.sub(r"^(site|station|geo|decimal|dec)|(va|deg|dd)$", "", key(header))
+    name = re.sub(r"^(site|station|geo|decimal|dec)|(va|deg|dd)$", "", bare_key(header))
     return "x" if name in (*X_HEADERS, "laenge") else "y" if name in (*Y_HEADERS, "breite") else None
 
 
 def is_latitude(header: str) -> bool:
-    return axis(header) == "y" and ("lat" in key(header) or "breite" in key(header))
+    return axis(header) == "y" and ("lat" in bare_key(header) or "breite" in bare_key(header))
 
 
 def describes_a_site(header: str) -> bool:
-    return bool(axis(header) or _ABOUT_A_SITE.fullmatch(key(header)))
+    return bool(axis(header) or _ABOUT_A_SITE.fullmatch(bare_key(header)))
 
 
 def describes_an_instrument(header: str) -> bool:
-    return bool(_OF_AN_INSTRUMENT.search(key(header)))
+    return bool(_OF_AN_INSTRUMENT.search(bare_key(header)))
 
 
 def is_flag(header: str) -> bool:

@@ -112,7 +112,7 @@ def warn_of_shared_positions(names: list[str], x: Floats, y: Floats, notes: Note
 
 def warn_of_summaries(names: list[str], notes: Notes) -> None:
     """A sum of the other columns is the best thing to measure, and cannot be measured."""
-    if found := [name for name in names[:_MANY_SITES] if roles.key(name) in _SUMMARIES]:
+    if found := [name for name in names[:_MANY_SITES] if roles.bare_key(name) in _SUMMARIES]:
         notes.warnings.append(
             f"The sites include {some(found)}. If that only sums up the others, give --ignore {found[0]!r}."
         )

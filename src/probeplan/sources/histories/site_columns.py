@@ -95,7 +95,8 @@ def _acting_as_sites(found: Candidates) -> list[int]:
         if found.position and all(found.distinct(k) == 1 for k in found.position):
             return []
         able = [k for k in able if not roles.describes_an_instrument(table.header[k])]
-    able.sort(key=lambda k: cells.key(table.header[k]) == "table")  # InfluxDB's numbers, beside the series' names
+    # InfluxDB's `table` only numbers the series that another column names, so it is tried last.
+    able.sort(key=lambda k: cells.key(table.header[k]) == "table")
     return next(([k] for k in able if found.repeats(k) and found.tell_rows_apart(table.columns[k])), [])
 
 

@@ -20,7 +20,7 @@ def spell_out_serial_dates(table: Table) -> None:
     """In place. A spreadsheet that has lost its formats gives a date as the days since 1900."""
     for column, header in enumerate(table.header):
         if (
-            "date" in roles.key(header)
+            "date" in roles.bare_key(header)
             and all(map(_SERIAL_DATE.fullmatch, sample := table.sample(column, 200)))
             and sample
         ):
@@ -38,7 +38,7 @@ def spell_out_serial_dates(table: Table) -> None:
 def is_label(table: Table, column: int, leading: bool) -> bool:
     """Whether a column tells the rows apart, rather than holding a site's values."""
     header, texts = table.header[column], table.columns[column]
-    key, filled = roles.key(header), table.sample(column)
+    key, filled = roles.bare_key(header), table.sample(column)
     if roles.names_time(header) or _holds_dates(filled):
         return True
     if key in roles.SHORT_TIME and filled and all(map(str.isdecimal, table.sample(column, 200))):
@@ -80,7 +80,7 @@ def counts_up(texts: Sequence[str]) -> bool:
 
 def stamps(table: Table, labels: list[int]) -> tuple[list[int], Sequence[str]]:
     """Of the columns that label the rows, those that give the time, and each row's time as one text."""
-    keys = {roles.key(table.header[k]): k for k in reversed(labels)}
+    keys = {roles.bare_key(table.header[k]): k for k in reversed(labels)}
     clocks = [k for k in labels if (seen := table.sample(k)) and all(map(_CLOCK.fullmatch, seen))]
     days = [k for k in labels if k not in clocks and _holds_dates(table.sample(k))]
     hour, minute, *parts = (
@@ -99,7 +99,7 @@ def stamps(table: Table, labels: list[int]) -> tuple[list[int], Sequence[str]]:
         used = [
             k
             for k in labels
-            if roles.names_time(table.header[k]) or roles.key(table.header[k]) in roles.SHORT_TIME or k in clocks
+            if roles.names_time(table.header[k]) or roles.bare_key(table.header[k]) in roles.SHORT_TIME or k in clocks
         ]
         return used, joined(table, used)
 
@@ -137,7 +137,7 @@ def _holds_dates(filled: list[str]) -> bool:
 
 def _rank(header: str) -> int:
     """UTC has no repeated hour. The date of a row's last change, or the end of its period, is a last resort."""
-    key = roles.key(header)
+    key = roles.bare_key(header)
     return 2 if re.search("oflastchange|modified|end$|^end|to$", key) else 0 if re.search("utc|gmt", key) else 1
 
 

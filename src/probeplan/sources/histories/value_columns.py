@@ -17,7 +17,7 @@ def matching(table: Table, columns: list[int], wanted: str) -> list[int]:
     keys = {k: cells.key(roles.quantity(table.header[k])) for k in columns}
     for fits in (
         lambda k: table.called(k) == wanted,
-        lambda k: cells.key(wanted) in (keys[k], roles.key(table.header[k])),
+        lambda k: cells.key(wanted) in (keys[k], roles.bare_key(table.header[k])),
         lambda k: (
             roles.quantity(table.header[k]).casefold().startswith((f"{wanted.casefold()},", f"{wanted.casefold()} "))
         ),
@@ -39,7 +39,10 @@ def ask_for_value(names: Sequence[str], cause: str, *others: list[str]) -> Input
 
 
 def is_no_reading(table: Table, column: int, yes_no: bool) -> bool:
-    """Ids, codes, heights, quality flags and a logger's notes on itself. The header suggests, and the cells confirm."""
+    """Ids, codes, heights, quality flags and a logger's notes on itself.
+
+    A battery's voltage or a time zone is told by its header alone. For the others, the cells must agree.
+    """
     header = table.header[column]
     if yes_no:
         return roles.describes_a_site(header) and not _holds_yes_and_no(table, column)
@@ -54,7 +57,8 @@ def is_no_reading(table: Table, column: int, yes_no: bool) -> bool:
         return False  # flags and codes are whole numbers
     if roles.is_flag(header):
         return len(distinct) <= min(_MOST_FLAGS, max(2, len(table) // 2))
-    # ID and POC may also be a site and a pollutant, so they count as codes only if their values repeat.
+    # ID may be a site's name. POC is the EPA's number for an instrument, but also particulate organic carbon.
+    # So these two count as codes only if their values repeat.
     may_be_readings = cells.key(header) in ("id", "poc") and len(distinct) > len(table) / 2
     return roles.is_code(header) and not may_be_readings
 

@@ -17,7 +17,9 @@ from probeplan.solvers.gaussian.cuts.inequalities import Region
 from probeplan.solvers.gaussian.cuts.rule_rows import RuleRows
 
 _BASIC = highspy.HighsBasisStatus.kBasic
+_BY_COLUMNS, _MINIMISE = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
 _NEGLIGIBLE = 1e-6
+_MOST_FILL = 100.0  # keeps the program bounded
 
 
 class Basis(NamedTuple):
@@ -41,9 +43,9 @@ class Relaxed(NamedTuple):
     """The weight of each cut in the dual. They add up to 1, or are all 0 if the solver failed."""
     basis: Basis | None
     toll: Floats | float = 0.0
-    """By column, what the rules' rows take off its worth, in the dual."""
+    """The rules' rows, R @ x <= top, enter the dual bound with multipliers y >= 0. This is y @ R, by column."""
     allowance: float = 0.0
-    """What those rows give back: no plan that obeys pays more in tolls."""
+    """y @ top, and its rounding. Every plan that obeys has toll @ x <= allowance."""
 
     def least_fill(self, matrix: Floats) -> float:
         return float(self.shares @ matrix @ self.added)
@@ -88,11 +90,11 @@ class LinearProgram:
         lower = np.append(np.full(fixed, -np.inf), np.zeros(len(matrix)))
         upper = np.concatenate(([1.0], top, np.full(len(matrix), np.inf)))
         starts = entries.searchsorted(np.arange(columns + 1) * rows).astype(np.int32)
-        # By columns, minimising, with no offset and no integers. The least fill is capped, for want of any cut.
+        no_offset, no_integers = 0.0, np.zeros(columns + 1, np.int32)
         highs.passModel(
-            columns + 1, rows, len(entries), 1, 1, 0.0, objective, np.zeros(columns + 1), np.append(room, 100.0),
-            lower, upper, starts, (entries % rows).astype(np.int32), flat[entries],
-            np.zeros(columns + 1, np.int32),
+            columns + 1, rows, len(entries), _BY_COLUMNS, _MINIMISE, no_offset, objective, np.zeros(columns + 1),
+            np.append(room, _MOST_FILL), lower, upper, starts, (entries % rows).astype(np.int32), flat[entries],
+            no_integers,
         )  # fmt: skip
         if basis:
             start = highspy.HighsBasis()

@@ -15,7 +15,7 @@ import numpy as np
 
 from probeplan.arrays import Floats, Ints
 from probeplan.limits import ROUNDING
-from probeplan.objectives.variance import VarianceObjective, WorstVariance
+from probeplan.objectives.variance import MeanVariance, VarianceObjective, WorstVariance
 from probeplan.solvers.core.costs import WholeCosts
 from probeplan.solvers.core.effort import MEASURABLE_CUT_WORK, SMALL_CUT_WORK
 from probeplan.solvers.core.task import Task
@@ -38,7 +38,9 @@ def prover_for(task: Task, budget: float, work: float, polish: Callable[[Ints, f
     """None if the model cannot be split, or not with this much work."""
     assert isinstance(task.objective, VarianceObjective)
     least = 4 * step_work(nodes := len(task.objective.problem.nodes), nodes)
-    if least > work or task.choices.slack or not task.deadline.allows(least):
+    if least > work or not task.deadline.allows(least):
+        return None
+    if task.choices.slack:  # some free measurements have token prices, too small beside the rest for a linear program
         return None
     split = split_of(task.objective, task.choices, budget, task.deadline, work)
     if split is None or not len(split.prior):
@@ -55,6 +57,7 @@ class Prover:
         self._objective, self._choices, self._deadline = task.objective, task.choices, task.deadline
         self._split, self._polish, self._costs = split, polish, WholeCosts(task.choices)
         price, targets = self._costs.price[split.measurement], int(task.objective.problem.nodes.target.sum())
+        assert isinstance(task.objective, WorstVariance | MeanVariance), "each objective needs a cutter of its own"
         cutter = WorstCutter(split) if isinstance(task.objective, WorstVariance) else MeanCutter(split, price, targets)
         rule_rows = RuleRows(task.choices, split.measurement)
         self._search, self._counts = BranchAndCut(cutter, price, split.most, rule_rows, task.deadline), rule_rows.counts
@@ -95,42 +98,45 @@ class Prover:
             refuted = max(refuted, money) if outcome == REFUTED else refuted
             return outcome
 
-        def top() -> float:
+        def level_to_reach() -> float:
             return costs.cost(best) * (1 - max(gap * (1 - 1e-6), 2 * ROUNDING))
 
-        def standing(_: float = 0.0) -> tuple[float, float]:
+        def progress_figures(_: float = 0.0) -> tuple[float, float]:
             cost = self._choices.cost(best)
             return cost, min(cost, max(lower_bound, costs.money(costs.above(refuted)) if refuted >= 0 else 0.0))
 
-        self._climb(attempt, 0.0, top, standing, work)
-        return best, standing()[1]
+        self._climb(attempt, 0.0, level_to_reach, progress_figures, work)
+        return best, progress_figures()[1]
 
     def _climb(
         self,
         attempt: Attempt,
         lower_bound: float,
-        top: Callable[[], float],
-        standing: Callable[[float], tuple[float, float]],
+        level_to_reach: Callable[[], float],
+        progress_figures: Callable[[float], tuple[float, float]],
         work: float,
     ) -> float:
-        """The highest level up to `top()` that `attempt` refutes. A level is a threshold, or an amount of money.
+        """The highest level up to `level_to_reach()` that `attempt` refutes. A level is a threshold, or money.
 
-        An attempt may find a better plan, which lowers the top. `standing` gives the figures to report for a bound.
+        An attempt may find a better plan, which lowers that. `progress_figures` are what to report for a bound.
         """
-        search, high = self._search, top()
+        search, high = self._search, level_to_reach()
         end = search.work + work
         for tries in range(_ROOT_TRIES):
-            if lower_bound >= top() or search.work > end or self._deadline.expired():
+            if lower_bound >= level_to_reach() or search.work > end or self._deadline.expired():
                 return lower_bound
-            level = min(top(), (lower_bound + high) / 2 if tries else lower_bound + 0.75 * (high - lower_bound))
+            level = min(
+                level_to_reach(), (lower_bound + high) / 2 if tries else lower_bound + 0.75 * (high - lower_bound)
+            )
             if attempt(level, end - search.work, False) == REFUTED:
                 lower_bound = level
             else:
                 high = level
-            self._deadline.report("searching", *standing(lower_bound))
-        step, spent_before = (top() - lower_bound) / 16, 0.0
-        while lower_bound < top() and search.work < end and not self._deadline.expired():
-            level = top() if lower_bound + 1.3 * step > top() else lower_bound + step  # leave no sliver for the last
+            self._deadline.report("searching", *progress_figures(lower_bound))
+        step, spent_before = (level_to_reach() - lower_bound) / 16, 0.0
+        while lower_bound < level_to_reach() and search.work < end and not self._deadline.expired():
+            is_last = lower_bound + 1.3 * step > level_to_reach()  # or it would leave only a sliver
+            level = level_to_reach() if is_last else lower_bound + step
             began = search.work
             outcome = attempt(level, end - search.work, True)
             if outcome == REFUTED:
@@ -141,7 +147,7 @@ class Prover:
                     break
             elif outcome != FOUND:
                 break
-            self._deadline.report("searching", *standing(lower_bound))
+            self._deadline.report("searching", *progress_figures(lower_bound))
         return lower_bound
 
     def _value(self, counts: Ints) -> float:

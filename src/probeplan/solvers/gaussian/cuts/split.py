@@ -7,7 +7,8 @@ any vectors b and t, and any plan x,
     its variance >= p - b'Qb - the sum of t_f^2 over the factors that have a measured site
                       - the sum over columns j of x_j strength_j (c - Qb - At)^2 at j's site.
 
-Sites are scaled so that S + N has a unit diagonal.
+Sites are scaled so that S + N has a unit diagonal. D is called the *nugget*. A site's *strength* is the precision of
+its reading once that nugget counts as noise: 1 / (D + its noise - N). A column's strength is what its repeat adds.
 """
 
 from __future__ import annotations
@@ -43,6 +44,7 @@ class Split(NamedTuple):
     site: Ints
     strength: Floats
     most: Floats
+    """The repeats that the column stands for."""
 
 
 def split_of(
@@ -72,7 +74,11 @@ def split_of(
     site, own_noise = site[at], offered.noise_variance[usable[at]] / scale[site[at]]
 
     def strength(repeats: Ints) -> Floats:
-        """It is concave in a site's precision if the nugget exceeds the least noise, and else under its chord."""
+        """The site's strength with so many repeats, or an upper bound on it that is linear in them.
+
+        Where D >= N, strength is concave in the repeats, so adding up the columns' never understates it. Elsewhere it
+        is convex, and its chord up to measuring everything, N / (noise x D), is used.
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
             noise, least = own_noise / repeats, least_noise[site]
             found = np.where(

@@ -1,8 +1,7 @@
 """Regressions under a fractional plan, and the cut that any regression gives.
 
 `split.py` states the inequality, which holds for any vectors b and t. `point_of` prepares the regression that makes it
-tight at a given fractional plan. `tangents` turns any regression into the cut, with an allowance for rounding. The
-validity of every cut rests on that one function.
+tight at a given fractional plan. `tangents` turns any regression into the cut, with an allowance for rounding.
 """
 
 from __future__ import annotations
@@ -86,7 +85,12 @@ def _gains(
     start: Floats, sizes: Floats, unexplained: Floats, weights: Floats, presence: Floats, members: Ints,
     loadings: Floats, site: Ints, strength: Floats,
 ) -> Floats:  # fmt: skip
-    """Also lowers `start`. A factor is paid for there once, or else by each measurement on its sites."""
+    """The gains by target and column. In the terms of `split.py`, `weights` is b, and `load` is t_f.
+
+    `unexplained` comes in as c - Qb, and At is taken off it here. The term t_f^2 is owed if a site of the factor is
+    measured. If the fractional plan has a whole measurement there, it is taken off `start` `once`. If not, it is added
+    to the gain of `each` of those sites, which charges it at least once whenever it is owed.
+    """
     gain, each, count = np.empty((len(start), len(site))), np.empty(weights.shape[1]), np.zeros(len(members), np.int64)
     for f in range(len(members)):
         for j in members[f]:

@@ -37,7 +37,7 @@ _SCREEN_FROM = 16
 
 class Thinning(NamedTuple):
     tolerance: float
-    reach: Floats
+    careful_up_to: Floats
     """For each step, the cost above its cheapest label past which the tolerance grows."""
     width: int
     relax: bool
@@ -121,6 +121,10 @@ def worst_variance(composition: GaussianComposition, precision: Floats, counts: 
 def presolve(composition: GaussianComposition, offer: Offer, threshold: float) -> Floats:
     """For each step, the outside precision at its least and most, and the most that the outside demands.
 
+    These hold for every plan, because precision only grows with measurements. LOW is the outside's with the fewest
+    measured, so a demand under it is always met. HIGH is that with the most, so a demand over it never is. CAP is the
+    most supply that any outside target could use, even if all else supplies its least, so more is worth nothing.
+
     Raises `offer.fewest`, in place, where a target cannot do without its own measurement.
     """
     kind, source, noise, gain = composition.kind, composition.source, composition.noise, composition.gain
@@ -129,6 +133,7 @@ def presolve(composition: GaussianComposition, offer: Offer, threshold: float) -
     low, high, cap = around[LOW], around[HIGH], around[CAP]
     inside, demand = np.empty(len(kind)), np.empty(len(kind))
     messages(composition, precision, most, inside, high)
+    # A target that falls short with all else measured needs its own measurement.
     for step in range(len(kind)):
         j = source[step]
         if kind[step] == MEASURE and j >= 0:
@@ -139,6 +144,7 @@ def presolve(composition: GaussianComposition, offer: Offer, threshold: float) -
                 fewest[j] = max(fewest[j], int(min(repeats, most[j])))
     messages(composition, precision, fewest, inside, low)
 
+    # Upwards, the most that each subtree can demand. Then downwards, the most that all outside it can.
     threshold *= 1 - 1e-7  # a supply cut to exactly its demand could fall short by a rounding
     for step in range(len(kind)):
         j = source[step]
@@ -263,13 +269,17 @@ def _purge_dominated(labels: Floats, count: int, spare: Floats, bucket: Ints, st
 
 @inner
 def _purge_nearly_dominated(
-    labels: Floats, count: int, kept: Floats, covers: Floats, stairs: Floats, tolerance: float, reach: float,
-    low: float, share: float, relax: bool, stop: Ints,
+    labels: Floats, count: int, kept: Floats, covers: Floats, stairs: Floats, tolerance: float,
+    careful_up_to: float, low: float, share: float, relax: bool, stop: Ints,
 ) -> int:  # fmt: skip
     """Let each label stand for the dearer ones that it nearly dominates. Returns how many are kept.
 
     With `relax` it also takes their best supply and demand, so no plan is lost and the pass is a bound.
-    Labels much dearer than the cheapest are seldom used, so the tolerance grows past `reach`.
+    Labels much dearer than the cheapest are seldom used, so the tolerance grows past `careful_up_to`.
+
+    A kept label *covers* those with a little more supply or a little less demand. How little is a share of what
+    matters at this step: the label's own supply, plus its `share` of what the whole junction must supply. The cover
+    decides only how many labels are kept. The bound is true for any, since a relaxed label takes what it replaces.
     """
     width = height = 0
     for i in range(count):
@@ -282,8 +292,8 @@ def _purge_nearly_dominated(
             at -= 1
         # The dearest label may be the only one that can be completed, so a plan never gives it up.
         if at < 0 or (i == count - 1 and not relax):
-            excess = (labels[i, COST] - labels[0, COST]) / reach
-            slack = tolerance * (1 + (excess * excess) ** 2)
+            excess = (labels[i, COST] - labels[0, COST]) / careful_up_to
+            slack = tolerance * (1 + (excess * excess) ** 2)  # flat up to 1, and steep beyond
             covers[width, 0] = supply + slack * (supply + share * max(demand, low))
             covers[width, 1] = demand - slack * (demand + supply) if demand + supply < np.inf else demand
             _copy(labels, i, kept, width)
@@ -456,8 +466,8 @@ def compile_profiles(
         while (count > 2 and slack > 0) or count > thinning.width:
             slack = max(slack, 1e-9, lately if count > thinning.width else 0.0)
             size = _purge_nearly_dominated(
-                labels, count, spare, covers, stairs, slack, thinning.reach[step], low, composition.share[step],
-                thinning.relax, stop,
+                labels, count, spare, covers, stairs, slack, thinning.careful_up_to[step], low,
+                composition.share[step], thinning.relax, stop,
             )  # fmt: skip
             if size <= thinning.width:
                 thinned |= size < count

@@ -1,7 +1,8 @@
 """Running passes for the worst variance, and keeping what they found.
 
-A real pass leaves a plan, and a relaxed one leaves a lower bound on the cost of its threshold. Both are true whatever
-the budget, so the later points of a curve reuse them. This module also sets how hard each level thins its fronts.
+A real pass leaves a plan. A relaxed pass leaves a lower bound on the cost of its threshold, and so does a real one that
+had no need to thin. Both are true whatever the budget, so the later points of a curve reuse them. This module also sets
+how hard each level thins its fronts.
 """
 
 from __future__ import annotations
@@ -88,7 +89,7 @@ class WorstPasses:
         self.level = self._eased = 0
 
     def refine(self) -> bool:
-        """Move to wider fronts. False if there are none."""
+        """Move to wider fronts. False if there are none: the last level is the widest that fits in memory."""
         if self.level == LAST_LEVEL or self._out_of_memory:
             self.deadline.gave_up("memory_limit")
             return False
@@ -131,9 +132,9 @@ class WorstPasses:
         tolerance, width = fineness(self.level)
         tolerance *= 2.5**self._eased  # while width is what holds a pass back, finer fronts elsewhere are wasted
         if self._excess is None:
-            tolerance, reach = 10 * tolerance, np.full(len(self.composition.kind), np.inf)
+            tolerance, careful_up_to = 10 * tolerance, np.full(len(self.composition.kind), np.inf)
         else:  # be careful up to the costs that earlier passes chose
-            reach = 2 * 1.6 ** (self.level - self._eased) * self._typical_pick() + 1.5 * self._excess
-        thinning = compilation.Thinning(tolerance, reach, width, relax)
+            careful_up_to = 2 * 1.6 ** (self.level - self._eased) * self._typical_pick() + 1.5 * self._excess
+        thinning = compilation.Thinning(tolerance, careful_up_to, width, relax)
         found = self._runners[relax].run(offer, threshold, limit, thinning, self.level)
         return found, self._plan(found.counts) if found.counts is not None and not relax else None

@@ -11,6 +11,9 @@ import math
 
 from probeplan.solvers.trees.worst.pass_runner import PassResult
 
+# The true cost lies between a real pass's and a relaxed one's, and nearer the first: thinning costs a plan less.
+PLAN_WEIGHT, _BOUND_WEIGHT = 0.7, 0.3
+
 
 class Trend:
     """Guesses the threshold that a budget reaches. Over many picks, cost is close to a power of it."""
@@ -22,11 +25,17 @@ class Trend:
 
     def add(self, found: PassResult, relaxed: PassResult) -> None:
         if relaxed.cost > 0 and found.cost < math.inf and relaxed.cost < math.inf and relaxed.threshold > 0:
-            # Narrow fronts cost the relaxation about three times what they cost the plan.
-            threshold = 0.7 * math.log(found.threshold) + 0.3 * math.log(relaxed.threshold)
-            self._points.append((threshold, math.log(0.7 * found.cost + 0.3 * relaxed.cost)))
+            threshold = PLAN_WEIGHT * math.log(found.threshold) + _BOUND_WEIGHT * math.log(relaxed.threshold)
+            self._points.append((threshold, math.log(PLAN_WEIGHT * found.cost + _BOUND_WEIGHT * relaxed.cost)))
 
     def threshold(self, budget: float) -> float | None:
+        """The threshold that would cost the budget; None if there are not yet two points to tell."""
+        if (point := self._fit_slope(budget)) is None:
+            return None
+        return math.exp(min(point[0] + self._slope * (math.log(budget) - point[1]), 700))
+
+    def _fit_slope(self, budget: float) -> tuple[float, float] | None:
+        """Through the point nearest the budget, which is returned, and the next one that is clearly apart from it."""
         if budget <= 0 or not self._points:
             return None
         wanted = math.log(budget)
@@ -36,17 +45,17 @@ class Trend:
         for other_x, other_y in others:
             if abs(other_y - y) > 0.04 and (slope := (other_x - x) / (other_y - y)) < 0:
                 self._slope, self._sloped = slope, True
-                return math.exp(min(x + slope * (wanted - y), 700))
+                return x, y
         return None
 
     def crossing(self, one: PassResult, budget: float) -> float | None:
         """The threshold at which a pass like this would cost the budget, if its cost was near enough to tell."""
-        self.threshold(budget)  # which finds the slope there
+        self._fit_slope(budget)
         if not self._sloped or not budget / 1.3 < one.cost < 1.3 * budget:
             return None
         return float(one.threshold * (budget / one.cost) ** self._slope)
 
-    def blur(self, found: PassResult, relaxed: PassResult) -> float:
+    def threshold_change(self, found: PassResult, relaxed: PassResult) -> float:
         """The relative change in threshold that is worth the difference between two passes' costs."""
         return -self._slope * math.log(found.cost / relaxed.cost) if relaxed.cost > 0 else math.inf
 

@@ -49,8 +49,9 @@ def network_of_nodes(given: Input, table: Table, columns: NodeColumns) -> FlowNe
     if unknown and all(_NEXUS.fullmatch(texts[row]) for row in unknown):
         downstream[unknown] = _beyond_nexus(given, names, [texts[row] for row in unknown])
         said, unknown = f"{said}, a nexus, and from there into the next flowpath", []
-    if (downstream >= 0).all() and (own := downstream == np.arange(len(names))).any():
-        # Where no row has a blank link, naming itself is how the table marks an outlet.
+    own = downstream == np.arange(len(names))
+    if (downstream >= 0).all() and own[downstream[~own]].any():
+        # No link is blank, and rows flow into one that names itself. So that is how this table marks an outlet.
         downstream[own] = -1
         said += " (an outlet names itself)"
     matches = int((downstream >= 0).sum())
