@@ -48,12 +48,13 @@ def in_python(text: str) -> str:
         if not found["flag"]:
             return _METHODS.get(found["method"], found[0])
         value, rest = found["value"], found["last"] or ""
+        comma = "," if text.startswith(" --", found.end()) else ""  # between keywords
         if found["flag"] in SWITCHES:
-            return SWITCHES[found["flag"]] + (value or "") + rest
+            return SWITCHES[found["flag"]] + ((value or "") + rest or comma)
         if not value and rest and _OFFERING.search(text, 0, found.start()):
             value, rest = rest, ""
         keyword = _keyword(found["flag"])
-        return (f"{keyword}={_literal(value.strip())}" if value else f"`{keyword}`") + rest
+        return (f"{keyword}={_literal(value.strip())}" if value else f"`{keyword}`") + (rest or comma)
 
     return _FLAG.sub(spelt, text)
 

@@ -87,6 +87,7 @@ def test_errors_name_keywords_in_python_and_flags_in_the_command(examples, run):
         ("--gap 2 must be a fraction.", "gap=2 must be a fraction."),
         ("Keep one with --where POC=4.", "Keep one with where='POC=4'."),
         ("--budget and --reach are two goals.", "`budget` and `reach` are two goals."),
+        ("Give --amount sum --cumulative.", "Give amount='sum', cumulative=True."),
         ("Give --month-first if so.", "Give day_first=False if so."),
         ("the site '--odd' is unknown.", "the site '--odd' is unknown."),
     ],

@@ -110,7 +110,7 @@ class Problem:
             "Warnings": " ".join(map(in_python, self.warnings)),
         }
         rows = "".join(f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in facts.items() if text)
-        return f"<p><b>A {self.kind} problem</b></p><table>{rows}</table>"
+        return f"<p><b>{self.kind.capitalize()} problem</b></p><table>{rows}</table>"
 
     @property
     def starts_unknown(self) -> bool:

@@ -27,7 +27,7 @@ TOTAL_HEADERS = (
 _UNITS = {"km2|sqkm|skm|^subarea$|^uparea$": "km\u00b2", "kw$": "kW", "mw$": "MW", "areaha$": "ha"}
 # A lone column of numbers is taken for the amounts, unless it is plainly something else.
 _OTHERS = re.compile(
-    r"id$|node$|^fid|divergence|orde|strahler|level|share|frac|diam|leng|width|depth|size|slope|rough|manning|elev|invert"
+    r"id$|comi$|node$|^fid|divergence|orde|strahler|level|share|frac|diam|leng|width|depth|size|slope|rough|manning|elev|invert"
     r"|year|date|hydro?seq|ohm|^[rx](pu)?$|enabled|code$|type$|index|dia$"
 )
 _FLOW_WORDS = re.compile(r"area|load|flow|demand|disch|runoff|pop|gen(?:eration|kw|mw)|pv|[km]w$|kva$")
