@@ -89,6 +89,24 @@ def gaussian(seed, shape=None, wide=False):
     )
 
 
+def drainage(seed):
+    """A network of several outlets, with amounts that tie, vanish or are negative."""
+    rng = random.Random(seed)
+    n, shape = rng.randint(1, 10), rng.choice(SHAPES[:4])
+    below = [f"n{above[0]}" if above else None for above in parents(rng, n, shape)]
+    amounts = rng.choice(([1], [0, 1, 2, 5], [0.1, 0.2, 0.3, -0.4], None))
+    amount = [rng.choice(amounts) if amounts else rng.lognormvariate(0, 1.5) for _ in range(n)]
+    targets = _targets(rng, n)
+    amount[targets.index(True)] = amount[targets.index(True)] or 1
+    nodes = [
+        {"name": f"n{i}", "parents": {f"n{k}": 1 for k in range(n) if below[k] == f"n{i}"}, "variance": 1, "target": t}
+        for i, t in enumerate(targets)
+    ]
+    tests = _measurements(rng, [v["name"] for v in nodes], lambda: {"noise_variance": 0.1}, most_plans=400)
+    document = {"format": "probeplan/1", "kind": "gaussian", "nodes": nodes, "measurements": tests}
+    return document | {"drainage": {"downstream": below, "amount": amount}}
+
+
 def covariance(seed):
     """Whole-number loadings, so that a singular matrix is singular exactly."""
     rng = random.Random(seed)

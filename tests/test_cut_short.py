@@ -77,6 +77,9 @@ JOBS = {
     "worst on a tree": lambda *_: (river(), {}),
     "mean on a tree": lambda *_: (river(), {"objective": "mean"}),
     "a tree with rules": lambda *_: (river(spacing=3), {}),
+    "basins": lambda *_: (river(), {"objective": "basins"}),
+    "basins with rules": lambda *_: (river(spacing=3), {"objective": "basins"}),
+    "every division": lambda *_: (river(), {"objective": "basins", "method": "exhaustive"}),
     "boolean tree": lambda *_: (probeplan.load(cases.boolean(11, "tree")), {}),
     "large flows": lambda _, patch: (large(river(correlation=0.5), patch), {}),
     "large field": lambda files, patch: (large(stored("variogram.json", files), patch), {}),
@@ -127,7 +130,7 @@ def test_a_plan_cut_short_fits_and_its_bound_holds(job, files, monkeypatch):
         return
 
     threshold = whole.value * (1 + sign * 1e-6)
-    goal = {"min_chance" if problem.yes_no else "max_variance": threshold}
+    goal = {"reach": threshold}
     for result in list(each_cut(lambda: probeplan.plan(problem, **goal, **options))):
         assert result.status != "infeasible" and (result.bound or 0) <= whole.cost + 1e-9
         assert sign * result.achieved <= sign * threshold + 1e-9 or "more time" in str(result.warnings)

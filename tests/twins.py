@@ -232,3 +232,35 @@ class Discrete:
                     best, sum(self.best_strategy(budget - price, objective, p, (*taken, test["name"])) for p in parts)
                 )
         return best
+
+
+def basin_sizes(document, plan):
+    """By the node at which each basin ends. Every target's water is followed down to a meter or an outlet."""
+    names = [node["name"] for node in document["nodes"]]
+    onward = dict(zip(names, document["drainage"]["downstream"], strict=True))
+    metered = {m["node"] for m in document["measurements"] if plan.get(m["name"])}
+    sizes = {}
+    for node, amount in zip(document["nodes"], document["drainage"]["amount"], strict=True):
+        end = node["name"]
+        while end not in metered and onward[end] is not None:
+            end = onward[end]
+        sizes[end] = sizes.get(end, 0) + abs(amount) * node.get("target", True)
+    return sizes
+
+
+def basin_table(document):
+    """The (cost, largest basin) of every plan."""
+    return [(spent, max(basin_sizes(document, plan).values())) for plan, spent in plans(document)]
+
+
+def flow_covariance(downstream, sd, points, correlation, reach):
+    """Of the flows on a tree, and the matrix that adds up the local amounts. An outlet's `downstream` is -1."""
+    adding = np.zeros((len(sd), len(sd)))
+    for source in range(len(sd)):
+        node = source
+        while node >= 0:
+            adding[node, source], node = 1, downstream[node]
+    apart = np.linalg.norm(points[:, None] - points, axis=2)
+    local = correlation * np.outer(sd, sd) * np.exp(-apart / (reach or math.inf))
+    np.fill_diagonal(local, sd**2)
+    return adding @ local @ adding.T, adding

@@ -11,3 +11,8 @@ Bools = NDArray[np.bool_]
 def grouped(keys: Ints, size: int) -> tuple[Ints, Ints]:
     """`start` and `order` such that the items with key k are `order[start[k]:start[k + 1]]`, as first listed."""
     return np.append(0, np.bincount(keys, minlength=size).cumsum()), np.argsort(keys, kind="stable")
+
+
+def sums_by(keys: Ints, values: Floats, size: int = 0) -> Floats:
+    """For each key from 0, and for at least `size` of them, the sum of the values that have it."""
+    return np.bincount(keys, values, size).astype(np.float64, copy=False)

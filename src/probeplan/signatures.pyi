@@ -40,6 +40,7 @@ def load(
     meter_error: str | float | None = None,
     correlation: float | None = None,
     relative: bool = False,
+    records: Any = None,
     variogram: str | None = None,
     range: float | None = None,
     sill: float | None = None,
@@ -144,6 +145,9 @@ def load(
         The correlation of any two local amounts, from 0 (the default) to 1.
     relative : bool
         Judge each error as a share of its expected flow.
+    records : Any
+        A history of the flows at some gauges. The model is learnt from it, and answers are in its
+        units.
     variogram : str | None
         The variogram's shape: exponential, spherical or Gaussian. With `value`, what is not given is
         fitted.
@@ -248,6 +252,7 @@ def convert(
     meter_error: str | float | None = None,
     correlation: float | None = None,
     relative: bool = False,
+    records: Any = None,
     variogram: str | None = None,
     range: float | None = None,
     sill: float | None = None,
@@ -328,6 +333,7 @@ def inspect(
     meter_error: str | float | None = None,
     correlation: float | None = None,
     relative: bool = False,
+    records: Any = None,
     variogram: str | None = None,
     range: float | None = None,
     sill: float | None = None,
@@ -467,6 +473,7 @@ def batch(
     meter_error: str | float | None = None,
     correlation: float | None = None,
     relative: bool = False,
+    records: Any = None,
     variogram: str | None = None,
     range: float | None = None,
     sill: float | None = None,

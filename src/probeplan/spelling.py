@@ -26,7 +26,8 @@ _METHODS = {
 # Words that can follow a flag as its value, in the middle of a sentence.
 _CHOICES = (
     "flows|swmm|pandapower|readings|outcomes|points|covariance|newick|network|nodes|problem|none|dwf|length|ends|wide"
-    "|long|comma|point|auto|grid|greedy|saturate|exhaustive|mean|worst|accuracy|information|factors|tree|first|last"
+    "|long|comma|point|auto|grid|greedy|saturate|exhaustive|mean|worst|basins|accuracy|information"
+    "|factors|tree|first|last"
 )
 # A quoted name, or any word with a digit or a sign in it, or capitals that stand for a value.
 _VALUE = (

@@ -8,6 +8,8 @@ from probeplan.spelling import SWITCHES
 
 # Any other flag may be given only once, so advice replaces it.
 _REPEATABLE = ("--where", "--ignore", "--missing", "--root")
+# Flags that may not go with one that advice adds.
+_DISPLACED = {"--budget": ("--reach", "--max-variance", "--min-chance"), "--objective": ("--method", "--epsilon")}
 
 
 def commands(arguments: list[str], ways: list[list[str]]) -> list[str]:
@@ -25,8 +27,8 @@ def amended(arguments: list[str], flags: list[str]) -> list[str]:
         if flag in SWITCHES:
             added += [] if flag in kept else [flag]
             continue
-        if flag not in _REPEATABLE:
-            kept = _without(kept, flag)
+        for old in () if flag in _REPEATABLE else (flag, *_DISPLACED.get(flag, ())):
+            kept = _without(kept, old)
         value = next(words)
         added += [f"{flag}={value}"] if value.startswith("-") else [flag, value]
     return [*kept, *added, *arguments[end:]]

@@ -105,7 +105,7 @@ def score(
     plan: Annotated[
         str | None, Parameter(help="A plan that was saved with -o, or a table of sites' names or positions.")
     ] = None,
-    objective: Annotated[str | None, Parameter(help="worst or mean; or chance, accuracy or information.")] = None,
+    objective: Annotated[str | None, Parameter(help="What to judge by, as for plan.")] = None,
     json: Json = False,
     source: Source = _NO_SOURCE,
 ) -> int:
@@ -151,7 +151,8 @@ def update(
     with Deadline(search.time_limit):
         from probeplan.cli import run
 
-        return run.update(files, vars(source), results, {"budget": budget, "adaptive": adaptive, **vars(search)}, json)
+        options = {"budget": budget, "adaptive": adaptive, **vars(search)}
+        return run.update(files, vars(source), results, options, json, COMMAND_LINE.get([]))
 
 
 @app.command(sort_key=5)

@@ -10,9 +10,9 @@ from probeplan.sources.options import SourceOptions
 _GROUPS = {
     "Any source": "source sites noise unit label",
     "Targets and rules": "target candidate spacing quota",
-    "Rivers, sewers and feeders": "meter_error correlation relative spread variance_per_unit amount missing_amount "
-    "cumulative id link from_node to_node root snap share",
-    "Station histories (also --id)": "value every time layout ignore transpose header day_first model",
+    "Rivers, sewers and feeders": "records meter_error correlation relative spread variance_per_unit amount "
+    "missing_amount cumulative id link from_node to_node root snap share",
+    "Station histories and --records (also --id)": "value every time layout ignore transpose header day_first model",
     "Maps and fields (also --value)": "grid variogram range sill nugget",
     "Phylogenies": "tree rooted missing_length clip_negative length_field",
     "Bayesian networks": "given false_negative false_positive",
@@ -29,7 +29,7 @@ _SPELLINGS: dict[str, dict[str, Any]] = {
 def _grouped(cls: type[SourceOptions]) -> type[SourceOptions]:
     groups = {title: Group(title, sort_key=2 + k) for k, title in enumerate(_GROUPS)}
     home = {name: groups[title] for title, names in _GROUPS.items() for name in names.split()}
-    kinds = get_type_hints(SourceOptions) | {"sites": str | None}
+    kinds = get_type_hints(SourceOptions) | {"sites": str | None, "records": str | None}
     for field in fields(SourceOptions):
         flag = Parameter(group=home.get(field.name, groups["Any source"]), **_SPELLINGS.get(field.name, {}))
         cls.__annotations__[field.name] = Annotated[kinds[field.name], flag]
@@ -44,7 +44,7 @@ class SourceFlags(SourceOptions):
 @dataclass(frozen=True, kw_only=True)
 class SearchFlags:
     objective: str | None = None
-    """worst (the default) or mean variance; on a discrete network, chance (the default), accuracy or information."""
+    """worst (the default) or mean variance, or basins. Discrete: chance (the default), accuracy or information."""
     time_limit: float | None = None
     """Seconds for the whole run, which then gives the best plan so far, as Ctrl-C does."""
     gap: float = 1e-3

@@ -18,6 +18,7 @@ from probeplan.planning.explaining import QUICK_NODES
 from probeplan.planning.reporting import drawing_seconds
 from probeplan.presentation.page import check_can_draw
 from probeplan.presentation.plan_file import check_can_write
+from probeplan.presentation.wording import other_warnings
 from probeplan.sources.files import naming
 from probeplan.sources.load import paths_of
 
@@ -33,7 +34,7 @@ def plan(
     as_json: bool,
     arguments: list[str],
 ) -> int:
-    _check_outputs([output, report], [*files, source["sites"]], plan_file=output)
+    _check_outputs([output, report], [*files, source["sites"], source["records"]], plan_file=output)
     if report:
         check_can_draw()
     with _working(_name(files)):
@@ -46,8 +47,9 @@ def plan(
             result = probeplan.plan(problem, **options)
     # The answer goes out first, so that a file which cannot be written does not lose it.
     views.show_opening(problem, as_json)
+    views.show_better_question(result, arguments, as_json)
     terminal.show_json(result.to_dict()) if as_json else views.show_result(result)
-    terminal.show_notes(result.assumptions, result.warnings, as_json)
+    terminal.show_notes(result.assumptions, other_warnings(result), as_json)
     written = not output or result.status == "infeasible" or _write(output, result.save)
     if report:
         command = shlex.join(["probeplan", *arguments])
@@ -56,7 +58,7 @@ def plan(
 
 
 def inspect(files: list[str], source: _Options, report: str | None, as_json: bool, output: str | None) -> int:
-    _check_outputs([report], [*files, source["sites"]])
+    _check_outputs([report], [*files, source["sites"], source["records"]])
     if report:
         check_can_draw()
     with _working(_name(files)):
@@ -90,18 +92,20 @@ def curve(files: list[str], source: _Options, options: _Options, as_json: bool) 
     return _exit_status(found[-1])
 
 
-def update(files: list[str], source: _Options, results: str, options: _Options, as_json: bool) -> int:
+def update(
+    files: list[str], source: _Options, results: str, options: _Options, as_json: bool, arguments: list[str]
+) -> int:
     with _working(results):
         problem = probeplan.load(files, **source | {"decimal": None} if files[0].endswith(".json") else source)
         found = probeplan.update(problem, results, encoding=source["encoding"], decimal=source["decimal"], **options)
     views.show_opening(problem, as_json)
-    terminal.show_json(found.to_dict()) if as_json else views.show_update(found)
+    terminal.show_json(found.to_dict()) if as_json else views.show_update(found, arguments)
     terminal.show_notes(found.assumptions, found.warnings, as_json)
     return _exit_status(found.next) if found.next else 0
 
 
 def convert(files: list[str], source: _Options, output: str, as_json: bool) -> int:
-    _check_outputs([output], [*files, source["sites"]])
+    _check_outputs([output], [*files, source["sites"], source["records"]])
     with _working(_name(files)):
         problem = probeplan.convert(files, output, **source)
     views.show_opening(problem, as_json)

@@ -20,9 +20,10 @@ BAD_INPUT, NO_PLAN = 2, 3
 _COMPILING = "Compiling the solver. This happens once, and takes up to half a minute."
 
 
-def say(text: str = "", style: str = "") -> None:
+def say(text: str = "", style: str = "", may_wrap: bool = True) -> None:
+    """A command must not be wrapped, so that it can be copied."""
     console = Console()
-    console.print(Text(printable(text), style=style), soft_wrap=not console.is_terminal)
+    console.print(Text(printable(text), style=style), soft_wrap=not (console.is_terminal and may_wrap))
 
 
 def notice(text: str) -> None:

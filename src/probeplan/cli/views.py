@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import sys
+from functools import partial
 from typing import Any
 
+from probeplan.cli import advice
 from probeplan.cli.terminal import notice, say, show_table
 from probeplan.errors import count, some
 from probeplan.models import Problem
@@ -14,6 +16,7 @@ from probeplan.presentation.checklist import HEADER, checklist
 
 _BAR_WIDTH = 28
 _POSTERIOR_ROWS, _STEPS, _IGNORED_LISTED = 40, 20, 60
+_OTHER_BASINS, _HARDEST_SITES = 10, 8
 
 
 def show_opening(problem: Problem, as_json: bool) -> None:
@@ -32,6 +35,14 @@ def show_reading(problem: Problem) -> None:
         show_table(*table)
 
 
+def show_better_question(result: Result, arguments: list[str], as_json: bool) -> None:
+    if result.better_question:
+        ways = [list(flags) for flags in result.better_question.flags]
+        (notice if as_json else partial(say, style="yellow"))(wording.doubt(result))
+        for line in [*advice.commands(arguments, ways), *([] if as_json else [""])]:
+            notice(line) if as_json else say(line, may_wrap=False)
+
+
 def show_result(result: Result) -> None:
     say(wording.headline(result), "bold")
     if (steps := checklist(result, _STEPS))[0]:
@@ -39,6 +50,8 @@ def show_result(result: Result) -> None:
         say(steps[1], "dim")
     elif result.measurements:
         show_table(*tables.plan_table(result), remedy="-o plan.csv")
+    if (others := tables.other_basins_table(result))[1]:
+        show_table(*others, most=_OTHER_BASINS)
     if note := wording.table_note(result):
         say(note, "dim")
     for line in wording.findings(result):
@@ -50,7 +63,7 @@ def show_result(result: Result) -> None:
         say(note, "dim")
     if result.held_out:
         say(wording.held_out_note(result.held_out))
-        show_table(*tables.held_out_table(result.held_out))
+        show_table(*tables.held_out_table(result), most=_HARDEST_SITES)
 
 
 def show_score(score: Score, problem: Problem) -> None:
@@ -83,7 +96,7 @@ def show_curve(curve: Curve) -> None:
         say(f"{wording.STOPS[stops[0]]} at {count(len(stops), 'budget')}, where better plans may exist.", "yellow")
 
 
-def show_update(update: Update) -> None:
+def show_update(update: Update, arguments: list[str]) -> None:
     if update.pick is not None:
         say(f"Pick {update.pick}: it is true with probability {update.posterior[update.pick]['p_true']:.4g}.", "bold")
     elif tables.has_states(update.posterior):
@@ -93,6 +106,7 @@ def show_update(update: Update) -> None:
     show_table(*tables.posterior_table(update.posterior), _POSTERIOR_ROWS)
     if update.next:
         say("Next:")
+        show_better_question(update.next, arguments, as_json=False)
         show_result(update.next)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints
 from probeplan.documenting import with_field_docs
-from probeplan.models import AnyGaussian, Problem
+from probeplan.models import AnyGaussian, Nodes, Problem
 from probeplan.models.gaussian.inference import GaussianInference
 
 FEWEST_ROWS = 12
@@ -30,23 +30,53 @@ class Errors:
 
 @with_field_docs
 @dataclass(frozen=True)
+class SiteError:
+    """How well one site's readings were estimated without them, in the readings' own units."""
+
+    node: str
+    """The site's name."""
+    error: float
+    """The root mean squared error."""
+    bias: float
+    """The mean of the estimate less the reading."""
+    claimed: float
+    """The error that the model expected."""
+
+
+@with_field_docs
+@dataclass(frozen=True)
 class HeldOut:
-    """A plan made on the earlier rows of a history, tried on the later ones."""
+    """A model tried on readings that it was not given.
+
+    For a history, a plan is made on the earlier rows and tried on the later ones. For a network with records, each
+    gauge in turn is estimated from the others, in every row.
+    """
 
     training_rows: int
     """How many earlier rows the model and the plan were made from."""
     test_rows: int
     """How many later rows were rebuilt."""
     sites: tuple[str, ...]
-    """The sites of that plan, which may differ from those of the plan on the whole history."""
+    """The sites of that plan, which may differ from those of the plan on the whole history; or the gauges."""
     available: float
     """The share of those sites' later readings that exist."""
     claimed: Errors
     """The errors that the model expected."""
     observed: Errors
     """The errors that happened."""
-    random: Errors
-    """The median errors of random plans of the same cost."""
+    random: Errors | None = None
+    """For a history, the median errors of random plans of the same cost."""
+    by_site: tuple[SiteError, ...] | None = None
+    """The errors at each site that was estimated."""
+
+
+def relative_errors(check: HeldOut, nodes: Nodes) -> tuple[float, float]:
+    """Over its sites, the root mean square of the errors as shares of the expected values: observed, and claimed."""
+    pairs = np.array([(site.error, site.claimed) for site in check.by_site or ()])
+    size = np.abs(nodes.mean[[nodes.index[site.node] for site in check.by_site or ()]])
+    # Where load and generation cancel, the error is set against itself and not against next to nothing.
+    observed, claimed = np.sqrt(((pairs / np.maximum(size, 0.1 * pairs[:, 1])[:, None]) ** 2).mean(axis=0)).tolist()
+    return observed, claimed
 
 
 def split(values: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from probeplan.arrays import Floats, Ints
+from probeplan.arrays import Bools, Floats, Ints
 from probeplan.documenting import with_field_docs
 from probeplan.errors import InputError
 from probeplan.limits import MAX_NODES
@@ -51,6 +51,30 @@ class History:
     """That of each measurement's readings. The problem's own also allows for readings that never come."""
 
 
+class LeftOut(NamedTuple):
+    """By gauge, how its record was estimated from the other gauges' records."""
+
+    claimed: Floats
+    """The mean squared error that the model expected."""
+    observed: Floats
+    """The one that happened."""
+    bias: Floats
+    """The mean of the estimate less the reading."""
+    rows: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """The gauges from whose records a network's model was learnt."""
+
+    nodes: Ints
+    rows: int
+    available: float
+    """The share of the gauges' readings that exist."""
+    leave_each_out: Callable[[], LeftOut | None]
+    """It gives None if time runs out."""
+
+
 @with_field_docs
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Problem:
@@ -81,6 +105,8 @@ class Problem:
     """What looked wrong in the source, a sentence each."""
     history: History | None = None
     """The readings behind a model that was estimated from them."""
+    records: Records | None = None
+    """The gauges behind a network's model, if it was learnt from their records."""
     rules: Rules = dataclasses.field(default_factory=Rules)
     """The spacing and the quotas that every plan obeys."""
     survey: Survey | None = None
@@ -122,6 +148,10 @@ class Problem:
         other = copy.copy(self)
         vars(other).update(parts)
         return other
+
+    def is_measured(self, counts: Ints) -> Bools:
+        """By node, whether a plan takes any measurement there. `counts` are the repeats of each measurement."""
+        return np.bincount(self.measurements.node[counts > 0], minlength=len(self.nodes)) > 0
 
     def as_read(self) -> Measurements:
         """The measurements, with the noise that a reading has once it is in hand."""

@@ -1,4 +1,4 @@
-"""What a source tells beyond the model. No solver reads it: it serves the answer's words, maps and files."""
+"""What a source tells beyond the model. It serves the answer's words, maps and files, and the objective basins."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from probeplan.arrays import Bools, Floats, Ints
+from probeplan.arrays import Bools, Floats, Ints, sums_by
 
 
 class Flows(NamedTuple):
@@ -19,13 +19,22 @@ class Flows(NamedTuple):
     ashore: Bools | None = None
     """Nodes that are no channel, such as stretches of coast."""
 
-    def basins(self, measured: Bools) -> Ints:
-        """The first measured node that each drains through, itself included; -1 if there is none."""
+    def ends(self, measured: Bools) -> Ints:
+        """Where each node's basin ends: at the first measured node from it on, or else at its outlet."""
         own = np.arange(len(measured))
         reach = np.where(measured | (self.downstream < 0), own, self.downstream)
         while ((further := reach[reach]) != reach).any():
             reach = further
-        return np.where(measured[reach], reach, -1)
+        return reach
+
+    def basins(self, measured: Bools) -> Ints:
+        """The same, with -1 where no node on the way is measured."""
+        end = self.ends(measured)
+        return np.where(measured[end], end, -1)
+
+    def totals(self, measured: Bools) -> Floats:
+        """By node, the amount in the basin that ends there."""
+        return sums_by(self.ends(measured), self.amount, len(measured))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -4,15 +4,26 @@ from __future__ import annotations
 
 from probeplan.errors import InputError, did_you_mean
 from probeplan.models import Problem
-from probeplan.objectives.base import Evaluation, Objective, Target, Verdict
+from probeplan.objectives.base import Basin, BetterQuestion, Evaluation, Objective, Target, Verdict
+from probeplan.objectives.basins import Basins
 from probeplan.objectives.chance import Chance
 from probeplan.objectives.diagnosis import Accuracy, Information
 from probeplan.objectives.variance import MeanVariance, WorstVariance
 
-__all__ = ["OBJECTIVES", "Evaluation", "Objective", "Target", "Verdict", "objective_for", "objective_named"]
+__all__ = [
+    "OBJECTIVES",
+    "Basin",
+    "BetterQuestion",
+    "Evaluation",
+    "Objective",
+    "Target",
+    "Verdict",
+    "objective_for",
+    "objective_named",
+]
 
 # The first that serves a model is its default.
-OBJECTIVES: list[type[Objective]] = [WorstVariance, MeanVariance, Chance, Accuracy, Information]
+OBJECTIVES: list[type[Objective]] = [WorstVariance, MeanVariance, Basins, Chance, Accuracy, Information]
 
 
 def objective_for(problem: Problem, asked: str | None = None) -> Objective:
@@ -24,7 +35,7 @@ def objective_for(problem: Problem, asked: str | None = None) -> Objective:
             return objective(problem)
     options = [objective.option for objective in serving]
     raise InputError(
-        f"--objective {asked!r} must be {' or '.join(options)} on a {problem.family} model."
+        f"--objective {asked!r} must be {', '.join(options[:-1])} or {options[-1]} on a {problem.family} model."
         + did_you_mean(str(asked), options)
     )
 

@@ -13,6 +13,9 @@ from probeplan.models import Problem
 from probeplan.models.conditioning import Conditioned, Taken
 from probeplan.notes import Notes
 
+BARELY = 0.03
+"""A plan that takes less than this share off an error has barely moved it."""
+
 
 @with_field_docs
 @dataclass(frozen=True)
@@ -40,6 +43,32 @@ class Verdict:
     """That state's probability."""
 
 
+@with_field_docs
+@dataclass(frozen=True, slots=True)
+class Basin:
+    """The part of a network that drains to one meter, or to an outlet without passing any."""
+
+    node: str
+    """The name of the node at which it ends."""
+    amount: float
+    """Its size."""
+    flow: float
+    """The expected flow at that node, which includes the basins above."""
+    metered: bool
+    """Whether that node has a meter."""
+
+
+@with_field_docs
+@dataclass(frozen=True)
+class BetterQuestion:
+    """Why a plan is not worth building, though it may be the best for the question that was asked."""
+
+    reason: str
+    """What is wrong, why, and what to ask instead."""
+    flags: tuple[tuple[str, ...], ...] = ()
+    """For each better question, the flags that ask it."""
+
+
 class Findings(TypedDict, total=False):
     """The result's fields that only some objectives have."""
 
@@ -48,6 +77,7 @@ class Findings(TypedDict, total=False):
     worst_before: Target
     limiting: tuple[Target, ...]
     likeliest: tuple[Verdict, ...]
+    basins: tuple[Basin, ...]
 
 
 class Evaluation(NamedTuple):
@@ -71,6 +101,8 @@ class Words:
     in_percent: bool = False
     unit: str | None = None
     """None where it is the data's own."""
+    weighted: bool = True
+    """Whether the targets' weights count, and with them `--relative`."""
     noun: str
     """What the value itself is, and so what a gap is a share of."""
     score: str
@@ -79,6 +111,8 @@ class Words:
     """A sentence on the value itself, from `{before}` and `{after}`, where another figure is shown."""
     meaning: str
     """For a reader with no statistics."""
+    extras: str = "to lower the average"
+    """What the money is spent on that cannot improve the objective."""
     node_label: str
     """What `Objective.by_node` gives."""
     node_field: str = "value"
@@ -151,6 +185,18 @@ class Objective(ABC):
     def limiting(self, evaluation: Evaluation) -> tuple[Target, ...] | None:
         return None
 
-    def cautions(self, evaluation: Evaluation) -> list[str]:
-        """Warnings about a value."""
+    def cautions(self, counts: Ints, evaluation: Evaluation) -> list[str]:
+        """Warnings about a plan and its value."""
         return []
+
+    def better_question(self, counts: Ints, before: Evaluation, after: Evaluation) -> BetterQuestion | None:
+        """Where a plan is of little use however good its value is, why, and what to ask instead."""
+        if not self.barely_moves(before, after):
+            return None
+        return BetterQuestion(
+            f"This plan barely changes the {self.words.noun}, because what this budget can buy says little about the "
+            "targets. Offer other measurements, or raise the budget."
+        )
+
+    def barely_moves(self, before: Evaluation, after: Evaluation) -> bool:
+        return after.loss > (1 - BARELY) * before.loss > 0

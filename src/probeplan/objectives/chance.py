@@ -14,8 +14,10 @@ from probeplan.models.conditioning import Conditioned, Taken
 from probeplan.models.discrete.conditioning import condition, without_findings
 from probeplan.models.discrete.picking import FULL_EFFORT, Picking
 from probeplan.notes import Notes
-from probeplan.objectives.base import Evaluation, Findings, Verdict, Words
+from probeplan.objectives.base import BetterQuestion, Evaluation, Findings, Verdict, Words
 from probeplan.objectives.outcomes import OutcomeObjective
+
+_LITTLE_MORE = 1.1
 
 
 class Chance(OutcomeObjective):
@@ -55,11 +57,31 @@ class Chance(OutcomeObjective):
                 "Such a test is read backwards (flipped): a negative counts as a positive."
             )
         if problem.nodes.target.sum() == 1:
-            self.warnings.append(
-                f"{problem.nodes.names[problem.nodes.target.argmax()]!r} is the only target, so it is the pick "
-                "whatever the tests show, and no test can raise this chance. To ask how often the tests tell "
-                "whether it is true, give --objective accuracy."
-            )
+            self.warnings.append(self._about_one_target)
+
+    @property
+    def _about_one_target(self) -> str:
+        nodes = self.problem.nodes
+        return (
+            f"{nodes.names[nodes.target.argmax()]!r} is the only target, so it is the pick whatever the tests show, "
+            "and no test can raise this chance. To ask how often the tests tell whether it is true, give "
+            "--objective accuracy."
+        )
+
+    def better_question(self, counts: Ints, before: Evaluation, after: Evaluation) -> BetterQuestion | None:
+        nodes, offered, accuracy = self.problem.nodes, self.problem.measurements, (("--objective", "accuracy"),)
+        if nodes.target.sum() == 1:
+            return BetterQuestion(self._about_one_target, accuracy)
+        # A search tests the places that it picks from. Where only symptoms can be tested, it is a diagnosis.
+        is_diagnosis = not nodes.target[offered.node[offered.most > 0]].any()
+        if not self.barely_moves(before, after) and not (is_diagnosis and after.value < _LITTLE_MORE * before.value):
+            return None
+        return BetterQuestion(
+            "This plan barely raises the chance, because the objective chance asks for one target that is true, and "
+            "the likeliest one stays the pick after most results. To find out which targets are true, as in a "
+            "diagnosis, give --objective accuracy.",
+            accuracy,
+        )
 
     def evaluate(self, counts: Ints, effort: float | None = None) -> Evaluation:
         miss, error = self.inference.miss(counts, effort or FULL_EFFORT)

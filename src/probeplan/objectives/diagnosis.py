@@ -25,7 +25,7 @@ from probeplan.models.discrete.inference import (
 from probeplan.models.discrete.junction import JunctionTree
 from probeplan.models.discrete.tally import Tally
 from probeplan.notes import Notes
-from probeplan.objectives.base import Evaluation, Findings, Words
+from probeplan.objectives.base import BetterQuestion, Evaluation, Findings, Words
 from probeplan.objectives.outcomes import OutcomeObjective
 
 FULL_EFFORT, _MOST_CELLS, _MOST_SCENARIOS = 2e9, 2e7, 100_000
@@ -80,7 +80,7 @@ class Diagnosis(OutcomeObjective):
         )
         return Evaluation(self.value_of(loss), loss, error, by_node, overstated=counted)
 
-    def cautions(self, evaluation: Evaluation) -> list[str]:
+    def cautions(self, counts: Ints, evaluation: Evaluation) -> list[str]:
         return [
             "The network is too tangled for exact inference, so this value is that of diagnoses learned from sampled "
             "cases. Those of the network itself can only be better."
@@ -210,6 +210,16 @@ class Accuracy(Diagnosis):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.weight = self.weight / (self.weight.sum() or 1.0)
+
+    def better_question(self, counts: Ints, before: Evaluation, after: Evaluation) -> BetterQuestion | None:
+        if not self.barely_moves(before, after):
+            return None
+        return BetterQuestion(
+            "This plan barely raises the accuracy, because no results that this budget can buy would often overturn "
+            "the first guess, as with a rare fault. --objective information also counts a result that only shifts the "
+            "odds.",
+            (("--objective", "information"),),
+        )
 
     def each(self, joint: Floats) -> Floats:
         return np.asarray(joint.sum(axis=1) - joint.max(axis=1))

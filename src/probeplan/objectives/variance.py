@@ -16,9 +16,12 @@ from probeplan.models.gaussian.conditioning import condition
 from probeplan.models.gaussian.inference import GaussianInference
 from probeplan.models.gaussian.rounding import HARMLESS
 from probeplan.notes import Notes
-from probeplan.objectives.base import Evaluation, Findings, Objective, Target, Words
+from probeplan.objectives.base import BARELY, BetterQuestion, Evaluation, Findings, Objective, Target, Words
+from probeplan.objectives.variance_doubts import about_no_change, about_repeats, repeating_sites
 
 _TARGETS_LISTED = 20
+# Each site that is tried for repeating another takes one inference. A pair of repeats may well be meant.
+_SITES_TRIED, _DOUBTING_NANOSECONDS, _FEWEST_REPEATS = 30, 4e8, 3
 
 
 def variance_words(summary: str, adjective: str, scope: str) -> Words:
@@ -118,7 +121,27 @@ class VarianceObjective(Objective):
         found = found[np.argsort(-weighted[found], kind="stable")[:_TARGETS_LISTED]]
         return tuple(Target(nodes.names[i], float(variance[i]), float(nodes.weight[i])) for i in found.tolist())
 
-    def cautions(self, evaluation: Evaluation) -> list[str]:
+    def barely_moves(self, before: Evaluation, after: Evaluation) -> bool:
+        return math.sqrt(after.value) > (1 - BARELY) * math.sqrt(before.value) > 0
+
+    def better_question(self, counts: Ints, before: Evaluation, after: Evaluation) -> BetterQuestion | None:
+        nodes, offered, is_worst = self.problem.nodes, self.problem.measurements, self.judged_by == "worst"
+        assert before.by_node is not None and after.by_node is not None
+        most = min(_SITES_TRIED, int(_DOUBTING_NANOSECONDS / self.work(offered.installed, 0)))
+        if most >= _FEWEST_REPEATS:
+            known = before.by_node - nodes.subgrid_variance
+            repeating, tried = repeating_sites(self.inference, counts, known, most)
+            if len(repeating) >= max(_FEWEST_REPEATS, tried / 2):
+                return about_repeats(self.problem, repeating, is_worst)
+        if not self.barely_moves(before, after):
+            return None
+        weighted = (nodes.weight * after.by_node)[nodes.target]
+        tied = int((weighted >= (1 - BARELY) ** 2 * weighted.max()).sum())
+        is_quick = self.work(offered.most, 0) < _DOUBTING_NANOSECONDS
+        could_move = not is_quick or not self.barely_moves(before, self.evaluate(offered.most))
+        return about_no_change(self.problem, is_worst, tied, could_move)
+
+    def cautions(self, counts: Ints, evaluation: Evaluation) -> list[str]:
         if evaluation.overstated:
             return [
                 "With so many readings, each node was estimated from those that bear on it most. "

@@ -58,6 +58,8 @@ def batch(
     current().report("planning")
     if isinstance(source.sites, str):
         source = replace(source, sites=File.read(source.sites))
+    if isinstance(source.records, str) and not os.path.isdir(source.records):
+        source = replace(source, records=File.read(source.records))
     entries: dict[int, Entry] = {}
     jobs: dict[int, workers.Job] = {}
     for at, path in enumerate(paths):

@@ -51,14 +51,30 @@ class Planner:
             return self._answer(goal, solution, solution.counts)
         solution = self._solver.solve(goal)
         counts, cut_short = solution.counts, self._deadline.stopped_by
-        if goal.budget is not None and not self._thrifty and len(self._choices.open(goal.budget, counts)):
-            useless = cut_short and (counts == self._choices.base).all()  # the greedy plan follows anyway
-            counts = counts if useless else self._task.greedy.with_extras(counts, goal.budget)
+        is_empty = cut_short and (counts == self._choices.base).all()  # the greedy plan follows anyway
+        if goal.budget is not None and not self._thrifty and not is_empty:
+            counts = self._task.greedy.with_extras(counts, goal.budget)
+            solution = replace(solution, counts=self._task.greedy.without_extras(counts, solution.counts))
         # A search that was cut short, or allowed to stop far from the best, may be behind a greedy rule.
         doubtful = cut_short or (goal.gap > _LOOSE_GAP and solution.bound is not None)
         if doubtful and (quick := self._last_resort.better(goal, counts)) is not None:
             solution, counts = replace(solution, counts=quick, fields=None), quick
         return self._answer(goal, solution, counts)
+
+    def questioned(self, answer: Answer) -> Answer:
+        """With a better question, if its plan is of little use. A plan that was cut short may be that anyway."""
+        budget = answer.cost if answer.budget is None else answer.budget
+        if answer.stopped_by or self._deadline.expired() or not len(self._choices.open(budget, self._choices.base)):
+            return answer
+        after = self._objective.evaluate(answer.counts)
+        if answer.budget is None and self._objective.barely_moves(self._before, after):
+            return answer  # so little was asked for
+        if (question := self._objective.better_question(answer.counts, self._before, after)) is None:
+            return answer
+        if answer.budget is None:  # a value to reach means nothing under another objective
+            question = replace(question, flags=tuple((*flags, "--budget", f"{budget:g}") for flags in question.flags))
+        warnings = dict.fromkeys((question.reason, *answer.warnings))
+        return replace(answer, better_question=question, warnings=tuple(warnings))
 
     def finishing_seconds(self) -> float:
         """What to keep back from a search, so that the work after it ends in time."""
@@ -182,7 +198,7 @@ class Planner:
             "achieved": found.value,
             "standard_error": found.standard_error,
             "assumptions": self._problem.assumptions,
-            "warnings": (*objective.warnings, *objective.cautions(found)),
+            "warnings": (*objective.warnings, *objective.cautions(counts, found)),
             "problem": self._problem,
             "counts": counts,
             **objective.findings(counts, self._before, found, missed),

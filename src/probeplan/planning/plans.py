@@ -9,6 +9,7 @@ from probeplan.models import Problem
 from probeplan.objectives import objective_for
 from probeplan.planning.adapting import adapted, check_can_adapt
 from probeplan.planning.checking import checked
+from probeplan.planning.checking_gauges import checked_on_gauges
 from probeplan.planning.curves import curve_points
 from probeplan.planning.explaining import explained, is_quick_to_explain
 from probeplan.planning.forecasting import forecasted
@@ -68,14 +69,14 @@ def plan(
     grid
         For the method grid, any of its steps p, f, g and r, and the reward's range a and b.
     objective
-        On a Gaussian model, worst (the default) or mean, of the targets' variances. On a discrete network, chance
-        (the default), accuracy or information.
+        On a Gaussian model, worst (the default) or mean, of the targets' variances. On a river, sewer or feeder also
+        basins, the amount in the largest. On a discrete network, chance (the default), accuracy or information.
     thrifty
         Leave unspent the money that cannot improve the objective.
     explain
         Add what is lost without each measurement, and its best substitute. None does so where that is quick.
     check
-        For a history, try the model on held-out rows and forecast its errors.
+        For a history, try the model on held-out rows and forecast its errors. With records, try it on each gauge.
     adaptive
         On a discrete network, choose each test after the results before it. The result then has a `strategy`.
     progress
@@ -98,25 +99,26 @@ def plan(
                 answer = Planner(task).plan(goal)
             with deadline.share(0.8):
                 return Result(**vars(answer if answer.value is None else adapted(task, goal, answer)))
-        planner, check = (
-            Planner(task, thrifty),
-            check and problem.history is not None and problem.history.refit is not None,
-        )
+        planner, can_refit = Planner(task, thrifty), problem.history is not None and problem.history.refit is not None
+        check = check and (can_refit or problem.records is not None)
         ruled = problem.rules.bind or bool(problem.rules.passed_over)
         fraction = _BEFORE_A_CHECK if check or ruled else _BEFORE_EXPLAINING if explain else 1.0
         with deadline.share(fraction, keep=planner.finishing_seconds()):
             answer = planner.plan(goal)
         if answer.status != "infeasible" and deadline.stopped_by != "interrupt":
+            answer = planner.questioned(answer)
             if ruled:
                 with deadline.share(0.4 if check else 0.7):
                     answer = priced(task, goal, answer)
             if explain or (explain is None and is_quick_to_explain(answer)):
                 with deadline.share(0.3 if check else 1.0):
                     answer = explained(task, answer)
-            if check:
+            if check and can_refit:
                 with deadline.share(0.6):
                     answer = forecasted(task, answer)
                 answer = checked(task, answer)
+            if check and problem.records:
+                answer = checked_on_gauges(task, answer)
         return Result(**vars(answer))
 
 

@@ -84,8 +84,8 @@ def score(
         cost=choices.cost(counts),
         standard_error=found.standard_error,
         limiting=chosen.limiting(found),
-        assumptions=problem.assumptions,
-        warnings=(*chosen.warnings, *chosen.cautions(found)),
+        assumptions=chosen.problem.assumptions,
+        warnings=(*chosen.warnings, *chosen.cautions(counts, found)),
     )
 
 

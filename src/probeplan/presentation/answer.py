@@ -11,7 +11,7 @@ from probeplan.documenting import with_field_docs
 from probeplan.estimation.forecast import Forecast
 from probeplan.estimation.held_out import HeldOut
 from probeplan.models import Problem
-from probeplan.objectives import Target, Verdict
+from probeplan.objectives import Basin, BetterQuestion, Target, Verdict
 from probeplan.presentation.numbers import Scale, scale_of
 from probeplan.solvers.paper.fields import GridFields
 
@@ -119,6 +119,8 @@ class Answer(GridFields):
     """On a Gaussian model, the least certain target before the plan."""
     limiting: tuple[Target, ...] | None = None
     """The least certain targets under the plan, or those that block an infeasible goal."""
+    basins: tuple[Basin, ...] | None = None
+    """Under the objective basins, every basin, largest first."""
     pick_if_negative: str | None = None
     """Under the objective chance, the target to pick if every test is negative."""
     likeliest: tuple[Verdict, ...] | None = None
@@ -139,6 +141,8 @@ class Answer(GridFields):
     """For a history, how a plan from its earlier rows did on its later ones."""
     forecast: Forecast | None = None
     """For a history, the errors to expect on new readings."""
+    better_question: BetterQuestion | None = None
+    """If the plan is of little use, why, and what to ask instead. Its reason is also the first warning."""
     assumptions: tuple[str, ...] = ()
     """How the input was turned into a model, a sentence each."""
     warnings: tuple[str, ...] = ()

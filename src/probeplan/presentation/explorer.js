@@ -15,6 +15,8 @@
   const shade = (value) => Math.min(SHADES - 1, Math.floor((value / top) * SHADES) || 0);
   const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: 4 });
   let width, height, zoom, fitted, left, base, plan, drag;
+  const colourOf = (i) => (plan.basins ? data.palette[plan.basins[i]] : data.targets[i] && colours[shade(plan.values[i])]) || "#b5b5b5";
+  const mostFlow = data.flows.reduce((most, v) => Math.max(most, Math.abs(v)), 0) || 1;
   const x = (value) => left + value * zoom, y = (value) => base - value * zoom;
 
   function fit() {
@@ -35,13 +37,14 @@
   function drawLines() {
     const paths = new Map();
     for (let k = 0, open = false; k < lines.length; k += 2) {
-      const owner = data.owners[k / 2] ?? -1, key = data.targets[owner] ? shade(plan.values[owner]) : -1;
+      const owner = data.owners[k / 2] ?? -1;
+      const key = owner < 0 ? "#b5b5b5 1" : `${colourOf(owner)} ${1.5 + Math.round(3 * Math.sqrt(Math.abs(data.flows[owner]) / mostFlow))}`;
       if (!paths.has(key)) paths.set(key, new Path2D());
       if (lines[k] !== null) paths.get(key)[open ? "lineTo" : "moveTo"](x(lines[k]), y(lines[k + 1]));
       open = lines[k] !== null;
     }
     for (const [key, path] of paths) {
-      [pen.strokeStyle, pen.lineWidth] = key < 0 ? ["#b5b5b5", 1] : [colours[key], 1.5 + key / 16];
+      [pen.strokeStyle, pen.lineWidth] = key.split(" ");
       pen.stroke(path);
     }
   }
@@ -59,9 +62,11 @@
   function drawKey(marks) {
     pen.fillStyle = "#fffe";
     pen.fillRect(0, height - 46, width, 46);
-    colours.forEach((colour, k) => { pen.fillStyle = colour; pen.fillRect(12 + 6 * k, height - 38, 6.5, 10); });
+    const swatches = plan.basins ? data.palette : colours, each = 192 / swatches.length;
+    swatches.forEach((colour, k) => { pen.fillStyle = colour; pen.fillRect(12 + each * k, height - 38, each + 0.5, 10); });
     pen.fillStyle = "#333";
-    pen.fillText(`${data.what}: 0 to ${figure(top < Infinity ? top : 0)}${data.unit} or more`, 12, height - 12);
+    const range = `${data.what}: 0 to ${figure(top < Infinity ? top : 0)}${data.unit} or more`;
+    pen.fillText(plan.basins ? "A colour for each meter's basin; grey has no meter" : range, 12, height - 12);
     marks.filter(([, which]) => which.length).forEach(([kind, , name], k) => {
       mark(kind, 235 + 125 * k, height - 33, 7);
       pen.fillText(name, 248 + 125 * k, height - 28);
@@ -80,7 +85,7 @@
     drawLines();
     const room = ((data.owners.length ? 40 : 170) / Math.sqrt(count)) * (zoom / fitted), radius = Math.max(1, Math.min(7, room));
     for (let i = 0; i < count; i++) {
-      pen.fillStyle = data.targets[i] ? colours[shade(plan.values[i])] : "#aaa";
+      pen.fillStyle = colourOf(i);
       pen.beginPath();
       pen.arc(x(points[2 * i]), y(points[2 * i + 1]), data.targets[i] ? radius : radius / 2, 0, 7);
       pen.fill();

@@ -17,6 +17,7 @@ from probeplan.objectives import objective_for
 from probeplan.output import printable
 from probeplan.presentation import wording
 from probeplan.presentation.answer import Answer
+from probeplan.presentation.figures.basins import COLOURS, colour_by_basin
 from probeplan.presentation.figures.layout import Placement, aspect_of, lines_of, metres_of, outlets_of
 from probeplan.presentation.figures.network import node_values
 from probeplan.presentation.numbers import money
@@ -81,6 +82,9 @@ def _data(result: Answer, plans: list[Answer], layout: Placement, values: list[F
     def figures(numbers: Floats) -> list[float]:
         return [float(f"{value:.4g}") for value in numbers[shown].tolist()]
 
+    def basins(plan: Answer) -> list[int]:
+        return [int(k) for k in colour_by_basin(problem, problem.is_measured(plan.counts), layout)[shown]]
+
     outlets, called = outlets_of(problem)
     data: dict[str, Any] = {
         "names": [printable(nodes.names[i])[:80] for i in shown.tolist()],
@@ -101,12 +105,14 @@ def _data(result: Answer, plans: list[Answer], layout: Placement, values: list[F
         "flowUnit": printable(f" {setting.unit}".rstrip()),
         "part": f"{len(shown):,} of the {len(nodes):,} sites are drawn." * (len(nodes) > most),
         "own": own,
+        "palette": COLOURS,
         "plans": [
             {
                 "budget": money(_money(plan)),
                 "outcome": printable(wording.outcome(plan)),
                 "sites": places(at),
                 "values": figures(after),
+                "basins": basins(plan) if result.basins else None,
             }
             for plan, at, after in zip(plans, sites, values[1:], strict=True)
         ],

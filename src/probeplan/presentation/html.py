@@ -12,7 +12,7 @@ from probeplan.presentation import reading
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.checklist import HEADER, checklist
 from probeplan.presentation.tables import plan_table, posterior_table
-from probeplan.presentation.wording import findings, headline, proof, table_note
+from probeplan.presentation.wording import doubt, findings, headline, other_warnings, proof, table_note
 from probeplan.spelling import in_python
 
 
@@ -30,10 +30,10 @@ def escape(text: str) -> str:
 
 
 def summary(result: Answer) -> str:
-    lines = [*findings(result), proof(result), table_note(result), *result.warnings, *result.assumptions]
+    lines = [*findings(result), proof(result), table_note(result), *other_warnings(result), *result.assumptions]
     steps = checklist(result, 20)[0]
     rows = table(HEADER, steps) if steps else table(*plan_table(result), most=50) if result.measurements else ""
-    opening = f"<p>{escape(reading.opening_line(result.problem))}</p>"
+    opening = f"<p>{escape(reading.opening_line(result.problem))}</p>{_notes([doubt(result)])}"
     return f"{opening}<p><b>{escape(headline(result))}</b></p>{rows}{_notes(lines)}"
 
 

@@ -65,7 +65,7 @@ def scale_of(measure: str, problem: Problem) -> Scale:
     words, setting = objective_named(measure).words, problem.setting
     if words.in_percent:
         return Scale(measure, True)
-    if setting.relative:
+    if setting.relative and words.weighted:
         return Scale(measure, True, 100.0)
     unit = setting.unit if words.unit is None else words.unit
     return Scale(measure, unit=f" {unit}" * bool(unit))

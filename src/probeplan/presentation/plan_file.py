@@ -58,8 +58,7 @@ def columns_of(answer: Answer) -> dict[str, list[Any]]:
     if any(setting.labels):
         columns["label"] = list(map(setting.label, at))
     if flows := setting.flows:
-        basin = flows.basins(layer_file.repeats_by_node(answer) > 0)
-        totals = np.bincount(basin + 1, flows.amount, len(basin) + 1)[1:]
+        totals = flows.totals(answer.problem.is_measured(answer.counts))
         for name, values in (("basin_total", totals), ("expected_flow", nodes.mean)):
             columns[name] = [float(f"{value:.12g}") for value in values[at].tolist()]
     return columns

@@ -10,6 +10,7 @@ from probeplan.presentation import html, reading, tables, wording
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.checklist import HEADER, checklist
 from probeplan.presentation.explorer import explorer
+from probeplan.presentation.figures.basins import draw_basins
 from probeplan.presentation.figures.curve import draw_curve
 from probeplan.presentation.figures.layout import Placement, lay_out
 from probeplan.presentation.figures.network import draw_plan
@@ -19,6 +20,10 @@ from probeplan.presentation.html import escape
 from probeplan.presentation.page import figure, page, paragraph
 
 _TABLE_ROWS, _STEPS = 1000, 400
+_TWICE_DRAWN = 20_000  # nodes, past which a second picture of a network would hold the page up
+_ABOUT_BASINS = (
+    "Each colour is one meter's basin: the part that it sees before any other meter does. Grey has no meter."
+)
 NO_TIME_TO_DRAW = '<p class="note">There was no time left to draw the sites.</p>'
 
 
@@ -34,12 +39,22 @@ def network_figure(result: Answer, layout: Placement | None = None) -> str:
     where = ("on its own coordinates" if layout.is_map else "in a diagram, not a map") + f"; {layout.note}" * bool(
         layout.note
     )
-    caption = paragraph(
-        f"Each dot or cell is a site, {where}. Darker ones are {darker}. Rings mark the sites to measure.", "note"
-    )
-    return caption + figure(
-        (11, 5.8), 2, lambda ax: draw_plan(result, ax, layout), "The sites before and after the plan"
-    )
+    if not result.problem.setting.flows:
+        caption = f"Each dot or cell is a site, {where}. Darker ones are {darker}. Rings mark the sites to measure."
+    else:
+        caption = f"The network is drawn {where}, with wider lines for larger flows. Rings mark the sites to measure. "
+        caption += _ABOUT_BASINS if result.basins else f"Darker lines are {darker}."
+    label = "The basins" if result.basins else "The sites before and after the plan"
+    parts = [paragraph(caption, "note"), figure((11, 5.8), 2, lambda ax: draw_plan(result, ax, layout), label)]
+    if (
+        result.problem.setting.flows
+        and not result.basins
+        and result.counts.sum() > 0
+        and len(layout.points) <= _TWICE_DRAWN
+    ):
+        drawn = figure((11, 5.8), 2, lambda ax: draw_basins(result, list(ax), layout), "The basins")
+        parts += [paragraph(_ABOUT_BASINS, "note"), drawn]
+    return "".join(parts)
 
 
 def report_page(
@@ -55,14 +70,15 @@ def report_page(
 
     With a `layout`, there is also a map to explore.
     """
-    parts = [paragraph(reading.opening_line(result.problem), "note"), paragraph(wording.headline(result), "answer")]
+    parts = [paragraph(reading.opening_line(result.problem), "note"), paragraph(wording.doubt(result), "warning")]
+    parts.append(paragraph(wording.headline(result), "answer"))
     meaning = objective_named(result.measure).words.meaning
     parts += [
         paragraph(wording.forecast_note(result), "note"),
         paragraph(meaning, "note"),
         paragraph(wording.proof(result), "proof"),
     ]
-    parts += [paragraph(f"Warning: {warning}", "warning") for warning in result.warnings]
+    parts += [paragraph(f"Warning: {warning}", "warning") for warning in wording.other_warnings(result)]
     if result.status == "infeasible":
         parts += map(paragraph, wording.findings(result))
     else:
@@ -99,7 +115,7 @@ def report_page(
     if result.held_out:
         note = " If what happened is close to the claim, the figures above can be trusted. Smaller is better."
         parts += ["<h2>Does it hold on real readings?</h2>", paragraph(wording.held_out_note(result.held_out) + note)]
-        parts.append(html.table(*tables.held_out_table(result.held_out)))
+        parts.append(html.table(*tables.held_out_table(result)))
     assumptions = result.assumptions or ("The model is the problem file, as it is.",)
     parts += ["<h2>Assumptions</h2><ul>", *(f"<li>{escape(line)}</li>" for line in assumptions), "</ul>"]
     parts += ["<h2>To reproduce this plan</h2>", f"<pre>{escape(command)}</pre>"] if command else []
@@ -120,4 +136,5 @@ def _measurements(result: Answer) -> list[str]:
         paragraph(f"They are a set, in no order of merit. {wording.table_note(result)}", "note"),
         table,
         paragraph(rest, "note"),
+        html.table(*others) if (others := tables.other_basins_table(result))[1] else "",
     ]

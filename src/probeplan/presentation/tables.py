@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
+
+from probeplan.arrays import Floats
 from probeplan.estimation.held_out import HeldOut
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.numbers import money, number
@@ -32,6 +35,8 @@ def plan_table(result: Answer) -> Table:
     if any(chosen.repeats > 1 for chosen in rows):
         columns["Repeats"] = [str(chosen.repeats) for chosen in rows]
     columns["Cost"] = [money(chosen.cost) for chosen in rows]
+    if setting.flows:
+        columns |= _basin_columns(result, [chosen.node for chosen in rows])
     if result.explanations:
         why = {item.name: item for item in result.explanations}
         found = [why.get(chosen.name) for chosen in rows]
@@ -45,6 +50,42 @@ def plan_table(result: Answer) -> Table:
         ]  # fmt: skip
     if any(chosen.extra_repeats for chosen in rows):
         columns["Note"] = ["extra" if c.extra else f"{c.extra_repeats} extra" if c.extra_repeats else "" for c in rows]
+    return _table_of(columns)
+
+
+def other_basins_table(result: Answer) -> Table:
+    """The basins that end at an installed meter, or at none."""
+    new = {chosen.node for chosen in result.measurements}
+    others = [basin for basin in result.basins or () if basin.node not in new]
+    columns = {
+        "Other basins": [basin.node for basin in others],
+        "Meter": ["installed" if basin.metered else "none" for basin in others],
+    }
+    return _table_of(columns | _basin_columns(result, columns["Other basins"]) if others else columns)
+
+
+def _basin_columns(result: Answer, names: list[str]) -> dict[str, list[str]]:
+    problem = result.problem
+    at, unit = [problem.nodes.index[name] for name in names], problem.setting.unit
+    size, in_units = basin_sizes(result)[at], f" ({unit})" if unit else ""
+    return {
+        f"Basin{in_units}": list(map(number, size.tolist())),
+        f"Expected flow{in_units}": list(map(number, problem.nodes.mean[at].tolist())),
+    }
+
+
+def basin_sizes(result: Answer) -> Floats:
+    """By node, that of the basin which ends there."""
+    problem = result.problem
+    assert problem.setting.flows is not None
+    if result.basins is None:
+        return problem.setting.flows.totals(problem.is_measured(result.counts))
+    size = np.zeros(len(problem.nodes))
+    size[[problem.nodes.index[basin.node] for basin in result.basins]] = [basin.amount for basin in result.basins]
+    return size
+
+
+def _table_of(columns: dict[str, list[str]]) -> Table:
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
@@ -67,11 +108,29 @@ def curve_table(points: Sequence[Answer]) -> Table:
     return ["Budget", scale.titled(quantity(points[0]).capitalize()), "Proven limit", "Status"], rows
 
 
-def held_out_table(check: HeldOut) -> Table:
+def held_out_table(result: Answer) -> Table:
+    check = result.held_out
+    assert check is not None
+    if check.random is None:
+        return _gauges_table(result, check)
     rows = {"The model's claim": check.claimed, "What happened": check.observed, "Random sites": check.random}
     return ["Error", "Worst site", "Typical site", "Typical unmeasured site"], [
         [name, number(e.worst), number(e.mean), "" if e.unmeasured is None else number(e.unmeasured)]
         for name, e in rows.items()
+    ]
+
+
+def _gauges_table(result: Answer, check: HeldOut) -> Table:
+    nodes, unit = result.problem.nodes, result.problem.setting.unit
+    flow = {site.node: float(nodes.mean[nodes.index[site.node]]) for site in check.by_site or ()}
+    hardest_first = sorted(check.by_site or (), key=lambda site: abs(flow[site.node]) / (site.error or 1e-300))
+
+    def share(value: float, node: str) -> str:
+        return f"{number(value)} ({value / abs(flow[node]):.0%})" if flow[node] else number(value)
+
+    return ["Gauge", "Expected flow" + f" ({unit})" * bool(unit), "The model's claim", "What happened", "Bias"], [
+        [s.node, number(flow[s.node]), *(share(value, s.node) for value in (s.claimed, s.error, s.bias))]
+        for s in hardest_first
     ]
 
 

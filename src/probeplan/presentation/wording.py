@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from probeplan.errors import count
-from probeplan.estimation.held_out import HeldOut
+from probeplan.estimation.held_out import HeldOut, relative_errors
 from probeplan.objectives import Target, Verdict, objective_named
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
@@ -39,9 +39,21 @@ def score_sentence(scale: Scale, value: float, standard_error: float | None, cos
     return f"{opening}{error}, at a cost of {money(cost)}."
 
 
+def doubt(result: Answer) -> str:
+    """What is said before the answer, if the plan is of little use."""
+    return f"Warning: {result.better_question.reason}" if result.better_question else ""
+
+
+def other_warnings(result: Answer) -> list[str]:
+    said = result.better_question.reason if result.better_question else None
+    return [warning for warning in result.warnings if warning != said]
+
+
 def headline(result: Answer) -> str:
     if result.status == "infeasible":
         return _impossible(result)
+    if result.problem.records and result.held_out:
+        return f"{_on_gauges(result, result.held_out)} {outcome(result)}"
     if not (ahead := result.forecast):
         return outcome(result)
     unit = result.scale.unit
@@ -52,6 +64,14 @@ def headline(result: Answer) -> str:
     return (
         f"{_action(result)}. On new readings, expect {_weighted(result)}errors of about {typical}, and "
         f"{_within(ahead.worst, ahead.worst_range, unit)} at the worst."
+    )
+
+
+def _on_gauges(result: Answer, check: HeldOut) -> str:
+    observed, claimed = relative_errors(check, result.problem.nodes)
+    return (
+        f"Left out in turn, each of the {len(check.sites):,} gauges was estimated from the others. The typical "
+        f"error was {rough(100 * observed)}% of its expected flow, and the model claims {rough(100 * claimed)}%."
     )
 
 
@@ -144,8 +164,31 @@ def findings(result: Answer) -> list[str]:
         noun, error = objective_named(result.measure).words.noun, result.scale.shown(result.standard_error)
         lines.append(f"The {noun} is sampled, with a standard error of {error:.2g}{unit}.")
     if extras := sum(chosen.extra_repeats for chosen in result.measurements):
-        lines.append(f"Leftover money buys {count(extras, 'extra measurement')}, to lower the average.")
-    return [*lines, *_interchangeable(result), *_price_of_rules(result), *result.method_sentences()]
+        purpose = objective_named(result.measure).words.extras
+        lines.append(f"Leftover money buys {count(extras, 'extra measurement')}, {purpose}.")
+    return [
+        *_about_basins(result),
+        *lines,
+        *_interchangeable(result),
+        *_price_of_rules(result),
+        *result.method_sentences(),
+    ]
+
+
+def _about_basins(result: Answer) -> list[str]:
+    if not result.basins or len(sizes := [basin.amount for basin in result.basins]) < 2:
+        return []
+    scale, end = result.scale, "supply" if (flows := result.problem.setting.flows) and flows.is_supplied else "outlet"
+    line = (
+        f"The {len(sizes):,} basins hold {scale.bare(sizes[-1])} to {scale.figure(sizes[0])}, and "
+        f"{scale.bare(sum(sizes) / len(sizes))} on average."
+    )
+    if unmetered := sum(not basin.metered for basin in result.basins):
+        line += (
+            f" {'One has' if unmetered == 1 else f'{unmetered:,} have'} no meter, and "
+            f"{'is' if unmetered == 1 else 'are'} seen only at the {end}."
+        )
+    return [line]
 
 
 def verdicts(found: Sequence[Verdict], most: int = 3) -> str:
@@ -282,6 +325,11 @@ def forecast_note(result: Answer) -> str:
 
 
 def held_out_note(check: HeldOut) -> str:
+    if check.random is None:
+        return (
+            "A check on the records: each gauge was estimated from the other gauges' readings at the same time. "
+            "Errors are root mean squares, and the hardest gauges come first."
+        )
     return (
         f"A check on the history: sites were chosen from the first {check.training_rows:,} rows alone, and the last "
         f"{check.test_rows:,} rows were rebuilt from them."
@@ -291,5 +339,6 @@ def held_out_note(check: HeldOut) -> str:
 def plain_text(result: Answer) -> str:
     names = ", ".join(c.name + f" x{c.repeats}" * (c.repeats > 1) for c in result.measurements[:50])
     listed = f"Measure: {names}{', ...' * (len(result.measurements) > 50)}" if names else ""
-    lines = [headline(result), listed, *findings(result), proof(result), *result.warnings, *result.assumptions]
+    lines = [doubt(result), headline(result), listed, *findings(result), proof(result)]
+    lines += [*other_warnings(result), *result.assumptions]
     return "\n".join(printable(in_python(line)) for line in lines if line)

@@ -14,6 +14,7 @@ from probeplan.deadline import Deadline
 from probeplan.errors import InputError, did_you_mean
 from probeplan.models import CorrelatedFlows
 from probeplan.objectives import Objective
+from probeplan.objectives.basins import Basins
 from probeplan.objectives.chance import Chance
 from probeplan.objectives.diagnosis import Diagnosis
 from probeplan.objectives.outcomes import OutcomeObjective
@@ -68,6 +69,8 @@ SOLVERS = [
     Entry(
         ("auto",), Chance, "trees.boolean.solver.BooleanTreeSolver", lambda o: o.inference.is_conclusive_forest, False
     ),
+    Entry(("auto",), Basins, "trees.basins.solver.BasinSolver", knows_rules=False),
+    Entry(_SEARCHES, Basins, "trees.basins.search.BasinSearch"),
     Entry(
         ("auto",),
         VarianceObjective,
@@ -93,6 +96,7 @@ SOLVERS = [
 GREEDY_RULES = [
     GreedyEntry(WorstVariance, "gaussian.variance_greedy.WorstGreedy"),
     GreedyEntry(MeanVariance, "gaussian.variance_greedy.MeanGreedy"),
+    GreedyEntry(Basins, "trees.basins.greedy.BasinGreedy"),
     GreedyEntry(Chance, "discrete.chance_greedy.ChanceGreedy", lambda o: not o.inference.reads_states),
     GreedyEntry(Diagnosis, "discrete.high_treewidth_greedy.HighTreewidthGreedy", lambda o: o.has_high_treewidth),
     GreedyEntry(OutcomeObjective, "discrete.outcome_greedy.OutcomeGreedy"),
@@ -102,6 +106,7 @@ GREEDY_RULES = [
 DESCRIPTIONS = {
     "gaussian_tree": "the certified solver for Gaussian trees",
     "boolean_tree": "the certified solver for Boolean trees",
+    "basin_tree": "the certified solver for basins",
     "search": "swap search, bounded by a relaxation",
     "branch_and_bound": "swap search, then branch and bound",
     "branch_and_cut": "swap search, then branch and cut",

@@ -11,6 +11,8 @@ from probeplan.arrays import Floats
 from probeplan.models import Problem
 from probeplan.models.account import Readings
 
+USUAL_NOISE = "10%"
+
 
 @dataclass(frozen=True, kw_only=True)
 class BareModel:
@@ -25,7 +27,7 @@ class BareModel:
     installed: ArrayLike = False
     required: ArrayLike = False
     cost: ArrayLike = 1.0
-    noise: str = "10%"
+    noise: str = USUAL_NOISE
     """Unless `--noise` is given."""
     size: Floats | None = None
     """What a meter's error is a share of."""

@@ -40,6 +40,8 @@ class Input:
         self.is_text = isinstance(data, File) and data.is_text
         self.attributes, self.aliases = Attributes(options), dict[str, str]()
         self._table: Table | None = None
+        self.options_of_records = SourceOptions()
+        """How to read the history that `--records` names."""
 
     @cached_property
     def text(self) -> str:

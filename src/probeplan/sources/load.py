@@ -27,11 +27,13 @@ from probeplan.sources.files import SHAPEFILE_PARTS, File, naming
 from probeplan.sources.foreign import ForeignFormatError
 from probeplan.sources.format import Format, Input
 from probeplan.sources.formats.problem_file import problem_text
+from probeplan.sources.histories import OPTIONS as HISTORY_OPTIONS
 from probeplan.sources.histories import is_plainly_one
 from probeplan.sources.json_file import plain
 from probeplan.sources.options import RULE_OPTIONS, SOURCE_KEYWORDS, SourceOptions, keyword_docs
 from probeplan.sources.restricting import labels_of, restricted
 from probeplan.sources.tables.dates import is_date
+from probeplan.sources.tables.rules import parse_rule
 
 # UTM and national grids stay well within this.
 _HARMLESS_DISTORTION = 0.05
@@ -170,7 +172,7 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
     if (options.x is None) != (options.y is None):
         raise InputError("--x and --y go together. Give both.")
     current().report("reading")
-    paths = paths_of(data, options.sites)
+    paths = paths_of(data, options.sites, options.records)
     data = (
         data[0]
         if isinstance(data, list | tuple) and len(data) == 1 and isinstance(data[0], str | os.PathLike)
@@ -186,7 +188,8 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
 def _read(data: Any, options: SourceOptions, asked: Format | None) -> Problem:
     """Returning frees what was parsed, before the collector is back to scan it."""
     data = data.unpacked() if isinstance(data, File) else plain(data) if isinstance(data, dict) else data
-    given = Input(data, options)
+    given = Input(data, options) if options.records is None else _beside_records(Input(data, options))
+    options = given.options
     chosen = asked or _sniffed(given)
     if not chosen.takes_bundles and is_plainly_one(Input(data, SourceOptions())):
         raise InputError(
@@ -206,6 +209,26 @@ def _read(data: Any, options: SourceOptions, asked: Format | None) -> Problem:
     problem = _described(problem, given, chosen)
     is_ruled = not set(RULE_OPTIONS).isdisjoint(options.stated())
     return restricted(problem, options, given.attributes, given.aliases) if is_ruled else problem
+
+
+def _beside_records(given: Input) -> Input:
+    """The flags of histories are for the records. So are `--id` and `--where`, if the network has no such column."""
+    options = given.options
+    table = given.opening(()) if options.id or options.where else None
+
+    def is_own(column: str) -> bool:
+        return table is not None and table.find(column) is not None
+
+    moved = {name: getattr(options, name) for name in HISTORY_OPTIONS if name not in ("id", "header")}
+    moved |= {"id": options.id} if options.id and not is_own(options.id) else {}
+    own_rules = tuple(rule for rule in options.where if is_own(parse_rule(rule).column))
+    defaults = {name: getattr(SourceOptions(), name) for name in moved}
+    network = Input(given.data, replace(options, where=own_rules, **defaults))
+    network.options_of_records = SourceOptions(
+        where=tuple(rule for rule in options.where if rule not in own_rules),
+        missing=options.missing, encoding=options.encoding, decimal=options.decimal, sites=options.sites, **moved,
+    )  # fmt: skip
+    return network
 
 
 def _described(problem: Problem, given: Input, chosen: Format) -> Problem:

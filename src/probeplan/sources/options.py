@@ -87,6 +87,8 @@ class SourceOptions:
     """The correlation of any two local amounts, from 0 (the default) to 1."""
     relative: bool = False
     """Judge each error as a share of its expected flow."""
+    records: Any = None
+    """A history of the flows at some gauges. The model is learnt from it, and answers are in its units."""
     variogram: str | None = None
     """The variogram's shape: exponential, spherical or Gaussian. With --value, what is not given is fitted."""
     range: float | None = None
@@ -168,6 +170,8 @@ class SourceOptions:
         allowed = {"source", "encoding", *RULE_OPTIONS, *SETTING_OPTIONS, *applying}
         if "sites" in self.stated() and "sites" in allowed:
             allowed |= {"decimal"}
+        if "records" in self.stated() and "records" in allowed:
+            allowed |= {"decimal", "missing"}
         return [flag(name) for name in self.stated() if name not in allowed]
 
 

@@ -14,7 +14,7 @@ from probeplan.models.setting import Flows
 from probeplan.output import printable
 from probeplan.presentation.figures import BLUE, GREY, VERMILION
 from probeplan.presentation.figures.layout import Placement, aspect_of, lay_out, lines_of
-from probeplan.presentation.figures.network import draw_scale_bar
+from probeplan.presentation.figures.marks import draw_scale_bar
 
 # Safe for colour-blind readers, and without the vermilion of the outlets.
 _PIECE_COLOURS = (BLUE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6A3D9A")

@@ -51,6 +51,10 @@ class Greedy:
         """The plan with what the leftover money buys, where that has a use beyond the objective."""
         return counts
 
+    def without_extras(self, counts: Ints, before: Ints) -> Ints:
+        """The part of such a plan that the objective needs. `before` is the plan that the extras were added to."""
+        return before
+
     def promise(self, counts: Ints, now: Evaluation) -> Floats:
         """A guess at how much one more repeat of each measurement would help."""
         gain, counts = np.zeros(len(counts)), counts.copy()

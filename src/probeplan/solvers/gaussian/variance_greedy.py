@@ -40,7 +40,7 @@ class MeanGreedy(Greedy):
         return self.lower_mean(counts, budget, work, fewest_rounds=1)
 
     def with_extras(self, counts: Ints, budget: float) -> Ints:
-        return self.lower_mean(counts, budget, EXTRAS_WORK)
+        return self.lower_mean(counts, budget, EXTRAS_WORK) if len(self.choices.open(budget, counts)) else counts
 
     def promise(self, counts: Ints, now: Evaluation) -> Floats:
         node = self._measurements.node

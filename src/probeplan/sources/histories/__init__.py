@@ -38,6 +38,7 @@ class ReadHistory(NamedTuple):
     left_out: set[str]
     noun: str
     """What its sites are called."""
+    quantities: set[str]
 
 
 def is_plainly_one(given: Input) -> bool:
@@ -76,9 +77,8 @@ def read_history(given: Input, yes_no: bool) -> ReadHistory:
     screening.warn_of_summaries(aligned.names, notes)
     notes.assumptions[:] = dict.fromkeys(notes.assumptions)
     left_out = found.left_out - set(aligned.names)
-    return ReadHistory(
-        aligned, series, found.positions, found.geographic, left_out, "cell" if found.is_grid else "station"
-    )
+    noun = "cell" if found.is_grid else "station"
+    return ReadHistory(aligned, series, found.positions, found.geographic, left_out, noun, found.quantities)
 
 
 class _Tables:

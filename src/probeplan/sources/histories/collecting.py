@@ -138,9 +138,9 @@ def _wide(
     read = [_column(table, k, yes_no) for k in columns]
     for k in columns:
         table.use(k, "value" if is_a_site else "a site's readings")
-    _note_the_columns(
-        layout, is_a_site, {sheet.units.get(table.header[k], unit) for k, (_, unit) in zip(columns, read, strict=True)}
-    )
+    units = {sheet.units.get(table.header[k], unit) for k, (_, unit) in zip(columns, read, strict=True)}
+    _note_the_columns(layout, is_a_site, units)
+    found.quantities |= {table.header[k] for k in columns} | {f"({unit})" for unit in units if unit}
     found.positions |= {
         name: sheet.positions[key]
         for k, name in zip(columns, names, strict=True)
@@ -235,6 +235,9 @@ def _long(layout: Layout, file: str | None, yes_no: bool, found: Collected, attr
         labels, own = [layout.stamps[row] for row in rows.tolist()], SiteRows(table, rows, others, layout.position)
         found.series.append(Series([name], labels, given[rows, None], table.placer(rows), file, own))
     table.use(column, "value")
+    found.quantities.add(table.header[column])
+    if (units := table.find("unit", "units", "unit_of_measure")) is not None:
+        found.quantities |= {f"({unit})" for unit in set(table.columns[units])}
     for k in layout.site:
         table.use(k, "site")
     _name_flags(table, [k for k in others if k not in layout.site])

@@ -31,5 +31,7 @@ class Collected:
     geographic: bool = False
     """Whether those are named as longitudes and latitudes."""
     is_grid: bool = False
+    quantities: set[str] = field(default_factory=set)
+    """The headers of the columns of readings, with any units that the files state."""
     left_out: set[str] = field(default_factory=set)
     """Sites that the user's own options removed."""

@@ -47,7 +47,7 @@ def _read(given: Input) -> Problem:
     else:
         remedy = "Name it with --link, or if a row runs between two nodes, give --from-node and --to-node."
         raise table.lacking("the next node downstream", columns.LINK_HEADERS[:1], remedy)
-    if options.snap is not None and joining is not None and options.sites is None:
+    if options.snap is not None and joining is not None and options.sites is None and options.records is None:
         given.notes.warnings.append("The table's own columns join its rows, so --snap did nothing.")
     _heed_nhdplus(network)
     if cycle := network.links.cycle():
@@ -127,7 +127,7 @@ def _sniff(given: Input) -> bool:
         table.find(*columns.ID_HEADERS, "stream") is not None
         and table.find(*columns.LINK_HEADERS, "dnhydroseq") is not None
     )
-    flagged = options.amount or options.cumulative or options.root or options.meter_error
+    flagged = not {"amount", "cumulative", "root", "meter_error", "records"}.isdisjoint(options.stated())
     amounts = flagged or table.find(*LOCAL_HEADERS, *TOTAL_HEADERS, "tocomid", "dslinkno", "nextdownid") is not None
     ends = columns.end_columns(table)
     named_ends = ends and re.search("node|bus|mh|^.{7}", cells.key(table.header[ends[0]]))

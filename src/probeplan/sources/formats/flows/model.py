@@ -19,26 +19,37 @@ from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import Input
 from probeplan.sources.formats.flows.amounts import ONES
 from probeplan.sources.formats.flows.network import Amounts, FlowNetwork
-from probeplan.sources.formats.flows.placing import snapped_sites
+from probeplan.sources.formats.flows.placing import Reaches, snapped_sites
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.sites.own_columns import own_sites
 from probeplan.sources.sizes import share_of
 
 MODEL_OPTIONS = (
     "sites", "noise", "amount", "spread", "variance_per_unit", "meter_error", "correlation", "range", "relative",
-    "snap",
+    "snap", "records",
 )  # fmt: skip
+_ALL_GAUGED = (
+    "Every site has a gauge already, so there is nowhere new to measure. To choose which gauges to keep, list them in "
+    "a --sites table with the status optional."
+)
 _LABELS = ("label", "gnis_name", "name", "river", "river_name", "rivnames", "stream_name", "street")
 
 
 def problem_of(given: Input, network: FlowNetwork, amounts: Amounts) -> Problem:
     table, options, names = network.table, given.options, network.names
+    reaches = _reaches(given, network)
+    position, geographic = (reaches.points[:, 0], reaches.points[:, 1]), reaches.geographic
+    nodes = Nodes(names, x=position[0], y=position[1], geographic=geographic)
+    channel = np.ones(len(names), dtype=bool) if network.ashore is None else ~network.ashore
+    summary, records = _summary(network, amounts, channel), None
+    if options.records is not None:
+        from probeplan.sources.formats.flows.records import learn  # SciPy is slow to import
+
+        amounts, options, records, read = learn(given, reaches, amounts, nodes)
+        summary += f", and {read}"
     made = np.zeros(len(names)) if amounts.generation is None else amounts.generation
     local, (variance, rule) = amounts.values - made, _variance(amounts.values, made, options)
-    mean, (position, geographic) = network.flows_of(local), _positions(given, network)
-    build, prior, tie = _joined(
-        network, variance, Nodes(names, x=position[0], y=position[1], geographic=geographic), options
-    )
+    mean, (build, prior, tie) = network.flows_of(local), _joined(network, variance, nodes, options)
     size = np.abs(mean)
     if made.any() or (local < 0).any():  # a flow that cancels is about as large as its uncertainty
         gross = np.abs(network.flows_of(np.abs(amounts.values) + made))
@@ -54,14 +65,16 @@ def problem_of(given: Input, network: FlowNetwork, amounts: Amounts) -> Problem:
         labels=() if label is None else ["" if table.is_missing(text) else text for text in table.columns[label]],
         flows=Flows(network.downstream, local, network.is_supplied, network.ashore),
     )  # fmt: skip
-    channel = np.ones(len(names), dtype=bool) if network.ashore is None else ~network.ashore
     bare = BareModel(
-        names=names, build=partial(build, setting=setting), prior_variance=prior, measurable=channel & (prior > 0),
-        target=channel, mean=mean, size=size, position=position, geographic=geographic, aliases=network.aliases,
-        summary=_summary(network, amounts, channel),
+        names=names, build=partial(build, setting=setting, records=records), prior_variance=prior,
+        measurable=channel & (prior > 0), target=channel, mean=mean, size=size, position=position,
+        geographic=geographic, aliases=network.aliases, summary=summary,
+        installed=records is not None and np.isin(np.arange(len(names)), records.nodes),
     )  # fmt: skip
     problem = given.finish(bare, *own_sites(table, names, network.in_use))
     problem = problem.with_parts(assumptions=(*problem.assumptions, *_implied(problem, network, prior, size, options)))
+    if records and (problem.measurements.most <= problem.measurements.installed).all():
+        problem = problem.with_parts(warnings=(*problem.warnings, _ALL_GAUGED))
     return _relative(problem, size) if options.relative else problem
 
 
@@ -94,7 +107,7 @@ def _variance(amount: Floats, made: Floats, options: SourceOptions) -> tuple[Flo
     return rate * (np.abs(amount) + made), f"a variance of {rate:g} x the amount{each}"
 
 
-def _positions(given: Input, network: FlowNetwork) -> tuple[tuple[Floats, Floats], bool]:
+def _reaches(given: Input, network: FlowNetwork) -> Reaches:
     table, layer = network.table, given.layer
     x, y = table.coordinates() or np.full((2, len(table)), np.nan)
     geographic = given.in_degrees(network.geographic or table.is_geographic)
@@ -105,13 +118,14 @@ def _positions(given: Input, network: FlowNetwork) -> tuple[tuple[Floats, Floats
         first[onward < 0] = first[onward >= 0].sum() > (onward >= 0).sum() / 2
         x, y = np.where(first[:, None], ends[:, 0], ends[:, 1]).T
     if given.options.snap is not None and given.sites:
-        given.sites = snapped_sites(given, given.sites, network, np.column_stack((x, y)), geographic)
-    if given.options.range is not None and given.sites and (stated := given.sites.positions()):
+        given.sites = snapped_sites(given, given.sites, Reaches(given, network, np.column_stack((x, y)), geographic))
+    needs_positions = given.options.range is not None or (given.options.records is not None and np.isnan(x).any())
+    if needs_positions and given.sites and (stated := given.sites.positions()):
         node = given.sites.nodes(network.names, network.aliases)
         placed = (node >= 0) & np.isfinite(stated[0] + stated[1])
         x[node[placed]], y[node[placed]] = stated[0][placed], stated[1][placed]
         geographic = given.in_degrees(given.sites.is_geographic)
-    return (x, y), geographic
+    return Reaches(given, network, np.column_stack((x, y)), geographic)
 
 
 def _joined(

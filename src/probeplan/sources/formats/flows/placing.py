@@ -1,4 +1,4 @@
-"""`--snap` for a sites table: a row with a position and an unknown name goes to the nearest reach."""
+"""`--snap` for sites and gauges: one with a position and an unknown name goes to the nearest reach."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from probeplan.arrays import Floats
+from probeplan.arrays import Floats, Ints
 from probeplan.errors import count
 from probeplan.sources.format import Input
 from probeplan.sources.formats.flows.ground import Ground, checked_snap, shapely
@@ -17,37 +17,63 @@ from probeplan.sources.sites.table import Sites
 _LISTED = 5
 
 
-def snapped_sites(given: Input, sites: Sites, network: FlowNetwork, points: Floats, geographic: bool) -> Sites:
-    """The sites table with such rows renamed for their reaches. `points` are the nodes' own positions."""
-    snap, stated = checked_snap(given.options.snap or 0.0), sites.positions()
+class Reaches:
+    """A network on the ground: its lines, or else the `points` of its nodes."""
+
+    def __init__(self, given: Input, network: FlowNetwork, points: Floats, geographic: bool) -> None:
+        self.network, self.points, self.geographic = network, points, geographic
+        self._given = given
+
+    @property
+    def ground(self) -> Ground:
+        return Ground.of(self.points, self._given.crs, self.geographic)
+
+    def nearest(self, wanted: Floats) -> tuple[Ints, Floats]:
+        """For each of some points, the nearest node and the distance to it; infinite if no node has a position."""
+        ground, layer = self.ground, self._given.layer
+        if layer and layer.has_lines:
+            shapes = ground.shapes(layer.lines[np.array(self.network.table.lines) - 1])
+        else:
+            shapes = ground.points(self.points)
+        tree = shapely().STRtree(shapes)
+        (at, found), apart = tree.query_nearest(ground.points(wanted), return_distance=True, all_matches=False)
+        node, distance = np.zeros(len(wanted), dtype=np.int64), np.full(len(wanted), np.inf)
+        node[at], distance[at] = found, apart
+        return node, distance
+
+
+def say_snapped(what: str, names: list[str], nodes: Ints, distance: Floats, reaches: Reaches) -> str:
+    unit, moves = reaches.ground.unit, zip(names[:_LISTED], nodes.tolist(), distance.tolist(), strict=False)
+    said = ", ".join(f"{name!r} to {reaches.network.names[node]!r} ({apart:.3g} {unit})" for name, node, apart in moves)
+    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
+    return f"{what} went to the nearest reach: {said}{more}."
+
+
+def snapped_sites(given: Input, sites: Sites, reaches: Reaches) -> Sites:
+    """The sites table with such rows renamed for their reaches. Their own names become the network's aliases."""
+    network, snap, stated = reaches.network, checked_snap(given.options.snap or 0.0), sites.positions()
     if stated is None:
         return sites
     wanted = np.column_stack(stated)
     rows = np.flatnonzero((sites.nodes(network.names, network.aliases) < 0) & np.isfinite(wanted).all(axis=1))
-    ground = Ground.of(points, given.crs, geographic)
-    if given.layer and given.layer.has_lines:
-        reaches = ground.shapes(given.layer.lines[np.array(network.table.lines) - 1])
-    else:
-        reaches = ground.points(points)
-    tree = shapely().STRtree(reaches)
-    (at, node), distance = tree.query_nearest(ground.points(wanted[rows]), return_distance=True, all_matches=False)
+    nodes, distance = reaches.nearest(wanted[rows])
+    found = np.isfinite(distance)
+    rows, nodes, distance = rows[found], nodes[found], distance[found]
 
     key, table = sites.key(network.names, network.aliases), copy.copy(sites.table)
-    names, said = list(table.columns[key]), []
-    for row, nearest, apart in zip(rows[at].tolist(), node.tolist(), distance.tolist(), strict=True):
+    names = list(table.columns[key])
+    if moved := [names[row] for row in rows.tolist()]:
+        what = f"{count(len(moved), 'row')} of --sites"
+        given.notes.assumptions.append(say_snapped(what, moved, nodes, distance, reaches))
+    for row, nearest, apart in zip(rows.tolist(), nodes.tolist(), distance.tolist(), strict=True):
         if apart > snap:
             table.faults.append(
-                f"{table.place(row)}: {names[row]!r} is {apart:,.0f} {ground.unit} from the nearest reach, "
+                f"{table.place(row)}: {names[row]!r} is {apart:,.0f} {reaches.ground.unit} from the nearest reach, "
                 f"{network.names[nearest]!r}. Raise --snap, or correct its position."
             )
-        said.append(f"{names[row]!r} to {network.names[nearest]!r} ({apart:.3g} {ground.unit})")
+        network.aliases[names[row]] = network.names[nearest]
         names[row] = network.names[nearest]
     table.columns = [tuple(names) if k == key else texts for k, texts in enumerate(table.columns)]
-    if said:
-        more = f" and {len(said) - _LISTED:,} more" if len(said) > _LISTED else ""
-        given.notes.assumptions.append(
-            f"{count(len(said), 'row')} of --sites went to the nearest reach: {', '.join(said[:_LISTED])}{more}."
-        )
     # A reach keeps its own position, which is that of its lower end.
     wanted[rows] = np.nan
     return replace(sites, table=table, keys=(key,), placed=(wanted[:, 0], wanted[:, 1]))

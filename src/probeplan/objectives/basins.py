@@ -1,0 +1,165 @@
+"""The amount in the largest basin of a river, sewer or feeder.
+
+A meter's basin is every node whose water passes that meter before any other. What reaches an outlet without passing a
+meter is a basin too. Even basins narrow a leak, a pollutant or a fault down to as little of the network as possible.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import ClassVar, get_args
+
+import numpy as np
+
+from probeplan.arrays import Bools, Floats, Ints, sums_by
+from probeplan.errors import InputError, count, figure
+from probeplan.limits import ROUNDING
+from probeplan.models import AnyGaussian, CorrelatedFlows, GaussianProblem, Problem
+from probeplan.models.conditioning import Conditioned, Taken
+from probeplan.models.gaussian.conditioning import condition
+from probeplan.models.gaussian.inference import GaussianInference
+from probeplan.models.setting import Flows
+from probeplan.notes import Notes
+from probeplan.objectives.base import Basin, BetterQuestion, Evaluation, Findings, Objective, Words
+
+# An inflow of fewer standard errors than this cannot be told from none at all.
+_TOLD_FROM_NONE = 2.0
+_BASINS_NAMED = 4
+
+
+class Basins(Objective):
+    name, option = "largest_basin", "basins"
+    models: ClassVar[tuple[type[Problem], ...]] = get_args(AnyGaussian)
+    words = Words(
+        quantity="largest basin",
+        shown=float,
+        weighted=False,
+        noun="size",
+        score="The largest basin holds {shown}",
+        meaning="A meter's basin is the part of the network that it sees before any other meter does. A leak, a "
+        "pollutant or a fault is traced to one basin, so the largest basin is the most that is then left to search.",
+        extras="to even out the other basins",
+        node_label="Size of its basin",
+        node_field="basin_size",
+        darker="in a larger basin",
+        better="smaller",
+        more_time="With --gap 0 or a --time-limit, the search goes on.",
+    )
+
+    def __init__(self, problem: Problem) -> None:
+        self.flows = problem.setting.flows or _flows_of_the_model(problem)
+        self.amount: Floats = np.where(problem.nodes.target, np.abs(self.flows.amount), 0.0)
+        """By node, what counts in a basin's size."""
+        if not self.amount.any():
+            raise InputError("--objective basins divides the targets' amounts, and all are 0. Check --amount.")
+        said = dict.fromkeys((*problem.assumptions, *self._assumptions(problem)))
+        super().__init__(
+            problem.with_parts(setting=replace(problem.setting, flows=self.flows), assumptions=tuple(said))
+        )
+
+    def _assumptions(self, problem: Problem) -> Iterator[str]:
+        nodes, amount = problem.nodes, self.flows.amount
+        if amount[~nodes.target].any():
+            yield "Only the targets' amounts count in a basin's size."
+        if (amount[nodes.target] < 0).any():
+            yield "A negative amount, as from generation, counts in a basin's size as if it were positive."
+        if (nodes.weight[nodes.target] != 1).any():
+            yield "Weights and --relative apply to errors, so they do not change a basin's size."
+        entering = np.bincount(self.flows.downstream + 1, nodes.mean, len(amount) + 1)[1:]
+        if not np.allclose(entering + amount, nodes.mean, atol=1e-6 * np.abs(nodes.mean).max()):
+            yield "Where the flow splits or loops, basins follow its main path."
+
+    def evaluate(self, counts: Ints, effort: float | None = None) -> Evaluation:
+        end = self.flows.ends(self.problem.is_measured(counts))
+        size = sums_by(end, self.amount, len(end))
+        return Evaluation(float(size.max()), float(size.max()), by_node=size[end])
+
+    def work(self, counts: Ints, effort: float) -> float:
+        return 6e4 + 100.0 * len(self.amount)
+
+    def allowed_loss(self, threshold: float) -> float:
+        return threshold * (1 + ROUNDING)
+
+    def value_of(self, loss: float) -> float:
+        return loss
+
+    def by_node(self, counts: Ints) -> Floats:
+        return np.asarray(self.evaluate(counts).by_node)
+
+    def condition(self, taken: Taken, notes: Notes, planning: bool) -> Conditioned:
+        assert isinstance(self.problem, AnyGaussian)
+        return condition(GaussianInference(self.problem), taken, notes, planning)
+
+    def why_out_of_reach(self, threshold: float) -> str:
+        size = self.by_node(self.problem.measurements.most)
+        return f"No meter on offer can divide the {self._amount(size.max())} {self._around(size)}."
+
+    def findings(self, counts: Ints, before: Evaluation, after: Evaluation, missed: float | None = None) -> Findings:
+        if missed is not None:
+            return {}
+        nodes, measured, size = self.problem.nodes, self.problem.is_measured(counts), np.asarray(after.by_node)
+        ends = np.flatnonzero(measured | ((self.flows.downstream < 0) & (size > 0)))
+        ends = ends[np.argsort(-size[ends], kind="stable")]
+        columns = (column[ends].tolist() for column in (size, nodes.mean, measured))
+        return {"basins": tuple(map(Basin, (nodes.names[i] for i in ends.tolist()), *columns))}
+
+    def better_question(self, counts: Ints, before: Evaluation, after: Evaluation) -> BetterQuestion | None:
+        if not self.barely_moves(before, after):
+            return None
+        least = self.by_node(self.problem.measurements.most)
+        if least.max() >= after.value * (1 - ROUNDING):
+            cause = f"no meter on offer can divide the {self._amount(after.value)} {self._around(least)}"
+            return BetterQuestion(
+                f"The largest basin barely shrinks, because {cause}. Offer a meter there, or leave that part out with "
+                "--target."
+            )
+        return BetterQuestion(
+            "The largest basin barely shrinks, because this budget cannot divide all the large ones. probeplan curve "
+            "shows the budget that does."
+        )
+
+    def cautions(self, counts: Ints, evaluation: Evaluation) -> list[str]:
+        """A basin's inflow is its meter's reading less those of the meters just above, and has the errors of all."""
+        offered, measured = self.problem.measurements, self.problem.is_measured(counts)
+        end, meters, taken = self.flows.ends(measured), np.flatnonzero(measured), np.flatnonzero(counts)
+        precision = np.bincount(offered.node[taken], counts[taken] * offered.precision[taken], len(end))
+        noise, below = 1 / precision[meters], self.flows.downstream[meters]
+        error = np.sqrt(noise + np.bincount(end[below[below >= 0]], noise[below >= 0], len(end))[meters])
+        inflow = np.bincount(end, np.abs(self.flows.amount), len(end))[meters]
+        lost: Bools = (inflow > 0) & (inflow < _TOLD_FROM_NONE * error)
+        if not lost.any():
+            return []
+        listed = [
+            f"{self.problem.nodes.names[meters[k]]!r} ({figure(inflow[k])} \u00b1 {self._amount(error[k])})"
+            for k in np.flatnonzero(lost)[np.argsort((inflow / error.clip(1e-300))[lost])][:_BASINS_NAMED]
+        ]
+        more = f" and {lost.sum() - _BASINS_NAMED:,} more" if lost.sum() > _BASINS_NAMED else ""
+        return [
+            f"The inflow of {count(int(lost.sum()), 'basin')} would be lost in the errors of the meters around it, as "
+            f"it is a small difference of large flows: {', '.join(listed)}{more}. Use better meters there, or fewer on "
+            "the trunk."
+        ]
+
+    def _amount(self, value: float) -> str:
+        return f"{figure(value)} {self.problem.setting.unit}".rstrip()
+
+    def _around(self, size: Floats) -> str:
+        """Where the largest basin is."""
+        return f"at {self.problem.nodes.names[int(np.where(size == size.max(), self.amount, -1).argmax())]!r}"
+
+
+def _flows_of_the_model(problem: Problem) -> Flows:
+    """A problem file with no `drainage` may still state a network whose flows add up."""
+    is_sum = isinstance(problem, CorrelatedFlows) or (
+        isinstance(problem, GaussianProblem) and (problem.coefficient == 1).all()
+    )
+    if is_sum and isinstance(problem, CorrelatedFlows | GaussianProblem):
+        links, mean = problem.links, problem.nodes.mean
+        if mean.any() and len(np.unique(links.parent)) == len(links.parent):
+            downstream = np.full(len(mean), -1)
+            downstream[links.parent] = links.child
+            return Flows(downstream, mean - np.bincount(links.child, mean[links.parent], len(mean)))
+    raise InputError(
+        "--objective basins divides a river, sewer or feeder, and this model is none. Use --objective worst or mean."
+    )

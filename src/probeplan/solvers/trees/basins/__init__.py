@@ -1,0 +1,1 @@
+"""The smallest largest basin on a river, sewer or feeder."""
