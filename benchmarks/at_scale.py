@@ -40,6 +40,8 @@ def rivers():
         ("A square of 100,000", 316, 316, ("--budget", 200)),
         ("A square of 1,000,000", 1000, 1000, ("--budget", 2000, "--gap", 0.01)),
         ("1,000,000, 20,000 deep", 20_000, 50, ("--budget", 2000, "--gap", 0.01, "--time-limit", 60)),
+        ("A square of 1,000,000", 1000, 1000, ("--budget", 2000, "--objective", "basins")),
+        ("1,000,000, 20,000 deep", 20_000, 50, ("--budget", 2000, "--objective", "basins")),
         ("A square of 100,000, correlated", 316, 316, ("--budget", 20, "--meter-error", "5%", "--correlation", 0.5)),
     ):
         with tempfile.TemporaryDirectory() as folder:

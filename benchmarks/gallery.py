@@ -7,7 +7,12 @@ import probeplan
 
 PICTURES = {
     "feeder": (ROOT / "examples/ieee_european_lv_asymmetric.csv", {"meter_error": "2%"}, 10),
-    "river": (DATA / "gis/new_hope.gpkg", {"meter_error": "5%", "correlation": 0.5, "spacing": 1500}, 20),
+    "sewer": (DATA / "gis/gww_pipes.geojson", {"root": "ends", "amount": "length", "meter_error": "5%"}, 10),
+    "river": (
+        DATA / "gis/new_hope.gpkg",
+        {"meter_error": "5%", "correlation": 0.9, "range": 8000, "relative": True},
+        20,
+    ),
     "phylogeny": (DATA / "phylo/Bininda-emonds_2007_mammals.newick", {}, 100),
     "stations": (
         DATA / "readings/ozone2.csv",
@@ -17,11 +22,14 @@ PICTURES = {
     "meuse": (DATA / "points/meuse.csv", {"value": "zinc", "grid": 100}, 10),
     "search": (ROOT / "examples/wells.csv", {}, 6),
 }
+OBJECTIVES = {"sewer": "basins", "river": "mean"}
 
 if __name__ == "__main__":
     for name, (file, options, budget) in PICTURES.items():
         figure = Figure(figsize=(11, 5.8), layout="constrained")
-        probeplan.plan(probeplan.load(file, **options), budget).plot(figure.subplots(1, 2))
+        probeplan.plan(probeplan.load(file, **options), budget, objective=OBJECTIVES.get(name)).plot(
+            figure.subplots(1, 2)
+        )
         figure.savefig(ROOT / "docs" / "img" / f"{name}.png", dpi=90, metadata={"Software": None})
     pump = probeplan.load(
         ROOT / "examples/pump.bif", target="Fault", sites=ROOT / "examples/pump_tests.csv", given="Flow=low"

@@ -31,6 +31,7 @@ def warm_up():
         probeplan.plan(family.boolean("random", 50, 9), method=method)
     river = probeplan.load(at_scale.FEEDER, meter_error="5%", correlation=0.5)
     probeplan.plan(river, 3)
+    probeplan.plan(river, 3, objective="basins")
     probeplan.plan(probeplan.load(ROOT / "examples/pump.bif", target="Fault"), 3, objective="accuracy", adaptive=True)
 
 

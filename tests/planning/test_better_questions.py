@@ -17,7 +17,8 @@ def commands_in(text):
 def test_meters_in_a_row_are_noticed_first(run, faults):
     answer = run("plan", faults / "networks" / "trunk_bunching.csv", *TRUNK)
     assert answer.out.splitlines()[1].startswith("Warning: Most of these meters repeat one another: 't1', 't2', 't5'")
-    assert len(commands := commands_in(answer.out)) == 2 and "repeat" not in answer.err
+    commands = commands_in(answer.out)
+    assert len(commands) == 2 and "repeat" not in answer.err
     for command in commands:
         better = run(*command, "--json")
         assert better.status == 0 and "better_question" not in better.json

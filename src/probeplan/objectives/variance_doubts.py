@@ -6,14 +6,15 @@ import numpy as np
 
 from probeplan.arrays import Floats, Ints
 from probeplan.errors import some
-from probeplan.models import GaussianProblem, Problem
+from probeplan.models import CorrelatedFlows, GaussianProblem, Problem
 from probeplan.models.gaussian.inference import GaussianInference
 from probeplan.objectives.base import BetterQuestion
 
 # One site repeats another if knowing that one leaves it less than this share of its variance, and of its own noise's.
 _REPEATED = 0.15
 _BASINS = ["--objective", "basins"]
-_TYPICAL_CORRELATION = "0.5"
+_TYPICAL_CORRELATION, _TYPICAL_RANGES_ACROSS = "0.8", 4
+_MOST_NODES_FOR_A_RANGE = 5000  # past this, planning with one is slow
 
 
 def repeating_sites(inference: GaussianInference, counts: Ints, before: Floats, most: int) -> tuple[Ints, int]:
@@ -74,10 +75,22 @@ def _about_a_network(problem: Problem, is_worst: bool, cause: str) -> BetterQues
     if problem.account.source not in ("", "problem"):  # a problem file states its own model
         flags += ["--relative"] if not problem.setting.relative else []
         is_a_tree = isinstance(problem, GaussianProblem) and (problem.coefficient == 1).all()
-        flags += ["--correlation", _TYPICAL_CORRELATION] if is_a_tree and not problem.records else []
+        if is_a_tree and not problem.records:
+            flags += ["--correlation", _TYPICAL_CORRELATION, *_typical_range(problem)]
+        elif isinstance(problem, CorrelatedFlows) and problem.range is None and not problem.records:
+            flags += _typical_range(problem)
     if not flags or (not problem.setting.relative and "--relative" not in flags):
         return BetterQuestion(f"{cause} {remedy}", (tuple(_BASINS),))
     remedy += f" To know every flow to within a percentage, give {' '.join(flags)}"
-    if "--correlation" in flags:
-        remedy += ", or learn the correlation from your gauges with --records"
+    if "--correlation" in flags or "--range" in flags:
+        remedy += ". Such figures are only typical, and --records learns them from your gauges"
     return BetterQuestion(f"{cause} {remedy}.", (tuple(_BASINS), tuple(flags)))
+
+
+def _typical_range(problem: Problem) -> list[str]:
+    """With no range, all that distant gauges share is one wet or dry day, and nothing spreads them over the map."""
+    points = problem.nodes.points
+    if len(points) > _MOST_NODES_FOR_A_RANGE or not np.isfinite(points).all() or not np.ptp(points, axis=0).any():
+        return []
+    reach = float(np.linalg.norm(np.ptp(points, axis=0))) / _TYPICAL_RANGES_ACROSS
+    return ["--range", np.format_float_positional(float(f"{reach:.1g}"), trim="-")]

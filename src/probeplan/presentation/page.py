@@ -23,7 +23,7 @@ h2 { font-size: 1.25rem; margin: 2.2rem 0 0.4rem; border-top: 1px solid #ddd; pa
 .warning { border-color: #D55E00; background: #fdf3ec; }
 .note { color: #555; font-size: 0.93rem; }
 svg { width: 100%; height: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: break-word; }
+table { margin-bottom: 1rem; border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: break-word; }
 th, td { text-align: left; padding: 0.25rem 1.6rem 0.25rem 0; border-bottom: 1px solid #e4e4e4; }
 .rows { max-height: 46rem; overflow: auto; }
 .rows th { position: sticky; top: 0; background: #fff; }

@@ -126,7 +126,7 @@ def _gauges_table(result: Answer, check: HeldOut) -> Table:
     hardest_first = sorted(check.by_site or (), key=lambda site: abs(flow[site.node]) / (site.error or 1e-300))
 
     def share(value: float, node: str) -> str:
-        return f"{number(value)} ({value / abs(flow[node]):.0%})" if flow[node] else number(value)
+        return f"{number(value)} ({value / abs(flow[node]):z.0%})" if flow[node] else number(value)
 
     return ["Gauge", "Expected flow" + f" ({unit})" * bool(unit), "The model's claim", "What happened", "Bias"], [
         [s.node, number(flow[s.node]), *(share(value, s.node) for value in (s.claimed, s.error, s.bias))]

@@ -35,6 +35,8 @@ class Entry(NamedTuple):
     supports: Callable[[Any], bool] = lambda objective: True
     knows_rules: bool = True
     """If not, a spacing or quota is met by branching on the plans that break it."""
+    speed: float = 1.0
+    """Against the solvers of Gaussian trees. A quicker solver gets more such branches."""
 
     def build(self, task: Task) -> Solver:
         solver: Solver = _class_at(self.home)(task)
@@ -69,7 +71,7 @@ SOLVERS = [
     Entry(
         ("auto",), Chance, "trees.boolean.solver.BooleanTreeSolver", lambda o: o.inference.is_conclusive_forest, False
     ),
-    Entry(("auto",), Basins, "trees.basins.solver.BasinSolver", knows_rules=False),
+    Entry(("auto",), Basins, "trees.basins.solver.BasinSolver", knows_rules=False, speed=20),
     Entry(_SEARCHES, Basins, "trees.basins.search.BasinSearch"),
     Entry(
         ("auto",),
@@ -156,4 +158,4 @@ def solver_for(task: Task) -> Solver:
         return able[0].build(task)
     if not able[-1].knows_rules:
         raise InputError(f"--method {method} cannot keep to a spacing or quotas. Use --method auto.")
-    return RuleBranching(task, able[0].build, next(entry for entry in able if entry.knows_rules).build)
+    return RuleBranching(task, able[0].build, next(entry for entry in able if entry.knows_rules).build, able[0].speed)

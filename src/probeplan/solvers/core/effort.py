@@ -82,11 +82,12 @@ MEAN_TREE_RELAXATION_WORK = 1e9  # a second opinion on the bound, where the pass
 
 # Basins
 
-BASIN_STEP_WORK, BASIN_LABEL_WORK = 25, 5  # what a pass takes for each merge, and for each label in one
+BASIN_STEP_WORK, BASIN_LABEL_WORK = 40, 10  # what a pass takes for each merge, and for each label in one
 BASIN_EXACT_WORK = 1e9  # until then, bisection goes on past the gap, since the exact optimum is only a few passes away
-BASIN_WIDENING_WORK = 5e8  # wider fronts take dozens of times as long; unless timed, or with --gap 0
+BASIN_MOST_WORK = 2e10  # only a hub with many thousands of tributaries takes so much; unless timed, or with --gap 0
+BASIN_WIDENING_WORK = 5e9  # wider fronts take dozens of times as long; unless timed, or with --gap 0
 UNBROKEN_PASS_WORK = 1e6  # a shorter pass is not worth a thread to watch the clock
-EVENING_WORK = 1.5e9  # dividing the rest of the network again, once for each basin that is set aside
+EVENING_WORK = 6e8  # dividing the rest of the network again, once for each basin that is set aside
 HALVING_WORK = 5e8  # spending what that leaves, greedily
 
 # Any covariance

@@ -33,19 +33,29 @@ class _Fixed(NamedTuple):
 
 
 class RuleBranching:
-    def __init__(self, task: Task, relaxation: Callable[[Task], Solver], general: Callable[[Task], Solver]) -> None:
-        """The `general` solver obeys the rules itself. On a small model it has a try at what is left open."""
-        self._task, self._relaxation, self._general = task, relaxation, general
+    def __init__(
+        self, task: Task, relaxation: Callable[[Task], Solver], general: Callable[[Task], Solver], speed: float = 1.0
+    ) -> None:
+        """The `general` solver obeys the rules itself. On a small model it has a try at what is left open.
+
+        `speed` is how many times quicker the relaxation is than the solvers of Gaussian trees.
+        """
+        self._task, self._relaxation, self._general, self._speed = task, relaxation, general, speed
 
     def solve(self, goal: Goal) -> Solution:
         task, search = self._task, _BestFirst(self._task, self._relaxation, goal)
-        search.branch(0.0 if goal.plan_only else RULE_BRANCH_WORK if goal.gap else 5 * RULE_BRANCH_WORK)
+        work = self._speed * RULE_BRANCH_WORK
+        search.branch(0.0 if goal.plan_only else work if goal.gap else 5 * work)
         if not search.closed() and len(task.objective.problem.nodes) <= _GENERAL_NODES and not task.deadline.expired():
             with task.deadline.share(0.6):
                 search.adopt(self._general(task).solve(replace(goal, start=search.best)))
         if not goal.plan_only:
             search.branch(
-                math.inf if task.deadline.seconds is not None else 0.0 if goal.gap else EXACT_RULE_BRANCH_WORK
+                math.inf
+                if task.deadline.seconds is not None
+                else 0.0
+                if goal.gap
+                else self._speed * EXACT_RULE_BRANCH_WORK
             )
         return search.solution()
 

@@ -56,6 +56,37 @@ class BasinPass(NamedTuple):
 
 
 @kernel
+def contract(steps: BasinSteps, threshold: float) -> tuple[Ints, Ints, Floats]:
+    """Fewer steps with the same answers from a threshold up: which steps stay, and their new `left` and `amount`.
+
+    A subtree that holds no more than the threshold needs no meter inside, if one at its foot costs no more. It becomes
+    a leaf. On a large network with equal prices, that leaves only the trunks.
+    """
+    count = len(steps.left)
+    total, cheapest, is_leaf = np.empty(count), np.empty(count), np.empty(count, np.bool_)
+    for step in range(count):
+        left = steps.left[step]
+        inside = np.inf if left < 0 else min(cheapest[left], cheapest[step - 1])
+        total[step] = steps.amount[step] if left < 0 else total[left] + total[step - 1]
+        cheapest[step] = min(inside, steps.price[step])
+        is_leaf[step] = left < 0 or (total[step] <= threshold and inside > 0 and inside >= steps.price[step])
+    stays = np.zeros(count, np.bool_)
+    stays[count - 1] = True
+    for step in range(count - 1, -1, -1):
+        if stays[step] and not is_leaf[step]:
+            stays[steps.left[step]] = stays[step - 1] = True
+    place, kept, lefts = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
+    size = 0
+    for step in range(count):
+        if stays[step]:
+            place[step], kept[size] = size, step
+            lefts[size] = -1 if is_leaf[step] else place[steps.left[step]]
+            total[size] = total[step]
+            size += 1
+    return kept[:size], lefts[:size], total[:size]
+
+
+@kernel
 def compile_basins(
     steps: BasinSteps, question: BasinQuestion, labels: Floats, start: Ints, stop: Ints
 ) -> tuple[int, float, float, bool, float]:
@@ -155,9 +186,9 @@ def _store(front: Floats, size: int, price: float, limit: float, labels: Floats,
 
 
 @kernel
-def trace_basins(steps: BasinSteps, labels: Floats, start: Ints) -> Bools:
-    """After a real pass, the steps below which its cheapest plan has a meter."""
-    count = len(steps.left)
+def trace_basins(steps: BasinSteps, labels: Floats, start: Ints) -> tuple[Bools, float]:
+    """After a real pass, the steps below which its cheapest plan has a meter, and that plan's largest basin."""
+    count, largest = len(steps.left), 0.0
     chosen, has_meter = np.empty(count, np.int64), np.zeros(count, np.bool_)
     chosen[count - 1] = start[count - 1]
     for step in range(count - 1, -1, -1):
@@ -167,7 +198,10 @@ def trace_basins(steps: BasinSteps, labels: Floats, start: Ints) -> Bools:
         if steps.left[step] >= 0:  # the left input's labels were stored first
             one, other = int(labels[row, LEFT]), int(labels[row, RIGHT])
             chosen[steps.left[step]], chosen[step - 1] = min(one, other), max(one, other)
-    return has_meter
+            largest = max(largest, labels[one, AMOUNT] + labels[other, AMOUNT])
+        else:
+            largest = max(largest, steps.amount[step])
+    return has_meter, largest
 
 
 @kernel

@@ -22,7 +22,8 @@ from probeplan.solvers.core.greedy import Greedy
 from probeplan.solvers.trees.basins.compilation import BasinQuestion
 from probeplan.solvers.trees.basins.passes import WIDTHS, Division, Drained, folded_network
 
-_EVENING_GAP, _PASSES_A_DIVISION = 1e-3, 15
+_EVENING_GAP, _SWEEPS_A_DIVISION = 1e-3, 5
+_DOUBLINGS = 25  # rounds past the work allowed, in each of which the basins can grow in number by half
 
 
 class BasinGreedy(Greedy):
@@ -41,6 +42,11 @@ class BasinGreedy(Greedy):
         while len(fitting := choices.open(budget, counts)) and not self.deadline.expired():
             if not len(best := self._best_in_each_basin(counts, fitting)):
                 break
+            if rounds < -_DOUBLINGS:  # a hub's basin is still the only large one, so its picks go together
+                gain = self._gains(self._network.drained(counts))[fitting] / choices.price[fitting]
+                best = fitting[np.argsort(-gain, kind="stable")[: np.count_nonzero(gain > 0)]]
+                counts[list(filter(choices.taker(budget, counts), best.tolist()))] += 1
+                break
             share = choices.left(budget, counts) / max(1, rounds)
             # The basins that these make may deserve a meter more than the smaller half of today's do.
             batch = min(int((choices.price[best].cumsum() <= share).sum()), len(best) // 2)
@@ -57,7 +63,8 @@ class BasinGreedy(Greedy):
             return before
         division = Division(self._network, Deadline(), self.choices.base, usable=counts > self.choices.base)
         found = division.run(BasinQuestion(division.largest(counts) * (1 + ROUNDING), np.inf, WIDTHS[0], False))
-        return division.plan() if found and self.choices.obeys(division.plan()) else counts
+        needed = division.plan()[0] if found else counts
+        return needed if self.choices.obeys(needed) else counts
 
     def _gains(self, drained: Drained) -> Floats:
         taken = drained.gathered[self._node]
@@ -76,7 +83,7 @@ class BasinGreedy(Greedy):
     def _evened(self, counts: Ints, budget: float) -> Ints:
         network, work = self._network, EVENING_WORK
         fixed, amount = self.choices.base, network.amount.copy()
-        while work > _PASSES_A_DIVISION * network.pass_work and not self.deadline.expired():
+        while work > _SWEEPS_A_DIVISION * network.pass_work and not self.deadline.expired():
             drained = network.drained(counts, amount)
             aside = drained.end == drained.end[drained.gathered.argmax()]
             borders = aside | np.append(aside, False)[network.downstream]
@@ -88,5 +95,5 @@ class BasinGreedy(Greedy):
             division = Division(network, self.deadline, fixed, amount, usable)
             divided = division.best_within(limit, _EVENING_GAP, WIDTHS[0], counts)[0]
             counts = divided if self.choices.obeys(divided) else counts
-            work -= division.work
+            work -= division.work + _SWEEPS_A_DIVISION * network.pass_work
         return counts

@@ -22,13 +22,19 @@ from probeplan.models import Links
 from probeplan.objectives.basins import Basins
 from probeplan.solvers.core.choices import choices_of
 from probeplan.solvers.core.costs import WholeCosts
-from probeplan.solvers.core.effort import BASIN_EXACT_WORK, BASIN_LABEL_WORK, BASIN_STEP_WORK, UNBROKEN_PASS_WORK
+from probeplan.solvers.core.effort import (
+    BASIN_EXACT_WORK,
+    BASIN_LABEL_WORK,
+    BASIN_MOST_WORK,
+    BASIN_STEP_WORK,
+    UNBROKEN_PASS_WORK,
+)
 from probeplan.solvers.trees.basins import compilation
 from probeplan.solvers.trees.basins.compilation import BasinPass, BasinQuestion, BasinSteps
 from probeplan.solvers.trees.folding import fold
 
 WIDTHS = (256, 2048, 16_384)
-_BYTES_A_LABEL = 32
+_BYTES_A_LABEL, _STEPS_OF_OVERHEAD = 32, 2000
 
 
 class Drained(NamedTuple):
@@ -60,7 +66,7 @@ class FoldedNetwork:
         order = np.argsort(Links(upstream_start, upstream).totals(np.ones(size + 1)), kind="stable")
         self._order = order[:size]
         self.folded = fold(order, upstream_start, upstream, np.ones(size + 1, dtype=np.int64))
-        self.pass_work = BASIN_STEP_WORK * (len(self.folded.left) + 3000)
+        self.pass_work = BASIN_STEP_WORK * (len(self.folded.left) + _STEPS_OF_OVERHEAD)
         self.labels = np.empty((0, 4))
 
     def drained(self, counts: Ints, amount: Floats | None = None) -> Drained:
@@ -96,9 +102,10 @@ class Division:
         folded = network.folded
         by_step = np.full(len(folded.left), np.inf)
         by_step[folded.last[:-1]] = price
-        self._steps = BasinSteps(folded.left, np.append(self._amount, 0.0)[folded.junction], by_step)
-        self._start = np.empty(len(folded.left) + 1, dtype=np.int64)
-        self.work = 2.0 * network.pass_work
+        self._all_steps = BasinSteps(folded.left, np.append(self._amount, 0.0)[folded.junction], by_step)
+        self._steps, self._kept, self._start = self._all_steps, folded.left, folded.left
+        self._contracted_at = math.inf
+        self.work = float(network.pass_work)
         self.was_thinned = False
 
     def largest(self, counts: Ints) -> float:
@@ -107,17 +114,20 @@ class Division:
     def run(self, question: BasinQuestion) -> BasinPass | None:
         """None if time or memory ran out."""
         network, deadline = self._network, self._deadline
+        if question.threshold < self._contracted_at:
+            self._contract(question.threshold)
+        each = BASIN_STEP_WORK * (len(self._steps.left) + _STEPS_OF_OVERHEAD)
         rows = 2 * len(self._steps.left) + 4 * question.width
         while not deadline.expired():
             if len(network.labels) < rows:
                 network.labels = np.empty((rows, 4))
             job = partial(compilation.compile_basins, self._steps, question, network.labels, self._start)
-            if network.pass_work < UNBROKEN_PASS_WORK and question.width == WIDTHS[0]:
+            if each < UNBROKEN_PASS_WORK and question.width == WIDTHS[0]:
                 ending, *fields = job(np.zeros(1, dtype=np.int64))
             else:
                 [(ending, *fields)] = deadline.run([partial(job, deadline.flag)])
             found = BasinPass._make(fields)
-            self.work += network.pass_work + BASIN_LABEL_WORK * found.work
+            self.work += each + BASIN_LABEL_WORK * found.work
             if ending == compilation.DONE:
                 self.was_thinned |= found.is_thinned
                 return found
@@ -126,24 +136,31 @@ class Division:
                 break
         return None
 
-    def plan(self) -> Ints:
-        """That of the last pass, which was a real one and found a plan."""
+    def _contract(self, threshold: float) -> None:
+        self._kept, left, amount = compilation.contract(self._all_steps, threshold)
+        self._steps, self._contracted_at = BasinSteps(left, amount, self._all_steps.price[self._kept]), threshold
+        self._start = np.empty(len(left) + 1, dtype=np.int64)
+        self.work += self._network.pass_work
+
+    def plan(self) -> tuple[Ints, float]:
+        """That of the last pass, which was a real one and found a plan, and its largest basin."""
         network, counts = self._network, self._fixed.copy()
-        has_meter = compilation.trace_basins(self._steps, network.labels, self._start)
-        counts[self._meter[has_meter[network.folded.last[:-1]]]] += 1
-        return counts
+        has_meter, largest = compilation.trace_basins(self._steps, network.labels, self._start)
+        counts[self._meter[network.folded.junction[self._kept[has_meter]]]] += 1
+        return counts, largest
 
     def best_within(self, limit: float, gap: float, width: int, start: Ints, bound: float = 0.0) -> tuple[Ints, float]:
         """The best plan found within a cost, and a lower bound on its largest basin. `start` is a plan that fits."""
         self.was_thinned = False
         best, value = start, self.largest(start)
         low = bound = max(bound, self._even_split(limit))
-        while (threshold := self._next(low, value, gap)) is not None:
+        self._contract(low)
+        while (threshold := self._next(low, value, gap, BASIN_MOST_WORK / 2)) is not None:
             if (found := self.run(BasinQuestion(threshold, limit, width, False))) is None:
                 break
             if found.cost < math.inf:
-                best = self.plan()
-                value = min(threshold, self.largest(best))
+                best, largest = self.plan()
+                value = min(threshold, largest)
             else:
                 low = min(found.excess, value)
                 bound = bound if found.is_thinned else low
@@ -152,7 +169,7 @@ class Division:
         return best, min(bound, value)
 
     def _relaxed_bound(self, limit: float, gap: float, width: int, bound: float, high: float) -> float:
-        while (threshold := self._next(bound, high, max(gap, 1e-6))) is not None:
+        while (threshold := self._next(bound, high, max(gap, 1e-6), BASIN_MOST_WORK)) is not None:
             if (found := self.run(BasinQuestion(threshold, limit, width, True))) is None:
                 break
             if found.cost < math.inf:
@@ -161,16 +178,18 @@ class Division:
                 bound = min(found.excess, high)
         return bound
 
-    def _next(self, low: float, high: float, gap: float) -> float | None:
+    def _next(self, low: float, high: float, gap: float, most_work: float) -> float | None:
         """The threshold to try; None once the bracket is closed. The optimum is sought while that is quick."""
         if low >= high * (1 - max(ROUNDING, gap if self.work > BASIN_EXACT_WORK else 0.0)):
+            return None
+        if gap and self.work > most_work and self._deadline.seconds is None:
             return None
         # Most networks divide to within twice an even split, which is where the bottom starts.
         return min(2 * low, (low + high) / 2)
 
     def _even_split(self, limit: float) -> float:
         """No plan beats its meters sharing the total evenly with the basins that there are, or the largest node."""
-        price = self._steps.price
+        price = self._all_steps.price
         basins = np.count_nonzero(price == 0) + limit / price[price > 0].min(initial=np.inf)
         return max(float(self._amount.max()), float(self._amount.sum() / basins) * (1 - ROUNDING))
 

@@ -45,7 +45,7 @@ class BasinSolver:
             if (found := division.run(question)) is None:
                 break
             if found.cost < math.inf:
-                best = division.plan()
+                best = division.plan()[0]
             if found.is_thinned and (found := division.run(question._replace(relax=True))) is None:
                 break
             bound = max(bound, min(found.cost, costs.cost(best)))
