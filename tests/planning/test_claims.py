@@ -143,4 +143,4 @@ def test_repeats_are_whole_numbers(repeats):
 
 def test_one_target_is_said_to_be_the_wrong_question(run, files):
     done = run("plan", files / "networks/one_disease.bif", "--sites", files / "networks/one_disease.csv", "--budget", 1)
-    assert "Measure nothing" in done.out and "no test can raise this chance" in done.err
+    assert "Measure nothing" in done.out and "no test can raise this chance" in done.out.splitlines()[1]

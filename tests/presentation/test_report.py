@@ -87,7 +87,7 @@ def opened(tmp_path):
         assert not os.environ.get("CI"), "CI must install Chromium"
         pytest.skip("Chromium is not on the PATH")
 
-    def open_page(path):
+    def open_page(path, figures=2):
         quiet = (
             "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
             "--disable-component-update --disable-sync"
@@ -104,7 +104,7 @@ def opened(tmp_path):
             *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
         ]
         done = subprocess.run([browser, *flags, path.as_uri()], capture_output=True, text=True, timeout=120, check=True)
-        assert done.stdout.count("<svg") == 2
+        assert done.stdout.count("<svg") == figures
         return done.stdout, [line for line in done.stderr.splitlines() if "CONSOLE" in line]
 
     return open_page
@@ -141,7 +141,7 @@ def test_the_map_follows_the_slider_the_wheel_and_the_pointer(run, tmp_path, wri
     assert "No." not in html and "map units" in html and "Outlet" in html
     driven = re.sub("script-src '[^']*'", "script-src 'unsafe-inline'", html).replace("</body>", DRIVER)
     (tmp_path / "driven.html").write_text(driven, encoding="utf-8")
-    markup, messages = opened(tmp_path / "driven.html")
+    markup, messages = opened(tmp_path / "driven.html", figures=3)  # a network also has its basins drawn
     found = json.loads(unescape(re.search("<title>(.*?)</title>", markup)[1]))
     assert not messages and found["sites"][:2] == ["Measure at a, b.", "Measure at a."]
     assert found["pictures"] == [0, 1, 2, 1] and len(found["tips"]) == 4
