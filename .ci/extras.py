@@ -37,6 +37,8 @@ JOBS = [
     ("plot", "plan", FEEDER, "--budget", 2, "--report", "plan.html"),
     ("gis", "plan", FEEDER, "--budget", 2, "--crs", "EPSG:25832", "-o", "plan.geojson"),
     ("gis", "plan", FEEDER, "--budget", 2, "-o", "plan.gpkg"),
+    ("gis", "plan", ROOT / "examples/soil.csv", "--value", "ph", "--grid", 200, "--budget", 1, "-o", "error.tif"),
+    ("gis", "score", ROOT / "examples/farm.geojson", "--range", 0.2, "--grid", 0.1),
     ("parquet", "score", "no2.parquet", "--from", "readings"),
     ("netcdf", "score", "no2.nc"),
     (
@@ -50,6 +52,7 @@ JOBS = [
     ),
     *[
         ("gis", "score", "plan.gpkg"),
+        ("gis", "plan", "error.tif", "--range", 300, "--trend", "band1", "--budget", 3, "--report", "map.html"),
         ("gis", "inspect", CASES / "networks/gap_5cm.geojson", "--snap", 0.1, "--report", "read.html"),
         ("gis", "inspect", CASES / "networks/multipart_order.geojson"),
         ("netcdf", "inspect", CASES / "histories/cal_noleap.nc", "--where", "time>=2001-07-01"),

@@ -19,10 +19,20 @@ PICTURES = {
         {"source": "readings", "sites": DATA / "readings/ozone2_stations.csv"},
         10,
     ),
-    "meuse": (DATA / "points/meuse.csv", {"value": "zinc", "grid": 100}, 10),
+    "meuse": (
+        DATA / "points/meuse.csv",
+        {
+            "value": "zinc",
+            "log": True,
+            "area": DATA / "maps/meuse_grid.csv",
+            "trend": "sqrt(dist)",
+            "crs": "EPSG:28992",
+        },
+        20,
+    ),
     "search": (ROOT / "examples/wells.csv", {}, 6),
 }
-OBJECTIVES = {"sewer": "basins", "river": "mean"}
+OBJECTIVES = {"sewer": "basins", "river": "mean", "meuse": "mean"}
 
 if __name__ == "__main__":
     for name, (file, options, budget) in PICTURES.items():

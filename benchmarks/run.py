@@ -14,6 +14,7 @@ import family
 import fields
 import grid_scheme
 import histories
+import maps
 import proofs
 from measure import DATA, ROOT
 
@@ -53,6 +54,8 @@ def main():
         "mean_trees": proofs.mean_on_real_trees() if DATA.is_dir() else absent,
         "mean_at_scale": proofs.mean_at_scale(),
         "many_sites": against_peers.many_sites(),
+        "published_maps": maps.published() if DATA.is_dir() else absent,
+        "square_maps": maps.squares(),
         "pacific": fields.pacific() if DATA.is_dir() else absent,
         "rank_20": fields.rank_20(),
         "large_fields": fields.at_scale(),

@@ -45,6 +45,12 @@ def brief_cuts(monkeypatch):
     monkeypatch.setattr("probeplan.solvers.gaussian.variance_search.CUT_WORK", 4e7)
 
 
+@pytest.fixture(autouse=True)
+def brief_annealing(monkeypatch):
+    """On a large field it takes seconds too. The tests of the published designs give it more."""
+    monkeypatch.setattr("probeplan.solvers.gaussian.large.solver.FIELD_MOVES_A_PICK", 10)
+
+
 def pytest_make_parametrize_id(val, argname):
     """Bytes hold timestamps, as in gzip and zip files, and parallel workers must all collect the same names."""
     return argname if isinstance(val, bytes) or (isinstance(val, str) and len(val) > 80) else None

@@ -58,6 +58,9 @@ def large(problem, monkeypatch):
     monkeypatch.setattr(type(problem), "dense_up_to", 2)
     monkeypatch.setattr("probeplan.solvers.gaussian.large.solver.WORKING_SET_WORK", 1e6)
     monkeypatch.setattr("probeplan.solvers.gaussian.flows.large_search.LARGE_FLOW_BOUND_WORK", 1e7)
+    monkeypatch.setattr("probeplan.solvers.gaussian.large.solver.FIELD_MOVES_A_PICK", 3)
+    monkeypatch.setattr("probeplan.solvers.gaussian.total.reduction.MOST_SITES", 2)
+    monkeypatch.setattr("probeplan.solvers.gaussian.total.solver.TOTAL_SWAP_WORK", 1e6)
     return problem
 
 
@@ -83,6 +86,11 @@ JOBS = {
     "boolean tree": lambda *_: (probeplan.load(cases.boolean(11, "tree")), {}),
     "large flows": lambda _, patch: (large(river(correlation=0.5), patch), {}),
     "large field": lambda files, patch: (large(stored("variogram.json", files), patch), {}),
+    "total of a covariance": lambda *_: (covariance(), {"objective": "total"}),
+    "total of a large field": lambda files, patch: (
+        large(stored("variogram.json", files), patch),
+        {"objective": "total"},
+    ),
     "worst of correlated flows": lambda *_: (river(correlation=0.5), {}),
     "mean of correlated flows": lambda *_: (river(correlation=0.5), {"objective": "mean"}),
     "worst of a covariance": lambda *_: (covariance(), {}),

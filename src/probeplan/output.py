@@ -27,7 +27,11 @@ _OTHER_FORMATS = {
     )
     for ending in endings.split()
 }
-LAYER_ENDINGS, LAYER_NAME = (".gpkg", ".geojson"), "plan"
+LAYER_ENDINGS, LAYER_NAME, ESTIMATES_NAME = (".gpkg", ".geojson"), "plan", "estimates"
+WAYPOINT_ENDINGS, RASTER_ENDINGS = (".gpx", ".kml"), (".tif", ".tiff")
+MAP_ENDINGS = (*LAYER_ENDINGS, *WAYPOINT_ENDINGS, *RASTER_ENDINGS)
+MADE_BY = "Written by probeplan"
+"""Waypoints and rasters carry this, so that a later run can tell them from the user's own."""
 _FORMULA_AFTER_A_SEMICOLON = re.compile(r";(?=[\s\"]*[=+\-@])")
 _PLAIN_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
@@ -39,8 +43,11 @@ def printable(text: str) -> str:
 
 def check_output(path: str | os.PathLike[str], may_be_layer: bool = False) -> None:
     """Nothing is written under the name of another format, or over a file that is in one."""
-    name, remedy = os.fspath(path), "End the name in .csv, .json or .html, or for -o in .gpkg or .geojson."
-    is_layer = (ending := Path(name).suffix.casefold()) in LAYER_ENDINGS and may_be_layer
+    name, remedy = (
+        os.fspath(path),
+        "End the name in .csv, .json or .html, or for -o in .gpkg, .geojson, .gpx, .kml or .tif.",
+    )
+    is_layer = (ending := Path(name).suffix.casefold()) in MAP_ENDINGS and may_be_layer
     if ending in _OTHER_FORMATS and not is_layer:
         raise InputError(f"{ending} files are not written here. {remedy}", file=name)
     if os.path.isdir(name) or not os.path.isdir(os.path.dirname(name) or "."):
@@ -69,11 +76,20 @@ def _is_only_a_plan(path: Path) -> bool:
     import sqlite3
 
     with suppress(OSError, sqlite3.Error):
-        if path.suffix.casefold() == ".geojson":
+        if (ending := path.suffix.casefold()) != ".gpkg":
             with path.open("rb") as file:
-                return bool(re.search(rb'"measure":[^{}]*"\w+_before":[^{}]*"\w+_after":', file.read(1 << 16)))
+                head = file.read(1 << 16)
+            if ending != ".geojson":
+                return MADE_BY.encode() in head
+            return bool(
+                re.search(rb'"measure":[^{}]*"\w+_before":[^{}]*"\w+_after":|"description": "Estimates by pr', head)
+            )
         with closing(sqlite3.connect(path.resolve().as_uri() + "?immutable=1", uri=True)) as package:
             tables = package.execute("select table_name from gpkg_contents").fetchall()
+            if tables == [(ESTIMATES_NAME,)]:
+                return bool(
+                    package.execute("select 1 from gpkg_contents where description like '% by probeplan%'").fetchall()
+                )
             return tables == [(LAYER_NAME,)] and bool(package.execute(f"select measure from {LAYER_NAME}"))
     return False
 
@@ -90,7 +106,7 @@ def _open_descriptor(path: str | os.PathLike[str]) -> int | None:
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
-    """Replace a file in one step, so that a failure leaves the earlier file whole. Bytes are a layer."""
+    """Replace a file in one step, so that a failure leaves the earlier file whole. Bytes are a map's file."""
     data = content if isinstance(content, bytes) else content.encode("utf-8", "backslashreplace")
     check_output(path, may_be_layer=isinstance(content, bytes))
     try:

@@ -45,7 +45,12 @@ def load(
     range: float | None = None,
     sill: float | None = None,
     nugget: float | None = None,
+    smoothness: float | None = None,
+    anisotropy: str | None = None,
+    area: Any = None,
     grid: float | None = None,
+    trend: str | float | Iterable[str | float] | None = (),
+    log: bool = False,
     tree: int | None = None,
     missing_length: float | None = None,
     clip_negative: bool = False,
@@ -149,7 +154,7 @@ def load(
         A history of the flows at some gauges. The model is learnt from it, and answers are in its
         units.
     variogram : str | None
-        The variogram's shape: exponential, spherical or Gaussian. With `value`, what is not given is
+        The variogram's shape: exponential, spherical, Gaussian or matern. With `value`, the rest is
         fitted.
     range : float | None
         The range of the variogram, as in gstat, or of the flows' `correlation`. In km for lon and lat.
@@ -157,8 +162,20 @@ def load(
         The partial sill.
     nugget : float | None
         The variance of the field from one spot to the next.
+    smoothness : float | None
+        That of the matern variogram, which gstat calls kappa.
+    anisotropy : str | None
+        ANGLE:RATIO, as in gstat: the longest range's direction in degrees from north, and the shortest
+        over that.
+    area : Any
+        What is to be mapped: polygons, a GeoTIFF or a table of cells.
     grid : float | None
-        Add candidate targets this far apart, over the points' hull.
+        The distance between the cells to map, over the area, or else over the points' hull.
+    trend : str | float | Iterable[str | float] | None
+        A covariate of the mean: a column or band of the area, or x or y. It may be in factor(), sqrt()
+        or log().
+    log : bool
+        Model the logarithm of `value`, and show errors in per cent.
     tree : int | None
         Which of several trees to use, counting from 1.
     missing_length : float | None
@@ -257,7 +274,12 @@ def convert(
     range: float | None = None,
     sill: float | None = None,
     nugget: float | None = None,
+    smoothness: float | None = None,
+    anisotropy: str | None = None,
+    area: Any = None,
     grid: float | None = None,
+    trend: str | float | Iterable[str | float] | None = (),
+    log: bool = False,
     tree: int | None = None,
     missing_length: float | None = None,
     clip_negative: bool = False,
@@ -338,7 +360,12 @@ def inspect(
     range: float | None = None,
     sill: float | None = None,
     nugget: float | None = None,
+    smoothness: float | None = None,
+    anisotropy: str | None = None,
+    area: Any = None,
     grid: float | None = None,
+    trend: str | float | Iterable[str | float] | None = (),
+    log: bool = False,
     tree: int | None = None,
     missing_length: float | None = None,
     clip_negative: bool = False,
@@ -412,7 +439,7 @@ def update(
         From `load`.
     results
         A path or frame with the columns measurement and value; a mapping from a name to its value or values; or
-        (name, value) pairs.
+        (name, value) pairs. On a map, positions may stand in for the names, and may be anywhere.
     budget
         The money that is still to spend, if you want the next measurements.
     encoding
@@ -478,7 +505,12 @@ def batch(
     range: float | None = None,
     sill: float | None = None,
     nugget: float | None = None,
+    smoothness: float | None = None,
+    anisotropy: str | None = None,
+    area: Any = None,
     grid: float | None = None,
+    trend: str | float | Iterable[str | float] | None = (),
+    log: bool = False,
     tree: int | None = None,
     missing_length: float | None = None,
     clip_negative: bool = False,

@@ -11,8 +11,8 @@ IN_A_COMMAND: ContextVar[bool] = ContextVar("in_a_command", default=False)
 # Flags that take no value, with their keywords.
 SWITCHES = {
     **{f"--{name}": f"{name.replace('-', '_')}=True" for name in (
-        "adaptive", "clip-negative", "cumulative", "day-first", "explain", "header", "relative", "rooted", "thrifty",
-        "transpose",
+        "adaptive", "clip-negative", "cumulative", "day-first", "explain", "header", "log", "relative", "rooted",
+        "thrifty", "transpose",
     )},
     "--month-first": "day_first=False", "--no-check": "check=False", "--no-header": "header=False",
     "--unrooted": "rooted=False",

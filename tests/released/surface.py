@@ -105,7 +105,7 @@ def contents(problem):
             return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
         if hasattr(value, "_asdict"):
             return {name: plain(item) for name, item in value._asdict().items()}
-        if isinstance(value, tuple):
+        if isinstance(value, tuple | range):
             return list(map(plain, value))
         return value.tolist() if hasattr(value, "tolist") else value
 

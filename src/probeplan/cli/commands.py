@@ -50,7 +50,11 @@ def plan(
     min_chance: MinChance = None,
     output: Annotated[
         str | None,
-        Parameter(name=["--output", "-o"], help="Write the plan as .csv, .gpkg or .geojson, or the result as .json."),
+        Parameter(
+            name=["--output", "-o"],
+            help="Write the plan as .csv, .gpkg or .geojson, its waypoints as .gpx or .kml, its error as .tif, or the "
+            "result as .json.",
+        ),
     ] = None,
     report: Annotated[str | None, Parameter(help="Write a self-contained HTML page.")] = None,
     explain: Annotated[
@@ -59,7 +63,7 @@ def plan(
     ] = None,
     adaptive: Adaptive = False,
     check: Annotated[
-        bool, Parameter(negative="--no-check", help="Try a model from readings on held-out rows (the default).")
+        bool, Parameter(negative="--no-check", help="Try a history on held-out rows, or a map against an even spread.")
     ] = True,
     json: Json = False,
     search: Search = _NO_SEARCH,
@@ -138,7 +142,13 @@ def update(
     files: Files,
     /,
     *,
-    results: Annotated[str, Parameter(help="A table of the results so far, with the columns measurement and value.")],
+    results: Annotated[
+        str,
+        Parameter(help="The results so far, with the columns measurement and value; on a map, also x, y and value."),
+    ],
+    output: Annotated[
+        str | None, Parameter(name=["--output", "-o"], help="Write the estimates as .csv, .tif, .gpkg or .geojson.")
+    ] = None,
     budget: Annotated[
         float | None, Parameter(help="The money still to spend, if you want the next measurements.")
     ] = None,
@@ -152,7 +162,7 @@ def update(
         from probeplan.cli import run
 
         options = {"budget": budget, "adaptive": adaptive, **vars(search)}
-        return run.update(files, vars(source), results, options, json, COMMAND_LINE.get([]))
+        return run.update(files, vars(source), results, options, output, json, COMMAND_LINE.get([]))
 
 
 @app.command(sort_key=5)

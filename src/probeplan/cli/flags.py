@@ -5,7 +5,7 @@ from typing import Annotated, Any, get_type_hints
 
 from cyclopts import Group, Parameter
 
-from probeplan.sources.options import SourceOptions
+from probeplan.sources.options import FILE_OPTIONS, SourceOptions
 
 _GROUPS = {
     "Any source": "source sites noise unit label",
@@ -13,7 +13,7 @@ _GROUPS = {
     "Rivers, sewers and feeders": "records meter_error correlation relative spread variance_per_unit amount "
     "missing_amount cumulative id link from_node to_node root snap share",
     "Station histories and --records (also --id)": "value every time layout ignore transpose header day_first model",
-    "Maps and fields (also --value)": "grid variogram range sill nugget",
+    "Maps and fields (also --value)": "area grid trend log variogram range sill nugget smoothness anisotropy",
     "Phylogenies": "tree rooted missing_length clip_negative length_field",
     "Bayesian networks": "given false_negative false_positive",
     "Tables and GIS files": "where missing layer x y crs sheet delimiter decimal encoding",
@@ -29,7 +29,7 @@ _SPELLINGS: dict[str, dict[str, Any]] = {
 def _grouped(cls: type[SourceOptions]) -> type[SourceOptions]:
     groups = {title: Group(title, sort_key=2 + k) for k, title in enumerate(_GROUPS)}
     home = {name: groups[title] for title, names in _GROUPS.items() for name in names.split()}
-    kinds = get_type_hints(SourceOptions) | {"sites": str | None, "records": str | None}
+    kinds = get_type_hints(SourceOptions) | dict.fromkeys(FILE_OPTIONS, str | None)
     for field in fields(SourceOptions):
         flag = Parameter(group=home.get(field.name, groups["Any source"]), **_SPELLINGS.get(field.name, {}))
         cls.__annotations__[field.name] = Annotated[kinds[field.name], flag]

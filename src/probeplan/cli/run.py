@@ -14,13 +14,15 @@ from probeplan.cli import terminal, views
 from probeplan.deadline import Deadline, current
 from probeplan.errors import InputError
 from probeplan.output import check_output, refuse_to_replace
-from probeplan.planning.explaining import QUICK_NODES
+from probeplan.planning.explaining import is_worth_explaining
 from probeplan.planning.reporting import drawing_seconds
+from probeplan.presentation import estimates_file
 from probeplan.presentation.page import check_can_draw
 from probeplan.presentation.plan_file import check_can_write
 from probeplan.presentation.wording import other_warnings
 from probeplan.sources.files import naming
 from probeplan.sources.load import paths_of
+from probeplan.sources.options import FILE_OPTIONS
 
 _Options = dict[str, Any]
 
@@ -34,12 +36,12 @@ def plan(
     as_json: bool,
     arguments: list[str],
 ) -> int:
-    _check_outputs([output, report], [*files, source["sites"], source["records"]], plan_file=output)
+    _check_outputs([output, report], _inputs(files, source), plan_file=output)
     if report:
         check_can_draw()
     with _working(_name(files)):
         problem = probeplan.load(files, **source)
-        if options["explain"] is None and (as_json or (report and len(problem.nodes) <= QUICK_NODES)):
+        if options["explain"] is None and (as_json or (report and is_worth_explaining(problem))):
             options["explain"] = bool(report)
         if output:
             problem = problem.with_parts(warnings=(*problem.warnings, *check_can_write(problem, output)))
@@ -58,7 +60,7 @@ def plan(
 
 
 def inspect(files: list[str], source: _Options, report: str | None, as_json: bool, output: str | None) -> int:
-    _check_outputs([report], [*files, source["sites"], source["records"]])
+    _check_outputs([report], _inputs(files, source))
     if report:
         check_can_draw()
     with _working(_name(files)):
@@ -93,19 +95,30 @@ def curve(files: list[str], source: _Options, options: _Options, as_json: bool) 
 
 
 def update(
-    files: list[str], source: _Options, results: str, options: _Options, as_json: bool, arguments: list[str]
+    files: list[str],
+    source: _Options,
+    results: str,
+    options: _Options,
+    output: str | None,
+    as_json: bool,
+    arguments: list[str],
 ) -> int:
+    _check_outputs([output], [*_inputs(files, source), results], plan_file=output)
     with _working(results):
         problem = probeplan.load(files, **source | {"decimal": None} if files[0].endswith(".json") else source)
+        if output:
+            problem = problem.with_parts(warnings=(*problem.warnings, *estimates_file.check_can_write(problem, output)))
         found = probeplan.update(problem, results, encoding=source["encoding"], decimal=source["decimal"], **options)
     views.show_opening(problem, as_json)
     terminal.show_json(found.to_dict()) if as_json else views.show_update(found, arguments)
     terminal.show_notes(found.assumptions, found.warnings, as_json)
+    if output and not _write(output, found.save):
+        return terminal.BAD_INPUT
     return _exit_status(found.next) if found.next else 0
 
 
 def convert(files: list[str], source: _Options, output: str, as_json: bool) -> int:
-    _check_outputs([output], [*files, source["sites"], source["records"]])
+    _check_outputs([output], _inputs(files, source))
     with _working(_name(files)):
         problem = probeplan.convert(files, output, **source)
     views.show_opening(problem, as_json)
@@ -144,6 +157,10 @@ def _working(file: str | None) -> Iterator[None]:
     """Shows progress, and puts a file's name on the errors that name none."""
     with terminal.status() as status, Deadline(progress=status), naming(file):
         yield
+
+
+def _inputs(files: list[str], source: _Options) -> list[str | None]:
+    return [*files, *(source[name] for name in FILE_OPTIONS)]
 
 
 def _name(files: list[str]) -> str:

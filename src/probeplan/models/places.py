@@ -37,3 +37,10 @@ def chord(arc: float) -> float:
 
 def could_be_degrees(x: Floats, y: Floats) -> bool:
     return not ((np.abs(y) > 90) | (x < -180) | (x > 360)).any()
+
+
+def compass_at(point: Floats) -> Floats:
+    """At a point in space, a row each: the directions east and north."""
+    east = np.cross((0.0, 0.0, 1.0), point)
+    east = east / np.linalg.norm(east) if east.any() else np.array([0.0, 1.0, 0.0])
+    return np.array([east, np.cross(point / np.linalg.norm(point), east)])

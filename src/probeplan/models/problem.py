@@ -18,6 +18,7 @@ from probeplan.errors import InputError
 from probeplan.limits import MAX_NODES
 from probeplan.models import checks
 from probeplan.models.account import Account
+from probeplan.models.gaussian.trend import drift_of, missing_samples
 from probeplan.models.gaussian.variogram import Survey
 from probeplan.models.parts import Measurements, Nodes
 from probeplan.models.rules import Rules
@@ -141,7 +142,14 @@ class Problem:
     @property
     def starts_unknown(self) -> bool:
         """Whether the prior is only a stand-in for knowing nothing, as a field's level is until it is measured."""
-        return self.survey is not None and not self.measurements.installed.any()
+        return self.samples_short(self.measurements.installed) > 0
+
+    def samples_short(self, counts: Ints) -> int:
+        """At least how many more samples than a plan's `counts` it takes to estimate a field's mean and trend."""
+        if self.survey is None:
+            return 0
+        drift = drift_of(self.survey.trend, len(self.nodes))
+        return missing_samples(drift[self.is_measured(counts)], drift[self.nodes.target])
 
     def with_parts(self, **parts: object) -> Self:
         """The same model with other targets, statuses, rules or notes. Nothing is checked again, as that is slow."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints, sums_by
+from probeplan.models.lattice import Lattice
 
 
 class Flows(NamedTuple):
@@ -43,7 +44,7 @@ class Setting:
 
     unit: str = ""
     relative: bool = False
-    """Whether the weights make each error a share of its node's expected value."""
+    """Whether each error is a share of its node's value, by the weights or because the model is of logarithms."""
     labels: Sequence[str] = ()
     flows: Flows | None = None
     crs: str | None = None
@@ -54,6 +55,12 @@ class Setting:
     columns: Mapping[str, Any] = field(default_factory=dict)
     """The source's own: masked arrays, or a table's text."""
     is_geodataframe: bool = False
+    cells: range = range(0)
+    """The nodes that are the cells of a map."""
+    lattice: Lattice | None = None
+    """Where those lie in a raster, if they are regular."""
+    outline: Floats | None = None
+    """That of the study area: a row (x, y) a vertex, and a row of NaN after each line."""
 
     def label(self, node: int) -> str:
         return self.labels[node] if node < len(self.labels) else ""

@@ -8,6 +8,7 @@ from probeplan.objectives.base import Basin, BetterQuestion, Evaluation, Objecti
 from probeplan.objectives.basins import Basins
 from probeplan.objectives.chance import Chance
 from probeplan.objectives.diagnosis import Accuracy, Information
+from probeplan.objectives.total import TotalVariance
 from probeplan.objectives.variance import MeanVariance, WorstVariance
 
 __all__ = [
@@ -23,7 +24,7 @@ __all__ = [
 ]
 
 # The first that serves a model is its default.
-OBJECTIVES: list[type[Objective]] = [WorstVariance, MeanVariance, Basins, Chance, Accuracy, Information]
+OBJECTIVES: list[type[Objective]] = [WorstVariance, MeanVariance, TotalVariance, Basins, Chance, Accuracy, Information]
 
 
 def objective_for(problem: Problem, asked: str | None = None) -> Objective:

@@ -165,6 +165,11 @@ class Objective(ABC):
     def condition(self, taken: Taken, notes: Notes, planning: bool) -> Conditioned:
         """The posterior after some results and, if `planning`, the problem that is left."""
 
+    @property
+    def least(self) -> float:
+        """A loss that no measurement can remove."""
+        return 0.0
+
     def reaches(self, evaluation: Evaluation, threshold: float) -> bool:
         """A sampled value must clear the threshold by three standard errors."""
         return evaluation.loss + 3 * (evaluation.standard_error or 0.0) <= self.allowed_loss(threshold)

@@ -16,7 +16,7 @@ from probeplan.planning.plans import plan
 from probeplan.presentation.reading import summary
 from probeplan.sources.files import File, naming
 from probeplan.sources.load import load_with
-from probeplan.sources.options import SOURCE_KEYWORDS, SourceOptions
+from probeplan.sources.options import FILE_OPTIONS, SOURCE_KEYWORDS, SourceOptions
 from probeplan.spelling import for_the_user
 
 Entry = dict[str, Any]
@@ -56,10 +56,10 @@ def batch(
     source = SourceOptions.of(**{name: value for name, value in options.items() if name not in planning})
     options = {name: value for name, value in options.items() if name in planning} | {"budget": budget}
     current().report("planning")
-    if isinstance(source.sites, str):
-        source = replace(source, sites=File.read(source.sites))
-    if isinstance(source.records, str) and not os.path.isdir(source.records):
-        source = replace(source, records=File.read(source.records))
+    for name in FILE_OPTIONS:
+        if isinstance(path := getattr(source, name), str) and not os.path.isdir(path):
+            in_hand: dict[str, Any] = {name: File.read(path)}
+            source = replace(source, **in_hand)
     entries: dict[int, Entry] = {}
     jobs: dict[int, workers.Job] = {}
     for at, path in enumerate(paths):

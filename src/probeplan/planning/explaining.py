@@ -6,18 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from probeplan.models import Problem
 from probeplan.presentation.answer import Answer, Explanation
 from probeplan.solvers.core.effort import EXPLAINING_EFFORT, EXPLAINING_WORK, LATE_EXPLAINING_WORK
 from probeplan.solvers.core.task import Task
 
 _SHORTLIST, _MOST_ROWS = 6, 200
 # Unless asked, a plan is explained only where that adds little to the wait.
-_QUICK_ROWS, QUICK_NODES = 25, 10_000
+_QUICK_ROWS, _QUICK_NODES = 25, 10_000
+
+
+def is_worth_explaining(problem: Problem) -> bool:
+    """On a map, the substitute for a cell is always the cell beside it."""
+    return len(problem.nodes) <= _QUICK_NODES and not problem.setting.cells
 
 
 def is_quick_to_explain(answer: Answer) -> bool:
-    small = 0 < len(answer.measurements) <= _QUICK_ROWS and len(answer.problem.nodes) <= QUICK_NODES
-    return small and not answer.stopped_by
+    return 0 < len(answer.measurements) <= _QUICK_ROWS and is_worth_explaining(answer.problem) and not answer.stopped_by
 
 
 def explained(task: Task, answer: Answer) -> Answer:

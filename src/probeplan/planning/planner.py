@@ -14,6 +14,7 @@ from probeplan.arrays import Ints
 from probeplan.errors import some
 from probeplan.limits import ROUNDING
 from probeplan.objectives import Evaluation
+from probeplan.planning.labelling import labelled
 from probeplan.presentation.answer import Answer, Chosen
 from probeplan.solvers.catalogue import solver_for
 from probeplan.solvers.core.effort import LAST_RESORT_WORK
@@ -170,7 +171,7 @@ class Planner:
             gap=gap,
             status=status,
             cost=cost,
-            measurements=self._listed(solution.counts, counts),
+            measurements=labelled(self._problem, self._listed(solution.counts, counts)),
             method=solution.method,
             stopped_by=stopped_by if status == "gap_open" or stopped_by == "interrupt" else None,
             **described,

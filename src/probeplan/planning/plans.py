@@ -10,6 +10,7 @@ from probeplan.objectives import objective_for
 from probeplan.planning.adapting import adapted, check_can_adapt
 from probeplan.planning.checking import checked
 from probeplan.planning.checking_gauges import checked_on_gauges
+from probeplan.planning.comparing import compared
 from probeplan.planning.curves import curve_points
 from probeplan.planning.explaining import explained, is_quick_to_explain
 from probeplan.planning.forecasting import forecasted
@@ -77,6 +78,7 @@ def plan(
         Add what is lost without each measurement, and its best substitute. None does so where that is quick.
     check
         For a history, try the model on held-out rows and forecast its errors. With records, try it on each gauge.
+        For a map, compare the plan with an even spread.
     adaptive
         On a discrete network, choose each test after the results before it. The result then has a `strategy`.
     progress
@@ -100,9 +102,10 @@ def plan(
             with deadline.share(0.8):
                 return Result(**vars(answer if answer.value is None else adapted(task, goal, answer)))
         planner, can_refit = Planner(task, thrifty), problem.history is not None and problem.history.refit is not None
+        compare = check and problem.survey is not None
         check = check and (can_refit or problem.records is not None)
         ruled = problem.rules.bind or bool(problem.rules.passed_over)
-        fraction = _BEFORE_A_CHECK if check or ruled else _BEFORE_EXPLAINING if explain else 1.0
+        fraction = _BEFORE_A_CHECK if check or ruled else _BEFORE_EXPLAINING if explain or compare else 1.0
         with deadline.share(fraction, keep=planner.finishing_seconds()):
             answer = planner.plan(goal)
         if answer.status != "infeasible" and deadline.stopped_by != "interrupt":
@@ -110,6 +113,9 @@ def plan(
             if ruled:
                 with deadline.share(0.4 if check else 0.7):
                     answer = priced(task, goal, answer)
+            if compare:
+                with deadline.share(0.6 if explain else 1.0):
+                    answer = compared(task, answer)
             if explain or (explain is None and is_quick_to_explain(answer)):
                 with deadline.share(0.3 if check else 1.0):
                     answer = explained(task, answer)

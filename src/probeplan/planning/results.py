@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from probeplan.documenting import with_field_docs
 from probeplan.errors import count, import_extra, some
+from probeplan.models import Problem
 from probeplan.objectives import Target
 from probeplan.output import printable, refuse_to_replace, write_atomically
 from probeplan.planning import reporting
 from probeplan.presentation import frames, html, reading, tables, wording
 from probeplan.presentation.answer import Answer, as_json
+from probeplan.presentation.estimates_file import write_estimates
 from probeplan.presentation.figures import curve, network, strategy
 from probeplan.presentation.plan_file import write_plan
 
@@ -106,7 +108,8 @@ class Result(Answer):
         Parameters
         ----------
         path
-            Its ending chooses the form: .json for the whole result, .gpkg or .geojson for a layer, and else CSV.
+            Its ending chooses the form: .json for the whole result, .gpkg or .geojson for a layer, .gpx or .kml for
+            waypoints, .tif for a grid's error after the plan, and else CSV.
 
         Examples
         --------
@@ -291,7 +294,8 @@ class Update:
     """
 
     posterior: Mapping[str, Mapping[str, float]]
-    """By node: its `mean` and `variance`, or the probability of each of its states."""
+    """By node: its `mean` and `variance`, or the probability of each of its states. Where the model is of logarithms,
+    so are those two, and `median` is the estimate in the values' own units."""
     pick: str | None = None
     """Under the objective chance, the target that is now likeliest to be true."""
     next: Result | None = None
@@ -300,6 +304,24 @@ class Update:
     """How the input was turned into a model, a sentence each."""
     warnings: tuple[str, ...] = ()
     """What looked wrong in the input or the results."""
+    problem: Problem | None = field(default=None, repr=False, compare=False)
+    """The problem, with a site at each new position in the results."""
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the estimate at every node, such as a kriged map.
+
+        Parameters
+        ----------
+        path
+            Its ending chooses the form: .tif for a grid, .gpkg or .geojson for a layer, .json for all, and else CSV.
+
+        Examples
+        --------
+        >>> probeplan.update(feeder, {"2": 3400}).save("estimates.csv")
+        """
+        assert self.problem is not None
+        refuse_to_replace(path, self.problem.account.paths)
+        write_estimates(self.problem, self.posterior, self.to_dict, path)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that the command prints as JSON.

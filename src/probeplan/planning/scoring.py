@@ -40,7 +40,8 @@ def score(
     objective
         As for `plan`.
     plan
-        The path of a saved plan, or of a table of sites' names or positions. It adds to `measurements`.
+        The path of a saved plan, or of a table of sites' names or positions. It adds to `measurements`. On a map
+        the positions may be anywhere.
 
     Examples
     --------
@@ -49,8 +50,12 @@ def score(
     >>> round(probeplan.score(feeder, probeplan.plan(feeder, budget=2, gap=0).to_frame()))
     8016
     """
-    chosen, offered, notes = objective_for(problem, objective), problem.measurements, Notes()
-    pairs = _repeats(problem, measurements, notes) + ([] if plan is None else read_plan(problem, plan, notes))
+    notes = Notes()
+    problem, pairs = _repeats(problem, measurements, notes)
+    if plan is not None:
+        problem, saved = read_plan(problem, plan, notes)
+        pairs += saved
+    chosen, offered = objective_for(problem, objective), problem.measurements
     warn_of(notes.warnings)
     chosen.warnings += notes.warnings
     finder, counts = Finder(offered.names), np.zeros(len(offered), dtype=np.int64)
@@ -84,19 +89,19 @@ def score(
         cost=choices.cost(counts),
         standard_error=found.standard_error,
         limiting=chosen.limiting(found),
-        assumptions=chosen.problem.assumptions,
+        assumptions=(*problem.assumptions, *notes.assumptions),
         warnings=(*chosen.warnings, *chosen.cautions(counts, found)),
     )
 
 
 def _repeats(
     problem: Problem, measurements: Iterable[str | Chosen] | Mapping[str, int] | Result, notes: Notes
-) -> Repeats:
+) -> tuple[Problem, Repeats]:
     if hasattr(measurements, "columns") or isinstance(measurements, os.PathLike):
         return read_plan(problem, measurements, notes)
     if isinstance(measurements, Result):
         measurements = measurements.measurements
     if isinstance(measurements, Mapping):
-        return list(measurements.items())
+        return problem, list(measurements.items())
     items = [measurements] if isinstance(measurements, str) else measurements
-    return [(item.name, item.repeats) if isinstance(item, Chosen) else (item, 1) for item in items]
+    return problem, [(item.name, item.repeats) if isinstance(item, Chosen) else (item, 1) for item in items]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import fields, replace
 from typing import Any
 
@@ -57,7 +58,7 @@ def update(
         From `load`.
     results
         A path or frame with the columns measurement and value; a mapping from a name to its value or values; or
-        (name, value) pairs.
+        (name, value) pairs. On a map, positions may stand in for the names, and may be anywhere.
     budget
         The money that is still to spend, if you want the next measurements.
     encoding
@@ -74,8 +75,9 @@ def update(
     """
     _check_options(options)
     with Deadline(options.pop("time_limit", None), options.pop("progress", None)):
-        objective, notes, offered = _objective(problem, options.get("objective"), budget), Notes(), problem.measurements
-        taken = read_measured_values(problem, results, notes, SourceOptions(encoding=encoding, decimal=decimal))
+        notes, reading = Notes(), SourceOptions(encoding=encoding, decimal=decimal)
+        problem, taken = read_measured_values(problem, results, notes, reading)
+        objective, offered = _objective(problem, options.get("objective"), budget), problem.measurements
         for j in np.flatnonzero(offered.installed).tolist() if problem.survey else ():
             if problem.survey and (value := problem.survey.values.get(int(offered.node[j]))) is not None:
                 taken.setdefault(j, [value])
@@ -90,6 +92,7 @@ def update(
     warn_of(notes.warnings)
     if budget is not None:
         notes.assumptions.append(f"The budget of {budget:g} is what remains to spend; the results so far are paid for.")
-    return Update(
-        posterior, pick, following, (*problem.assumptions, *notes.assumptions), (*objective.warnings, *notes.warnings)
-    )
+    inputs = [os.path.realpath(results)] if isinstance(results, str | os.PathLike) else []
+    problem = problem.with_parts(account=replace(problem.account, paths=(*problem.account.paths, *inputs)))
+    assumptions, warnings = (*problem.assumptions, *notes.assumptions), (*objective.warnings, *notes.warnings)
+    return Update(posterior, pick, following, assumptions, warnings, problem)

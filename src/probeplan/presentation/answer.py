@@ -45,6 +45,25 @@ class Chosen:
     """Whether it was bought only with money that could not improve the objective."""
     extra_repeats: int = 0
     """How many of its repeats were bought with such money."""
+    label: str | None = None
+    """On a map of cells, a short name for the crew, such as P1. The numbers follow a short walk."""
+
+
+@with_field_docs
+@dataclass(frozen=True)
+class EvenSpreadComparison:
+    """How sites that are spread evenly over the map, by k-means, would do in place of the plan's."""
+
+    samples: int
+    """How many were spread: as many as the plan has new sites."""
+    value: float
+    """Their value, by the plan's objective."""
+    cost: float
+    """What they would cost."""
+    samples_to_match: int | None
+    """About how many it takes to do as well as the plan. None if none of the spreads that were tried did."""
+    most_tried: int
+    """The size of the largest spread that was tried."""
 
 
 @with_field_docs
@@ -135,6 +154,8 @@ class Answer(GridFields):
     """Why no plan obeys the rules."""
     without_rules: float | None = None
     """The value of the best plan found with every site a candidate, and with no spacing or quotas."""
+    even_spread: EvenSpreadComparison | None = None
+    """For a field with a variogram, how an even spread of as many samples would do."""
     explanations: tuple[Explanation, ...] | None = None
     """What each measurement is worth, if that was asked for."""
     held_out: HeldOut | None = None

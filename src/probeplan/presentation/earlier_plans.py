@@ -12,19 +12,20 @@ from contextlib import closing
 from pathlib import Path
 
 from probeplan.errors import InputError, some
-from probeplan.output import LAYER_NAME
+from probeplan.output import ESTIMATES_NAME, LAYER_NAME
 
+ESTIMATES = "Estimates"
 _CSV_OPENING = ("name", "node", "repeats", "cost", "extra")
 _OUR_COLUMNS = re.compile(
     r"name|node|repeats|cost|extra|x|y|lon|lat|label|basin|basin_total|expected_flow"
-    r"|fid|geom|measure|measurements|installed|(?:sd|value|p_true|error|bits)_(?:before|after)"
+    r"|fid|geom|measure|measurements|installed|(?:sd|value|p_true|error|bits|basin_size)_(?:before|after)"
 )
 
 
-def description_of(columns: Iterable[str]) -> str:
+def description_of(columns: Iterable[str], what: str = "A measurement plan") -> str:
     """A layer carries this, so that a later run can tell whether it still has just the columns that it was given."""
     digest = hashlib.sha256("\0".join(sorted(set(columns) - {"fid", "geom"})).encode("utf-8", "replace"))
-    return f"A measurement plan by probeplan ({digest.hexdigest()[:12]})"
+    return f"{what} by probeplan ({digest.hexdigest()[:12]})"
 
 
 def refuse_to_drop_columns(path: Path, to_be_written: Collection[str] = ()) -> None:
@@ -34,7 +35,7 @@ def refuse_to_drop_columns(path: Path, to_be_written: Collection[str] = ()) -> N
         columns, description = _READERS.get(path.suffix.casefold(), _of_csv)(path)
     except (OSError, ValueError, LookupError, TypeError, AttributeError, sqlite3.Error, csv.Error):
         return  # it is no plan of ours, and the rules for other files apply
-    if description == description_of(columns):
+    if description in (description_of(columns), description_of(columns, ESTIMATES)):
         return
     if added := [name for name in columns if name and name not in to_be_written and not _OUR_COLUMNS.fullmatch(name)]:
         raise InputError(
@@ -46,7 +47,8 @@ def refuse_to_drop_columns(path: Path, to_be_written: Collection[str] = ()) -> N
 
 def _of_geopackage(path: Path) -> tuple[list[str], str]:
     with closing(sqlite3.connect(path.resolve().as_uri() + "?mode=ro", uri=True)) as package:
-        columns = [row[1] for row in package.execute(f"pragma table_info({LAYER_NAME})")]
+        names = (LAYER_NAME, ESTIMATES_NAME)
+        columns = [row[1] for name in names for row in package.execute(f"pragma table_info({name})")]
         return columns, package.execute("select description from gpkg_contents").fetchone()[0]
 
 

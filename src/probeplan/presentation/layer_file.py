@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import re
 import struct
 from collections import defaultdict
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from probeplan import gdal, wkb
+from probeplan import gdal
 from probeplan.arrays import Ints
 from probeplan.errors import InputError, import_extra
 from probeplan.models import Problem, places
@@ -31,8 +30,8 @@ def repeats_by_node(answer: Answer) -> Ints:
 def shapes_of(problem: Problem) -> list[bytes | None]:
     """By node, in well-known binary: the source's own geometry, or else a point."""
     own, nodes = problem.setting.shapes, problem.nodes
-    added = zip(nodes.x[len(own) :].tolist(), nodes.y[len(own) :].tolist(), strict=True)
-    return [*own, *(None if math.isnan(x + y) else wkb.point(x, y) for x, y in added)]
+    shapely, x, y = import_extra("shapely", "gis", "Writing a layer"), nodes.x[len(own) :], nodes.y[len(own) :]
+    return [*own, *shapely.to_wkb(np.where(np.isnan(x + y), None, shapely.points(x, y))).tolist()]
 
 
 def stated_crs(problem: Problem) -> str | None:
@@ -62,7 +61,11 @@ def caution(problem: Problem, ending: str) -> str:
 
 
 def layer_of(answer: Answer, ending: str) -> bytes:
-    problem, columns = answer.problem, columns_of(answer)
+    columns = columns_of(answer)
+    return layer_with(answer.problem, columns, ending, LAYER_NAME, description_of(columns))
+
+
+def layer_with(problem: Problem, columns: dict[str, Any], ending: str, name: str, description: str) -> bytes:
     crs, shapes = crs_of(problem, ending), shapes_of(problem)
     codes = {struct.unpack_from("<I" if shape[0] else ">I", shape, 1)[0] for shape in shapes if shape}
     plain = {(code & 0xFFFF) % 1000 for code in codes}
@@ -75,12 +78,12 @@ def layer_of(answer: Answer, ending: str) -> bytes:
             "crs": crs or "EPSG:4326",
             "layer_options": {"RFC7946": "YES", "COORDINATE_PRECISION": 8},
         }
-    options["layer_options"] = options.get("layer_options", {}) | {"DESCRIPTION": description_of(columns)}
+    options["layer_options"] = options.get("layer_options", {}) | {"DESCRIPTION": description}
     with gdal.scratch(f"Writing {ending}", "the layer cannot be written ({}). Write a .csv.") as (pyogrio, folder):
         pyogrio.raw.write(
-            str(path := folder / (LAYER_NAME + ending)), np.array(shapes, dtype=object),
+            str(path := folder / (name + ending)), np.array(shapes, dtype=object),
             [np.ma.getdata(values) for values in columns.values()], list(columns),
-            field_mask=[np.ma.getmaskarray(values) for values in columns.values()], layer=LAYER_NAME,
+            field_mask=[np.ma.getmaskarray(values) for values in columns.values()], layer=name,
             geometry_type=kind, promote_to_multi=kind.startswith("Multi"), **options,
         )  # fmt: skip
         return path.read_bytes()
@@ -117,8 +120,9 @@ def columns_of(answer: Answer) -> dict[str, Any]:
     if setting.flows:
         basin = setting.flows.basins(columns["measure"] > 0)
         columns |= {"basin": np.array([*nodes.names, None], dtype=object)[basin], "expected_flow": nodes.mean.copy()}
-    if any(setting.labels):
-        columns["label"] = np.array([setting.label(i) or None for i in range(len(nodes))], dtype=object)
+    if (short := {chosen.node: chosen.label for chosen in answer.measurements if chosen.label}) or any(setting.labels):
+        labels = [short.get(name) or setting.label(i) or None for i, name in enumerate(nodes.names)]
+        columns["label"] = np.array(labels, dtype=object)
     taken = {"fid", "geom", *columns}
     for name, values in setting.columns.items():
         name = name or "row"

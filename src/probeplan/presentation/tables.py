@@ -21,12 +21,15 @@ _POSTERIOR: dict[str, tuple[str, Callable[[float], str]]] = {
     "mean": ("Estimate", lambda value: f"{value:.6g}"),
     "variance": ("Standard deviation", lambda value: number(math.sqrt(value))),
 }
+_OF_LOGARITHMS = ["mean", "variance", "median"]
 
 
 def plan_table(result: Answer) -> Table:
     """Columns that would say nothing are left out."""
     rows = result.measurements
     columns = {"Measure": [chosen.name for chosen in rows]}
+    if any(chosen.label for chosen in rows):
+        columns = {"Site": [chosen.label or "" for chosen in rows]} | columns
     if any(chosen.node != chosen.name for chosen in rows):
         columns["At"] = [chosen.node for chosen in rows]
     if (setting := result.problem.setting).labels:
@@ -135,7 +138,7 @@ def _gauges_table(result: Answer, check: HeldOut) -> Table:
 
 
 def has_states(posterior: Mapping[str, Mapping[str, float]]) -> bool:
-    return any(list(known) not in (["p_true"], ["mean", "variance"]) for known in posterior.values())
+    return any(list(known) not in (["p_true"], ["mean", "variance"], _OF_LOGARITHMS) for known in posterior.values())
 
 
 def posterior_table(posterior: Mapping[str, Mapping[str, float]]) -> Table:
@@ -148,7 +151,10 @@ def posterior_table(posterior: Mapping[str, Mapping[str, float]]) -> Table:
             )
             rows.append([name, state, f"{chance:.4g}", ", ".join(f"{k} ({p:.2g})" for k, p in rest[:2] if p)])
         return ["Node", "State", "Probability", "Next"], rows
-    keys = list(next(iter(posterior.values())))
+    if (keys := list(next(iter(posterior.values())))) == _OF_LOGARITHMS:
+        ranked = sorted(posterior.items(), key=lambda item: -item[1]["variance"])
+        rows = [[name, f"{known['median']:.6g}", f"{math.sqrt(known['variance']):.1%}"] for name, known in ranked]
+        return ["Node", "Estimate", "Standard deviation"], rows
     ranked = sorted(posterior.items(), key=lambda item: -item[1][keys[-1]])
     rows = [[name, *(_POSTERIOR[key][1](known[key]) for key in keys)] for name, known in ranked]
     return ["Node", *(_POSTERIOR[key][0] for key in keys)], rows

@@ -15,7 +15,7 @@ from probeplan.solvers.catalogue import DESCRIPTIONS
 from probeplan.spelling import in_python
 
 _ALIKE = 1e-3
-_NEXT_TO_NOTHING = 0.01
+_NEXT_TO_NOTHING, _UNBOUNDED = 0.01, 1e3
 STOPS = {
     "time_limit": "The time limit ended the search",
     "interrupt": "Ctrl-C ended the search",
@@ -168,6 +168,7 @@ def findings(result: Answer) -> list[str]:
         lines.append(f"Leftover money buys {count(extras, 'extra measurement')}, {purpose}.")
     return [
         *_about_basins(result),
+        *_against_an_even_spread(result),
         *lines,
         *_interchangeable(result),
         *_price_of_rules(result),
@@ -189,6 +190,22 @@ def _about_basins(result: Answer) -> list[str]:
             f"{'is' if unmetered == 1 else 'are'} seen only at the {end}."
         )
     return [line]
+
+
+def _against_an_even_spread(result: Answer) -> list[str]:
+    if (even := result.even_spread) is None:
+        return []
+    opening = f"An even spread of {count(even.samples, 'sample')}"
+    opening += f", costing {money(even.cost)}," * (abs(even.cost - result.cost) > 1e-9 * result.cost)
+    if even.value > _UNBOUNDED * result.achieved and result.problem.survey and result.problem.survey.trend:
+        leaves = "could not estimate the trend"
+    else:
+        leaves = f"would leave {result.scale.figure(even.value)}"
+    if even.samples_to_match is None:
+        return [f"{opening} {leaves}, and even {even.most_tried:,} would not do as well as this plan."]
+    if even.samples_to_match == even.samples:
+        return [f"{opening} {leaves}, which is as good."]
+    return [f"{opening} {leaves}. It would take about {even.samples_to_match:,} to do as well as this plan."]
 
 
 def verdicts(found: Sequence[Verdict], most: int = 3) -> str:
@@ -337,7 +354,9 @@ def held_out_note(check: HeldOut) -> str:
 
 
 def plain_text(result: Answer) -> str:
-    names = ", ".join(c.name + f" x{c.repeats}" * (c.repeats > 1) for c in result.measurements[:50])
+    names = ", ".join(
+        f"{c.label} at " * bool(c.label) + c.name + f" x{c.repeats}" * (c.repeats > 1) for c in result.measurements[:50]
+    )
     listed = f"Measure: {names}{', ...' * (len(result.measurements) > 50)}" if names else ""
     lines = [doubt(result), headline(result), listed, *findings(result), proof(result)]
     lines += [*other_warnings(result), *result.assumptions]

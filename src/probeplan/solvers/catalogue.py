@@ -18,6 +18,7 @@ from probeplan.objectives.basins import Basins
 from probeplan.objectives.chance import Chance
 from probeplan.objectives.diagnosis import Diagnosis
 from probeplan.objectives.outcomes import OutcomeObjective
+from probeplan.objectives.total import TotalVariance
 from probeplan.objectives.variance import MeanVariance, VarianceObjective, WorstVariance
 from probeplan.solvers.core.goal import Solver
 from probeplan.solvers.core.greedy import Greedy
@@ -84,6 +85,7 @@ SOLVERS = [
     Entry(("auto",), MeanVariance, "gaussian.flows.dense_search.MeanFlowSearch", _is_flows),
     Entry(_SEARCHES, WorstVariance, "gaussian.variance_search.WorstVarianceSearch"),
     Entry(_SEARCHES, MeanVariance, "gaussian.variance_search.MeanVarianceSearch"),
+    Entry(_SEARCHES, TotalVariance, "gaussian.total.solver.TotalSearch"),
     Entry(_SEARCHES, Chance, "discrete.chance_search.ChanceSearch", lambda o: not o.inference.reads_states),
     Entry(("auto",), Diagnosis, "discrete.high_treewidth_search.HighTreewidthSearch", lambda o: o.has_high_treewidth),
     Entry(_SEARCHES, OutcomeObjective, "discrete.outcome_search.OutcomeSearch"),
@@ -98,6 +100,7 @@ SOLVERS = [
 GREEDY_RULES = [
     GreedyEntry(WorstVariance, "gaussian.variance_greedy.WorstGreedy"),
     GreedyEntry(MeanVariance, "gaussian.variance_greedy.MeanGreedy"),
+    GreedyEntry(TotalVariance, "gaussian.total.greedy.TotalGreedy"),
     GreedyEntry(Basins, "trees.basins.greedy.BasinGreedy"),
     GreedyEntry(Chance, "discrete.chance_greedy.ChanceGreedy", lambda o: not o.inference.reads_states),
     GreedyEntry(Diagnosis, "discrete.high_treewidth_greedy.HighTreewidthGreedy", lambda o: o.has_high_treewidth),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from probeplan.arrays import Floats
 from probeplan.errors import InputError
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables.rules import is_rule, parse_rule
@@ -35,9 +34,3 @@ class Attributes:
                         "so the column does not describe a site. Choose rows with --where, and sites by another column."
                     )
             self.cells[name] = self.cells.get(name, {}) | own
-
-    def extend(self, table: Table, column: int, sites: Sequence[str], values: Floats) -> None:
-        """Give a column's values to sites that the table has no rows for."""
-        for name in self.wanted:
-            if table.find(name) == column:
-                self.cells[name] |= dict(zip(sites, map(repr, values.tolist()), strict=True))

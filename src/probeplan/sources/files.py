@@ -98,8 +98,14 @@ class File:
         return self.data.startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF\r\n"))
 
     @property
+    def is_raster(self) -> bool:
+        """A TIFF or a BigTIFF."""
+        return self.data.startswith((b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+"))
+
+    @property
     def is_text(self) -> bool:
-        return not (self.data.startswith(b"PK\x03\x04") or self.is_parquet or self.is_netcdf or self.is_layer)
+        is_packed = self.data.startswith(b"PK\x03\x04")
+        return not (is_packed or self.is_parquet or self.is_netcdf or self.is_layer or self.is_raster)
 
     @cached_property
     def is_archive(self) -> bool:
@@ -110,6 +116,8 @@ class File:
     def text(self, encoding: str | None, notes: Notes) -> str:
         if self.is_layer:
             raise InputError("this is a GIS layer, which can hold flows or points. Leave out --from.")
+        if self.is_raster:
+            raise InputError("this is an image. A GeoTIFF can be the area of a map: give it alone, or as --area.")
         if not self.is_text:
             raise InputError(
                 "this is not a text file. Unpack it, or save it as CSV. Only a history may be a zip or NetCDF."

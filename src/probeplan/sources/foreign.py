@@ -30,7 +30,7 @@ _BINARY = (
     (rb"RD[XAB][23]\n|X\n\x00\x00\x00[\x02\x03]", "an R data file", "Save it in R with write.csv or ape::write.tree."),
     (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", "Save its table with writetable."),
     (rb"%PDF-", "a PDF", "Give the data that it was made from."),
-    (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\x00|MM\x00\*", "an image", "Give the data that it was made from."),
+    (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "an image", "Give the data that it was made from."),
     (rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar[ \x00]", "an archive (7z, RAR, Zstandard or tar)", _UNPACK),
 )
 _TEXT = (

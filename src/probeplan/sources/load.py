@@ -30,7 +30,7 @@ from probeplan.sources.formats.problem_file import problem_text
 from probeplan.sources.histories import OPTIONS as HISTORY_OPTIONS
 from probeplan.sources.histories import is_plainly_one
 from probeplan.sources.json_file import plain
-from probeplan.sources.options import RULE_OPTIONS, SOURCE_KEYWORDS, SourceOptions, keyword_docs
+from probeplan.sources.options import FILE_OPTIONS, RULE_OPTIONS, SOURCE_KEYWORDS, SourceOptions, keyword_docs
 from probeplan.sources.restricting import labels_of, restricted
 from probeplan.sources.tables.dates import is_date
 from probeplan.sources.tables.rules import parse_rule
@@ -172,7 +172,7 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
     if (options.x is None) != (options.y is None):
         raise InputError("--x and --y go together. Give both.")
     current().report("reading")
-    paths = paths_of(data, options.sites, options.records)
+    paths = paths_of(data, *(getattr(options, name) for name in FILE_OPTIONS))
     data = (
         data[0]
         if isinstance(data, list | tuple) and len(data) == 1 and isinstance(data[0], str | os.PathLike)
@@ -250,21 +250,21 @@ def _described(problem: Problem, given: Input, chosen: Format) -> Problem:
     if problem is not given.data:
         used = {part: role for part, role in roles.items() if role}
         account = replace(account, source=chosen.name, used=used, ignored=tuple(p for p in roles if p not in used))
-    warnings = (*problem.warnings, *_distortion(problem, given))
+    warnings = (*problem.warnings, *_distortion(problem, setting.crs, given))
     return problem.with_parts(setting=setting, account=account, warnings=warnings)
 
 
-def _distortion(problem: Problem, given: Input) -> Iterator[str]:
+def _distortion(problem: Problem, crs: str | None, given: Input) -> Iterator[str]:
     """Web Mercator, above all, stretches distances far from the equator."""
     options, nodes = given.options, problem.nodes
-    if not given.crs or not (problem.survey or options.range or options.spacing) or np.isnan(nodes.x + nodes.y).all():
+    if not crs or not (problem.survey or options.range or options.spacing) or np.isnan(nodes.x + nodes.y).all():
         return
     x, y = float(np.nanmedian(nodes.x)), float(np.nanmedian(nodes.y))
-    if abs((scale := coordinates.scale_at(given.crs, x, y)) - 1) > _HARMLESS_DISTORTION:
+    if abs((scale := coordinates.scale_at(crs, x, y)) - 1) > _HARMLESS_DISTORTION:
         yield (
             f"This coordinate system has a scale of {scale:.3g} here, so a distance of 100 in the file is "
             f"{100 / scale:.3g} on the ground. Multiply --range, --grid and --spacing by {scale:.3g}, or reproject the "
-            f"file, as with: ogr2ogr -t_srs {coordinates.utm_zone_at(given.crs, x, y)} true.gpkg FILE"
+            f"file, as with: ogr2ogr -t_srs {coordinates.utm_zone_at(crs, x, y)} true.gpkg FILE"
         )
 
 

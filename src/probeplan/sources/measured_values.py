@@ -11,9 +11,13 @@ import numpy as np
 from probeplan.arrays import Floats
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.models import Problem, StateProblem
-from probeplan.models.conditioning import FIRST_STATE
+from probeplan.models.conditioning import FIRST_STATE, Taken
+from probeplan.models.gaussian.variogram import Survey
 from probeplan.notes import Notes
 from probeplan.sources.files import File, naming
+from probeplan.sources.formats.points.places import add_positions_from_wkt
+from probeplan.sources.formats.points.samples import EXPECTED, ID_HEADERS, NO_LOGARITHM, values_of
+from probeplan.sources.formats.points.visits import with_visited_places
 from probeplan.sources.histories import roles
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells
@@ -21,12 +25,15 @@ from probeplan.sources.tables.rows import Rows, rows_of
 from probeplan.sources.tables.table import Table
 
 _NAMES, _VALUES = ("measurement", "name", "site"), ("value", "result", "reading", "outcome")
+_HEADER = "The header must be: measurement,value"
+_PLAN_COLUMNS = ("node", "repeats", "cost", "extra", "extra_repeats", "lon", "lat", "label")
 
 
-def read_measured_values(
-    problem: Problem, results: Any, notes: Notes, options: SourceOptions
-) -> dict[int, list[float]]:
-    """The values by measurement, from a table, a mapping of names to values, or (name, value) pairs."""
+def read_measured_values(problem: Problem, results: Any, notes: Notes, options: SourceOptions) -> tuple[Problem, Taken]:
+    """The values by measurement, from a table, a mapping of names to values, or (name, value) pairs.
+
+    A field comes back with a site at each position that it did not have.
+    """
     options = SourceOptions(encoding=options.encoding, decimal=options.decimal)
     if isinstance(results, str | os.PathLike):
         file = File.read(results)
@@ -40,23 +47,28 @@ def read_measured_values(
     return _of_rows(problem, raw, options, notes)
 
 
-def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) -> dict[int, list[float]]:
+def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) -> tuple[Problem, Taken]:
     if len(raw.rows) == 1 and set(map(cells.key, raw.rows[0])) & set(_VALUES):
-        return {}
-    table = Table(raw, options, notes, (*_NAMES, *_VALUES))
-    name = table.require("the measurements' names", _NAMES, "The header must be: measurement,value")
-    column = table.require("the results", _VALUES, "The header must be: measurement,value")
-    _check_one_time(problem, table)
-    finder, found = cells.Finder(problem.measurements.names), dict[int, list[float]]()
-    if isinstance(problem, StateProblem):
-        values = _states(problem, table, column, list(map(finder.find, table.columns[name])))
+        return problem, {}
+    table = Table(raw, options, notes, (*_NAMES, *_VALUES, *(EXPECTED if problem.survey else ())))
+    if problem.survey:
+        problem, names, column, values = _samples(problem, problem.survey, table)
     else:
+        names = list(table.columns[table.require("the measurements' names", _NAMES, _HEADER)])
+        column = table.require("the results", _VALUES, _HEADER)
+    _check_one_time(problem, table)
+    finder, found = cells.Finder(problem.measurements.names), Taken()
+    if isinstance(problem, StateProblem):
+        values = _states(problem, table, column, list(map(finder.find, names)))
+    elif not problem.survey:
         values = table.numbers(column)
         table.fault_rows(np.flatnonzero(np.abs(values) > 1e100), column, "is too large. Correct it")
 
-    for row, text in enumerate(table.columns[name]):
+    for row, text in enumerate(names):
         if (j := finder.find(text)) is None:
             hint = did_you_mean(text, problem.measurements.names) if len(table.faults) < 12 else ""
+            if problem.survey and not hint:
+                hint = " Use the column 'name' of the plan's CSV, or give each sample's position."
             table.faults.append(
                 f"{table.place(row)}: there is no measurement {text!r}.{hint or ' Use the names in the plan.'}"
             )
@@ -65,7 +77,47 @@ def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) 
     table.check()
     if pending := int(np.isnan(values).sum()):
         notes.warnings.append(f"{pending:,} of the results are blank, and count as not yet taken.")
-    return found
+    return problem, _with_duplicates_averaged(problem, found, notes) if problem.survey else found
+
+
+def _samples(problem: Problem, survey: Survey, table: Table) -> tuple[Problem, list[str], int, Floats]:
+    """Of a field: each row's measurement, the column of the values, and those as the model has them."""
+    add_positions_from_wkt(table)
+    named = table.find(*_NAMES, *ID_HEADERS)
+    if named is None and table.axes is None:
+        raise table.lacking("the samples' names or positions", _NAMES, f"{_HEADER}, or x,y,value")
+    column = table.find(*_VALUES, survey.quantity)
+    if column is None and len(others := _other_columns(survey, table, named)) == 1:
+        column = others[0]
+        table.notes.assumptions.append(f"The results are those in the column {table.header[column]!r}.")
+    if column is None:
+        raise table.lacking("the results", [survey.quantity or "value"], "Name their column 'value'.")
+    values = values_of(table, column)
+    if survey.log:
+        table.fault_rows(np.flatnonzero(values <= 0), column, NO_LOGARITHM)
+    table.check()
+    problem, names = with_visited_places(
+        problem, table, [""] * len(table) if named is None else list(table.columns[named])
+    )
+    return problem, names, column, np.log(values) if survey.log else values
+
+
+def _other_columns(survey: Survey, table: Table, named: int | None) -> list[int]:
+    """Those of numbers that are neither a plan's own, nor positions, nor covariates."""
+    covariates = [term.column for term in survey.trend.terms] if survey.trend else []
+    known = {named, *(table.axes or ())[:2], *map(table.find, [*_PLAN_COLUMNS, *covariates])}
+    return [k for k in range(len(table.header)) if k not in known and any(map(cells.is_number, table.sample(k)))]
+
+
+def _with_duplicates_averaged(problem: Problem, found: Taken, notes: Notes) -> Taken:
+    """Exact values at one place would contradict each other."""
+    offered = problem.measurements
+    clashing = [j for j, values in found.items() if len(set(values)) > 1 and not offered.noise_variance[j]]
+    if clashing:
+        notes.assumptions.append(
+            f"Values at one place were averaged: those of {some(offered.names[j] for j in clashing)}."
+        )
+    return found | {j: [float(np.mean(found[j]))] for j in clashing}
 
 
 def _check_one_time(problem: Problem, table: Table) -> None:

@@ -13,6 +13,7 @@ from probeplan.errors import InputError, did_you_mean
 from probeplan.spelling import in_python
 
 RULE_OPTIONS = ("candidate", "target", "spacing", "quota", "given")
+FILE_OPTIONS = ("sites", "records", "area")
 SETTING_OPTIONS = ("label", "unit", "crs", "x", "y")
 
 # The command line gives text for all of these. Python may also give what `_IN_PYTHON` says.
@@ -90,15 +91,25 @@ class SourceOptions:
     records: Any = None
     """A history of the flows at some gauges. The model is learnt from it, and answers are in its units."""
     variogram: str | None = None
-    """The variogram's shape: exponential, spherical or Gaussian. With --value, what is not given is fitted."""
+    """The variogram's shape: exponential, spherical, Gaussian or matern. With --value, the rest is fitted."""
     range: float | None = None
     """The range of the variogram, as in gstat, or of the flows' --correlation. In km for lon and lat."""
     sill: float | None = None
     """The partial sill."""
     nugget: float | None = None
     """The variance of the field from one spot to the next."""
+    smoothness: float | None = None
+    """That of the matern variogram, which gstat calls kappa."""
+    anisotropy: str | None = None
+    """ANGLE:RATIO, as in gstat: the longest range's direction in degrees from north, and the shortest over that."""
+    area: Any = None
+    """What is to be mapped: polygons, a GeoTIFF or a table of cells."""
     grid: float | None = None
-    """Add candidate targets this far apart, over the points' hull."""
+    """The distance between the cells to map, over the area, or else over the points' hull."""
+    trend: Several = ()
+    """A covariate of the mean: a column or band of the area, or x or y. It may be in factor(), sqrt() or log()."""
+    log: bool = False
+    """Model the logarithm of --value, and show errors in per cent."""
     tree: int | None = None
     """Which of several trees to use, counting from 1."""
     missing_length: float | None = None
@@ -190,6 +201,8 @@ def _as_the_command_gives_it(name: str, kind: str, value: Any) -> Any:
         raise InputError(f"{flag(name)} is the text {value!r}, but must be a number.")
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if name == "anisotropy" and isinstance(value, tuple | list):
+        return ":".join(map(str, value))
     is_text = kind in _IN_PYTHON or kind.startswith("str")
     return str(value) if is_text and value is not None else value
 

@@ -14,6 +14,7 @@ from probeplan.models.places import points_of
 from probeplan.notes import Notes
 from probeplan.sources.files import File, naming
 from probeplan.sources.formats.flows.ground import Ground
+from probeplan.sources.formats.points.visits import SAME_PLACE, with_visited_places
 from probeplan.sources.json_file import parse_json
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.sites.headers import SITE_HEADERS
@@ -26,20 +27,18 @@ Repeats = list[tuple[str, Any]]
 """Each measurement's name, with how often it is taken."""
 
 _NAME_HEADERS = ("measurement", "name", *SITE_HEADERS)
-# A position names a site if it is this near, as a share of the model's extent: files round their coordinates.
-_SAME_PLACE = 1e-5
 _IS_A_STRATEGY = "this is a strategy, whose tests depend on the results before them. Only a fixed plan can be scored."
 
 
-def read_plan(problem: Problem, plan: Any, notes: Notes) -> Repeats:
-    """`plan` is a path or a frame."""
+def read_plan(problem: Problem, plan: Any, notes: Notes) -> tuple[Problem, Repeats]:
+    """`plan` is a path or a frame. A field comes back with a site at each position that it did not have."""
     if not isinstance(plan, str | os.PathLike):
-        return _of_rows(problem, rows_of(plan, SourceOptions(), notes), notes) if len(plan) else []
+        return _of_rows(problem, rows_of(plan, SourceOptions(), notes), notes) if len(plan) else (problem, [])
     file = File.read(plan)
     with naming(file.name):
         file = file.unpacked()
         if file.is_text and (text := file.text(None, Notes())).lstrip().startswith(('{"', "{\n", "{ ")):
-            return _of_result(parse_json(text))
+            return problem, _of_result(parse_json(text))
         return _of_rows(problem, rows_of(file, SourceOptions(), notes), notes)
 
 
@@ -54,21 +53,24 @@ def _of_result(document: Any) -> Repeats:
     raise InputError("this JSON is no saved plan. Give the file that plan -o wrote, or a table of sites.")
 
 
-def _of_rows(problem: Problem, raw: Rows, notes: Notes) -> Repeats:
+def _of_rows(problem: Problem, raw: Rows, notes: Notes) -> tuple[Problem, Repeats]:
     sites, first = _SiteFinder(problem), raw.rows[0]
     if first[:4] == ("step", "test", "result", "then"):
         raise InputError(_IS_A_STRATEGY)
     is_a_list = len(first) == 1 and first[0] not in _NAME_HEADERS and sites.knows(first[0])
     if len(raw.rows) == 1 and not is_a_list and set(first) & set(_NAME_HEADERS):
-        return []  # the plan is to measure nothing
+        return problem, []  # the plan is to measure nothing
     table = Table(raw, SourceOptions(), notes, () if is_a_list else _NAME_HEADERS, has_header=not is_a_list)
     if {"name", "measure"} <= set(table.header) and any(name.endswith("_after") for name in table.header):
-        return _of_layer(table, sites)
+        return problem, _of_layer(table, sites)
 
     named = [k for header in _NAME_HEADERS if (k := table.find(header)) is not None] or [0]
     column = max(named, key=lambda k: sum(map(sites.knows, table.columns[k])))
     names = list(table.columns[column])
-    if table.axes and not all(map(sites.knows, names)):
+    if problem.survey and table.axes:
+        problem, names = with_visited_places(problem, table, [""] * len(table) if column in table.axes[:2] else names)
+        sites = _SiteFinder(problem)
+    elif table.axes and not all(map(sites.knows, names)):
         names = _by_position(
             problem, table, [name if sites.knows(name) and column not in table.axes[:2] else "" for name in names]
         )
@@ -77,7 +79,7 @@ def _of_rows(problem: Problem, raw: Rows, notes: Notes) -> Repeats:
     table.check()
     plan = [(sites.measurement(table, row, name), repeats[row]) for row, name in enumerate(names)]
     table.check()
-    return plan
+    return problem, plan
 
 
 def _of_layer(table: Table, sites: _SiteFinder) -> Repeats:
@@ -110,7 +112,7 @@ def _by_position(problem: Problem, table: Table, names: list[str]) -> list[str]:
     sites = sites[np.argsort(~is_open, kind="stable")]
     sites = sites[np.unique(nodes.points[sites], axis=0, return_index=True)[1]]
     points, wanted = nodes.points[sites], points_of(*stated, nodes.geographic)
-    tree, tolerance = cKDTree(points), _SAME_PLACE * float(np.ptp(points, axis=0).max())
+    tree, tolerance = cKDTree(points), SAME_PLACE * float(np.ptp(points, axis=0).max())
     for row in [row for row, name in enumerate(names) if not name and np.isfinite(wanted[row]).all()]:
         apart, nearest = tree.query(wanted[row])
         names[row] = nodes.names[sites[nearest]]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas
 import pyogrio
 import pytest
+import shapely
 from pykrige import OrdinaryKriging
 from sources.faults.following import told
 
@@ -85,9 +86,11 @@ def test_the_mean_error_on_the_jura_is_the_maps(data):
 
 @pytest.mark.parametrize("name", ["four_parcels.gpkg", "farm_with_pond.gpkg"])
 def test_a_study_area_is_not_taken_for_points(maps, name):
-    with pytest.raises(InputError, match="each would become one point"):
-        probeplan.load(maps / name, range=300, grid=50)
-    with pytest.raises(InputError, match=f"{name}.*each would become one point"):
+    whole = geopandas.read_file(maps / name).union_all()
+    nodes = probeplan.load(maps / name, range=300, grid=50).nodes
+    assert shapely.contains_xy(whole, nodes.x, nodes.y).all()
+    assert len(nodes) == pytest.approx(whole.area / 50**2, rel=0.15)
+    with pytest.raises(InputError, match=f"{name}.*Give the file as `area`"):
         probeplan.load(maps / "base14.csv", range=300, grid=50, sites=maps / name)
 
 
@@ -127,9 +130,26 @@ def test_rules_on_positions_hold_for_cells(maps):
         assert "nothing to learn" in told(probeplan.load(maps / "with_road.csv", **{rule: "field=north"}, **options))
 
 
-def test_a_gpx_file_is_not_written_as_csv(maps, run, tmp_path):
+def test_samples_may_lie_anywhere(maps):
+    problem, samples = probeplan.load(maps / "base14.csv", grid=250, **FIELD), pandas.read_csv(maps / "base14.csv")
+    cells, model = problem.nodes.target, {"psill": 0.1, "range": 1200, "nugget": 0.2}
+
+    def kriged(added):
+        every = pandas.concat([samples, added])
+        return OrdinaryKriging(every.x, every.y, every.ph, "exponential", model).execute(
+            "points", problem.nodes.x[cells] + 1e-6, problem.nodes.y[cells]
+        )
+
+    found = probeplan.update(problem, maps / "results_xy.csv").to_frame()[: len(cells)][cells]
+    assert pytest.approx(np.array(kriged(pandas.read_csv(maps / "results_xy.csv"))), rel=1e-5) == found.values.T
+    own = probeplan.score(problem, plan=maps / "own_design.csv", objective="mean")
+    assert own == pytest.approx(kriged(pandas.read_csv(maps / "own_design.csv").assign(ph=0))[1].mean(), rel=1e-5)
+    assert own.cost == 2
+
+
+def test_waypoints_need_a_coordinate_system(maps, run, tmp_path):
     done = run("plan", maps / "base14.csv", "--value", "ph", "--budget", 1, "-o", tmp_path / "p.gpx")
-    assert done.status == 2 and not (tmp_path / "p.gpx").exists()
+    assert done.status == 2 and "--crs" in done.err and not (tmp_path / "p.gpx").exists()
 
 
 def rewritten(maps, write, header, row="{},{},{}"):

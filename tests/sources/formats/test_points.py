@@ -52,7 +52,7 @@ def test_the_fit_to_the_meuse_is_gstats(data):
     """Bivand, Pebesma and Gomez-Rubio (2013), section 8.4."""
     frame = pandas.read_csv(data / "points" / "meuse.csv").assign(zinc=lambda t: np.log(t.zinc))
     fit = probeplan.load(frame, "points", value="zinc", variogram="sph").survey.variogram
-    assert fit[1:] == pytest.approx((897.0, 0.5906, 0.0507), rel=5e-3)
+    assert fit[1:4] == pytest.approx((897.0, 0.5906, 0.0507), rel=5e-3)
 
 
 def test_degrees_give_true_distances_across_the_date_line():
@@ -123,7 +123,7 @@ def test_an_unknown_level_is_not_shown_as_a_number(run, write):
         ("x,y\n0,0\n1,1\n2,2\n", "--range 1 --grid 1", "not in one line"),
         ("x,y\n0,0\n1,1\n2,0\n", "--range 1 --grid 1e-9", "past the limit"),
         ("x,y\n0,0\n", "--range 0", "--range 0 must be"),
-        ("x,y\n0,0\n", "--range 1 --variogram mat", "exp, sph, gau"),
+        ("x,y\n0,0\n", "--range 1 --variogram wave", "exp, sph, gau, matern"),
         ("x,y\n0,0\n", "--range 1 --sill 0", "nothing varies"),
     ],
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from probeplan.errors import InputError, some
+from probeplan.errors import InputError, count, some
 from probeplan.models.conditioning import Conditioned, Taken, remaining
 from probeplan.models.gaussian.inference import GaussianInference
 from probeplan.notes import Notes
@@ -40,6 +40,11 @@ def condition(inference: GaussianInference, taken: Taken, notes: Notes, planning
     odd = (np.abs(shift) > _SURPRISE * np.sqrt(inference.prior[node] + own_noise) + slack) | (
         miss > _SURPRISE * np.sqrt(own_noise) + slack
     )
+    if short := inference.problem.samples_short(np.bincount(which, minlength=len(offered))):
+        notes.warnings.append(
+            f"The field's mean cannot be estimated without at least {count(short, 'more sample')}, so these estimates "
+            "mean little."
+        )
     if odd.any():
         listed = some(dict.fromkeys(offered.names[j] for j in which[odd]))
         notes.warnings.append(
@@ -52,4 +57,8 @@ def condition(inference: GaussianInference, taken: Taken, notes: Notes, planning
         rest = rest.with_parts(
             measurements=remaining(rest.measurements, taken, list(taken), offered), budget=None, history=None
         )
-    return Conditioned({name: {"mean": mean, "variance": spread} for name, mean, spread in columns}, None, rest)
+    posterior = {name: {"mean": mean, "variance": spread} for name, mean, spread in columns}
+    if rest.survey and rest.survey.log:
+        for known, median in zip(posterior.values(), np.exp((nodes.mean + moved).clip(max=700)).tolist(), strict=True):
+            known["median"] = median
+    return Conditioned(posterior, None, rest)

@@ -15,7 +15,7 @@ from probeplan.models.gaussian.covariance import CovarianceProblem
 from probeplan.models.gaussian.flows import CorrelatedFlows
 from probeplan.models.gaussian.implicit import FactorProblem, FieldProblem, ImplicitProblem
 from probeplan.models.gaussian.network import MEASUREMENT_DEFAULTS, NODE_DEFAULTS
-from probeplan.models.gaussian.variogram import Variogram
+from probeplan.models.gaussian.variogram import Anisotropy, Variogram
 from probeplan.models.links import Links
 from probeplan.models.problem import Problem
 
@@ -46,12 +46,22 @@ def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) ->
 
 def variogram_of(check: Checker, item: dict[str, Any]) -> Variogram:
     check.keys(item, "variogram", Variogram._fields)
+    if (stretch := check.get(item, "variogram", "anisotropy", dict, None)) is not None:
+        check.keys(stretch, "anisotropy", Anisotropy._fields)
+        stretch = Anisotropy(*(check.get(stretch, "anisotropy", name, float) for name in Anisotropy._fields))
     return Variogram(
         shape=check.get(item, "variogram", "shape", str),
         range=check.get(item, "variogram", "range", float),
         sill=check.get(item, "variogram", "sill", float),
         nugget=check.get(item, "variogram", "nugget", float, 0.0),
+        smoothness=check.get(item, "variogram", "smoothness", float, None),
+        anisotropy=stretch,
     )
+
+
+def written_variogram(variogram: Variogram) -> dict[str, Any]:
+    fields = variogram._asdict() | {"anisotropy": variogram.anisotropy and variogram.anisotropy._asdict()}
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def _flows(check: Checker, item: dict[str, Any], size: int, find: Find) -> Callable[..., Problem]:
@@ -81,7 +91,7 @@ def _write(problem: CovarianceProblem | ImplicitProblem, nodes: list[dict[str, A
     if isinstance(problem, FactorProblem):
         return {"factors": problem.factors.tolist(), "residual": problem.residual.tolist()}
     if isinstance(problem, FieldProblem) and len(nodes) > problem.dense_up_to:
-        return {"variogram": problem.variogram._asdict()}
+        return {"variogram": written_variogram(problem.variogram)}
     if isinstance(problem, CorrelatedFlows) and len(nodes) > problem.dense_up_to:
         onward = dict(problem.links.edges.tolist())
         names = [problem.nodes.names[onward[i]] if i in onward else None for i in range(len(nodes))]

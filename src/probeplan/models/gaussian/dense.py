@@ -16,7 +16,6 @@ from probeplan.blas import threads_for
 from probeplan.errors import InputError
 from probeplan.limits import MAX_DENSE_NODES
 from probeplan.models import AnyGaussian, FieldProblem, GaussianProblem
-from probeplan.models.gaussian.variogram import UNKNOWN_MEAN
 
 # An exact reading whose standard deviation given the others is below this share of its own is redundant.
 REDUNDANT = 1e-11
@@ -134,9 +133,9 @@ def _network_root(problem: GaussianProblem) -> Floats:
 
 
 def _field_root(problem: FieldProblem) -> Floats:
-    """The unknown mean has a column of its own. Factored with the field, its size would drown a smooth one's detail."""
+    """The unknown mean has columns of its own. Factored with the field, its size would drown a smooth one's detail."""
     every = np.arange(len(problem.covariance))  # which refuses a field that is too large for a matrix
-    mean = np.full(len(every), np.sqrt(UNKNOWN_MEAN * problem.variogram.variance))
+    mean = np.sqrt(problem.coefficient_variance) * problem.drift
     return np.column_stack((mean, _matrix_root(problem.between(every, every))))
 
 

@@ -110,6 +110,22 @@ class CorrelatedFlows(ImplicitProblem):
             local[order[rows]] += shared
         return self.links.totals(local).T
 
+    def times(self, columns: Floats) -> Floats:
+        """The covariance times some columns, with a row a node."""
+        order, first, last = self.preorder
+        steps = np.zeros((len(order) + 1, columns.shape[1]))
+        steps[first] = columns
+        np.subtract.at(steps, last, columns)
+        downstream = steps.cumsum(axis=0)[first]  # for each amount, the sum over the flows that it is part of
+        sd = np.sqrt(self.correlation * self.variance)[:, None]
+        scaled, points = sd * downstream, self.nodes.points
+        if self.range is None:
+            shared = scaled.sum(axis=0)
+        else:
+            parts = np.array_split(points, 1 + len(points) ** 2 // 1_000_000)
+            shared = np.vstack([fading(part, points, self.range) @ scaled for part in parts])
+        return self.links.totals((1 - self.correlation) * self.variance[:, None] * downstream + sd * shared)
+
     def block(self, nodes: Ints) -> Floats:
         """The covariance of some nodes among themselves."""
         first, last = self.preorder.first[nodes], self.preorder.last[nodes]

@@ -13,7 +13,8 @@ from probeplan.arrays import Bools, Floats, Ints
 from probeplan.errors import InputError, some
 from probeplan.limits import MAX_DENSE_NODES, MAX_MAGNITUDE
 from probeplan.models import checks
-from probeplan.models.gaussian.variogram import UNKNOWN_MEAN, Variogram
+from probeplan.models.gaussian.trend import UNKNOWN_MEAN, drift_of
+from probeplan.models.gaussian.variogram import Variogram
 from probeplan.models.problem import Problem, Skeleton
 
 _NO_EDGES = np.empty((0, 2), dtype=np.int64)
@@ -86,7 +87,7 @@ class FactorProblem(ImplicitProblem):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class FieldProblem(ImplicitProblem):
-    """A field with an unknown mean, at the nodes' positions."""
+    """A field at the nodes' positions. Its mean is unknown, and follows any trend that its survey has."""
 
     dense_up_to = 1500
     variogram: Variogram
@@ -108,10 +109,21 @@ class FieldProblem(ImplicitProblem):
 
     @cached_property
     def points(self) -> Floats:
-        return self.nodes.points
+        """Stretched, so that the range is the same in every direction."""
+        return self.variogram.stretched(self.nodes.points)
+
+    @cached_property
+    def drift(self) -> Floats:
+        """A row a node: what each of the mean's coefficients is multiplied by."""
+        return drift_of(self.survey.trend if self.survey else None, len(self.nodes))
+
+    @property
+    def coefficient_variance(self) -> float:
+        return UNKNOWN_MEAN * self.variogram.variance
 
     def rows(self, nodes: Ints) -> Floats:
-        return self.between(nodes, np.arange(len(self.nodes))) + UNKNOWN_MEAN * self.variogram.variance
+        about_the_mean = self.between(nodes, np.arange(len(self.nodes)))
+        return about_the_mean + self.coefficient_variance * self.drift[nodes] @ self.drift.T
 
     def skeleton(self, for_a_map: bool) -> Skeleton:
         return Skeleton(_NO_EDGES, points=np.column_stack((self.nodes.x, self.nodes.y)))

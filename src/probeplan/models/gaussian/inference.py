@@ -82,6 +82,21 @@ class GaussianInference:
 
         return Dense(self.problem, self.noise(self.problem.measurements.installed))
 
+    @cached_property
+    def independent(self) -> Floats:
+        """By node, a part of its prior variance that it shares with no other node; 0 where none is known."""
+        problem = self.problem
+        if isinstance(problem, FactorProblem):
+            return problem.residual
+        if isinstance(problem, FieldProblem):
+            _, place, sharing = np.unique(
+                problem.nodes.x + 1j * problem.nodes.y, return_inverse=True, return_counts=True
+            )
+            return np.where(sharing[place] > 1, 0.0, problem.own_variance - problem.variogram.sill)
+        if isinstance(problem, GaussianProblem):
+            return np.where(np.isin(np.arange(len(self.prior)), problem.links.parent), 0.0, problem.variance)
+        return np.zeros(len(self.prior))
+
     def rows(self, nodes: Ints) -> Floats:
         """Of the prior covariance."""
         return self.problem.rows(nodes) if isinstance(self.problem, ImplicitProblem) else self.dense.covariance[nodes]

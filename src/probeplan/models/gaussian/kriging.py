@@ -1,7 +1,8 @@
-"""Ordinary kriging on a field too large for its covariance matrix."""
+"""Universal kriging, of which ordinary kriging is the case with no covariates. It needs no matrix over the nodes."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,33 +10,54 @@ import scipy.linalg
 
 from probeplan.arrays import Floats, Ints, grouped
 from probeplan.models import FieldProblem
-from probeplan.models.gaussian.variogram import UNKNOWN_MEAN
-from probeplan.models.sampling import strata
+from probeplan.models.sampling import even, strata
 
 NEIGHBOURS, _PATCH = 256, 200
-_MOST_READINGS, _MOST_WORK = 4000, 5e10
-_REDUNDANT = 1e-11
+MOST_READINGS, _MOST_WORK = 4000, 5e10
+_REDUNDANT, _ENTRIES_A_PART = 1e-11, 500_000
 
 
-class _System(NamedTuple):
+class KrigingSystem(NamedTuple):
+    """Readings, whitened: turned into combinations that are independent about the mean, and of unit variance."""
+
     read: Ints
     """The nodes whose readings tell something."""
     factor: Floats
-    """Of their covariance about the mean."""
-    ones: Floats
-    """A column of ones, whitened by it."""
-    level: float
-    """The variance that is left in the mean."""
+    """The Cholesky factor of their covariance about the mean."""
+    drift: Floats
+    """Their rows of the drift, whitened."""
+    doubt: Floats
+    """A square root of the covariance that is left in the mean's coefficients."""
+
+    def whitened(self, values: Floats) -> Floats:
+        return _whitened(self.factor, values)
+
+    def unwhitened(self, weights: Floats) -> Floats:
+        """From weights on the whitened readings, those on the readings themselves."""
+        if not len(self.factor):
+            return weights
+        return np.asarray(scipy.linalg.solve_triangular(self.factor, weights, lower=True, trans="T"))
+
+    def split(self, covariance: Floats, drift: Floats) -> tuple[Floats, Floats]:
+        """For some targets, a column each: what the readings explain, and what not knowing the mean adds back.
+
+        The posterior covariance is that about the mean, less the first's products, plus the second's.
+        """
+        explained = self.whitened(covariance)
+        return explained, self.doubt.T @ (drift.T - self.drift.T @ explained)
+
+    def weights(self, explained: Floats, unmet: Floats) -> Floats:
+        """The kriging weights of the whitened readings."""
+        return explained + self.drift @ (self.doubt @ unmet)
 
 
 class Kriging:
     def __init__(self, problem: FieldProblem) -> None:
-        self._nodes, self._points, self._variogram = problem.nodes, problem.points, problem.variogram
-        self._between, self._own_variance = problem.between, problem.own_variance
+        self._problem, self._points = problem, problem.points
 
     def is_exact(self, readings: int) -> bool:
         """Beyond this, each patch is kriged from its nearest readings, which can only overstate a variance."""
-        small = readings <= _MOST_READINGS and readings**2 * len(self._points) <= _MOST_WORK
+        small = readings <= MOST_READINGS and readings**2 * len(self._points) <= _MOST_WORK
         return small or readings <= 2 * NEIGHBOURS
 
     def work(self, readings: int) -> float:
@@ -44,36 +66,65 @@ class Kriging:
 
     def posterior(self, noise: Floats, seen: Floats) -> tuple[Floats, Floats]:
         """Each node's variance and shift in mean, given a reading's noise variance and shift on each."""
-        n, read = len(noise), np.flatnonzero(np.isfinite(noise))
-        variance, shift = np.zeros(n), np.where(noise == 0, seen, 0.0)
-        if self.is_exact(len(read)):
-            system = self._system(noise, read)
-            parts = [(system, nodes) for nodes in np.array_split(np.arange(n), 1 + n * len(read) // 500_000)]
-        else:
-            unknown = np.flatnonzero(noise > 0)
-            start, order = grouped(
-                patch := strata(self._nodes, unknown, 1 + len(unknown) // _PATCH), patch.max(initial=0) + 1
-            )
-            patches = filter(len, np.split(unknown[order], start[1:-1]))
-            parts = ((self._system(noise, self._nearest(read, nodes, NEIGHBOURS)), nodes) for nodes in patches)  # type: ignore[assignment]
-        for system, nodes in parts:
-            explained, unmet = self._explained(system, nodes)
-            variance[nodes] = (
-                self._own_variance[nodes] - np.einsum("ij,ij->j", explained, explained) + system.level * unmet**2
-            )
-            values = _whitened(system.factor, seen[system.read])
-            shift[nodes] = values @ explained + system.level * float(system.ones @ values) * unmet
+        variance, shift = np.zeros(len(noise)), np.where(noise == 0, seen, 0.0)
+        for system, nodes in self._parts(noise):
+            explained, unmet = self.split(system, nodes)
+            variance[nodes] = self._problem.own_variance[nodes] - _squares(explained) + _squares(unmet)
+            values = system.whitened(seen[system.read])
+            shift[nodes] = values @ explained + values @ system.drift @ system.doubt @ unmet
         return np.minimum(variance, noise).clip(0), shift
 
     def block(self, noise: Floats, nodes: Ints) -> Floats:
         """The posterior covariance of some nodes. Of very many readings, only the nearest to them count."""
         read = np.flatnonzero(np.isfinite(noise))
-        system = self._system(noise, self._nearest(read, nodes, _MOST_READINGS))
-        explained, unmet = self._explained(system, nodes)
-        matrix = self._between(nodes, nodes) - explained.T @ explained
-        matrix += np.outer(system.level * unmet, unmet)
-        matrix[np.diag_indices(len(nodes))] += 100 * _REDUNDANT * self._variogram.variance  # against rounding
+        explained, unmet = self.split(self.system(noise, self._nearest(read, nodes, MOST_READINGS)), nodes)
+        matrix = self._problem.between(nodes, nodes) - explained.T @ explained
+        matrix += unmet.T @ unmet
+        matrix[np.diag_indices(len(nodes))] += 100 * _REDUNDANT * self._problem.variogram.variance  # against rounding
         return matrix
+
+    def counted(self, noise: Floats) -> Ints:
+        """The nodes that are read; of more than one system can hold, an even sample."""
+        return even(self._problem.nodes, np.flatnonzero(np.isfinite(noise)), MOST_READINGS)
+
+    def each_left_out(self, noise: Floats, seen: Floats) -> tuple[Floats, Floats]:
+        """Each reading less its estimate from all the others, and that error's variance (Dubrule 1983)."""
+        system = self.system(noise, np.flatnonzero(np.isfinite(noise)))
+        root = system.whitened(np.eye(len(system.read)))
+        through_the_mean = (system.drift @ system.doubt).T @ root
+        precision = root.T @ root - through_the_mean.T @ through_the_mean
+        variance = 1 / precision.diagonal().clip(1e-300)
+        return precision @ seen[system.read] * variance, variance
+
+    def system(self, noise: Floats, read: Ints) -> KrigingSystem:
+        problem = self._problem
+        matrix = problem.between(read, read) + np.diag(noise[read])
+        least = _REDUNDANT * problem.variogram.variance
+        if len(read):
+            matrix, pivot, rank, _ = scipy.linalg.lapack.dpstrf(matrix, tol=least, lower=1)
+            read, matrix = read[pivot[:rank] - 1], np.tril(matrix[:rank, :rank])
+        drift, prior = _whitened(matrix, problem.drift[read]), np.eye(problem.drift.shape[1])
+        triangle = np.linalg.qr(np.vstack((drift, prior / np.sqrt(problem.coefficient_variance))), mode="r")
+        return KrigingSystem(read, matrix, drift, scipy.linalg.solve_triangular(triangle, prior))
+
+    def split(self, system: KrigingSystem, nodes: Ints) -> tuple[Floats, Floats]:
+        return system.split(self._problem.between(nodes, system.read).T, self._problem.drift[nodes])
+
+    def _parts(self, noise: Floats) -> Iterator[tuple[KrigingSystem, Ints]]:
+        """Groups of nodes, each with the readings that it is kriged from."""
+        size, read = len(noise), np.flatnonzero(np.isfinite(noise))
+        if self.is_exact(len(read)):
+            system = self.system(noise, read)
+            for nodes in np.array_split(np.arange(size), 1 + size * len(read) // _ENTRIES_A_PART):
+                yield system, nodes
+            return
+        unknown = np.flatnonzero(noise > 0)
+        patch = strata(self._problem.nodes, unknown, 1 + len(unknown) // _PATCH)
+        start, order = grouped(patch, patch.max(initial=0) + 1)
+        # Covariates hardly vary within a patch, so readings from all over are needed to tell their coefficients.
+        afar = read[:: len(read) // NEIGHBOURS] if self._problem.drift.shape[1] > 1 else read[:0]
+        for nodes in filter(len, np.split(unknown[order], start[1:-1])):
+            yield self.system(noise, np.union1d(self._nearest(read, nodes, NEIGHBOURS), afar)), nodes
 
     def _nearest(self, read: Ints, nodes: Ints, most: int) -> Ints:
         from scipy.spatial import cKDTree
@@ -86,19 +137,9 @@ class Kriging:
         apart = cKDTree(self._points[nodes]).query(self._points[read])[0]
         return np.sort(read[np.argsort(apart, kind="stable")[:most]])
 
-    def _system(self, noise: Floats, read: Ints) -> _System:
-        matrix = self._between(read, read) + np.diag(noise[read])
-        if len(read):
-            least = _REDUNDANT * self._variogram.variance
-            matrix, pivot, rank, _ = scipy.linalg.lapack.dpstrf(matrix, tol=least, lower=1)
-            read, matrix = read[pivot[:rank] - 1], np.tril(matrix[:rank, :rank])
-        ones = _whitened(matrix, np.ones(len(read)))
-        return _System(read, matrix, ones, 1 / (1 / (UNKNOWN_MEAN * self._variogram.variance) + float(ones @ ones)))
 
-    def _explained(self, system: _System, nodes: Ints) -> tuple[Floats, Floats]:
-        """The whitened covariances with the readings, and how far simple kriging's weights fall short of 1."""
-        explained = _whitened(system.factor, self._between(nodes, system.read).T)
-        return explained, 1 - system.ones @ explained
+def _squares(columns: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->j", columns, columns))
 
 
 def _whitened(factor: Floats, values: Floats) -> Floats:

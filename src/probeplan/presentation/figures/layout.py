@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from probeplan import wkb
 from probeplan.arrays import Floats, Ints
+from probeplan.errors import import_extra
 from probeplan.models import Problem
 from probeplan.models.places import EARTH_KM
 from probeplan.models.problem import Skeleton
@@ -69,14 +70,23 @@ def metres_of(problem: Problem) -> float | None:
 def lines_of(problem: Problem, layout: Placement, most: int) -> tuple[Floats, Ints]:
     """The source's own lines, or else the edges: about `most` vertices, with NaN after each line, and their nodes."""
     shapes = problem.setting.shapes if layout.is_map and len(problem.nodes) <= most // 3 else ()
-    own = [(i, part) for i, shape in enumerate(shapes) for part in wkb.parts(shape)[1] if len(part) > 1]
-    if not own:
+    if not (own := _paths(shapes) if shapes else []):
         paths = edge_paths(layout)
         broken = np.concatenate((paths, np.full((len(paths), 1, 2), np.nan)), axis=1)
         return broken.reshape(-1, 2), layout.edges[:, 1].repeat(broken.shape[1])
     step = 1 + sum(len(part) for _, part in own) // most
     thinned = [np.vstack((part[:-1:step], part[-1], (np.nan, np.nan))) for _, part in own]
     return np.concatenate(thinned), np.repeat([i for i, _ in own], list(map(len, thinned)))
+
+
+def _paths(shapes: Sequence[bytes | None]) -> list[tuple[int, Floats]]:
+    """Each line, and each polygon's outer ring, with its node."""
+    shapely = import_extra("shapely", "gis", "Drawing a layer")
+    whole = shapely.from_wkb(np.array(shapes, dtype=object), on_invalid="ignore")
+    parts, node = shapely.get_parts(whole, return_index=True)
+    parts = np.where(shapely.get_dimensions(parts) == 2, shapely.get_exterior_ring(parts), parts)
+    vertices = np.split(shapely.get_coordinates(parts), shapely.get_num_coordinates(parts).cumsum()[:-1])
+    return [(i, path) for i, path in zip(node.tolist(), vertices, strict=False) if len(path) > 1]
 
 
 def outlets_of(problem: Problem) -> tuple[Ints, str]:

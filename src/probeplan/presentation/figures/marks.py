@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from probeplan.arrays import Floats
 from probeplan.errors import import_extra
 from probeplan.models import Problem
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures import VERMILION
+from probeplan.presentation.figures.labels import draw_labels
 from probeplan.presentation.figures.layout import Placement, aspect_of, metres_of, outlets_of
 from probeplan.presentation.figures.lines import VECTOR_UP_TO
 
-_LARGE_RINGS_UP_TO, _SITES_NAMED_UP_TO = 30, 12
+_LARGE_RINGS_UP_TO, _SITES_NAMED_UP_TO, _SITES_LABELLED_UP_TO = 30, 12, 100
 
 
 def frame(ax: Any, problem: Problem, layout: Placement) -> None:
@@ -52,7 +52,7 @@ def mark_sites(ax: Any, answer: Answer, layout: Placement, named: Sequence[int] 
         (sites, "o", VERMILION, "Measure here"),
     ):
         size = (
-            190
+            (190 if not problem.setting.cells else 25 if marker == "s" else 90)
             if len(nodes) <= _LARGE_RINGS_UP_TO
             else float(np.clip(6000 / len(nodes) / (1 + 2 * (marker == "s")), 6, 60))
         )
@@ -64,8 +64,10 @@ def mark_sites(ax: Any, answer: Answer, layout: Placement, named: Sequence[int] 
     outlets, called = outlets_of(problem)
     if len(outlets):
         ax.scatter(*layout.points[outlets].T, s=60, marker="v", color="black", label=called, zorder=5)
-    if len(sites := np.setdiff1d(sites, named)) <= _SITES_NAMED_UP_TO:
-        _name(ax, layout.points[sites], [printable(problem.nodes.names[i])[:16] for i in sites])
+    short = {problem.nodes.index[chosen.node]: chosen.label for chosen in answer.measurements if chosen.label}
+    if len(sites := np.setdiff1d(sites, named)) <= (_SITES_LABELLED_UP_TO if short else _SITES_NAMED_UP_TO):
+        names = [short.get(i) or printable(problem.nodes.names[i])[:16] for i in sites.tolist()]
+        draw_labels(ax, layout.points[sites], names, math.sqrt(size) / 2 + 1)
     if len(sites) or len(installed) or len(outlets):
         legend = ax.legend(
             loc="lower right",
@@ -78,22 +80,3 @@ def mark_sites(ax: Any, answer: Answer, layout: Placement, named: Sequence[int] 
         )
         for handle in legend.legend_handles:
             handle.set(sizes=[80], linewidth=1.5)
-
-
-def _name(ax: Any, points: Floats, names: list[str]) -> None:
-    """Put each name on the side of its site that is furthest from the other sites and names."""
-    known = np.isfinite(points).all(axis=1)
-    scaled = points / np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())]) * 330
-    taken = list(scaled[known])
-    around = np.array([(math.cos(angle), math.sin(angle)) for angle in np.radians(np.arange(45, 405, 45))])
-    for row in np.flatnonzero(known).tolist():
-        half = np.array([8 + 3 * len(names[row]), 12])
-        sides = np.vstack((around * (half + 3), around * (half + 16)))
-        room = np.abs(((scaled[row] + sides)[:, None] - np.array(taken)) / half).max(axis=2).min(axis=1)
-        side = sides[np.minimum(room, 0.85).round(6).argmax()]
-        taken += [scaled[row] + side + (shift * (half[0] - 10), 0) for shift in (-1, 0, 1)]
-        ax.annotate(
-            names[row], points[row], xytext=side, textcoords="offset points", ha="center", va="center", fontsize=8,
-            color="#8a3a00", zorder=6, parse_math=False, usetex=False,
-            bbox={"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.8},
-        )  # fmt: skip

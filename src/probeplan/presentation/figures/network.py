@@ -12,6 +12,7 @@ from probeplan.models import Problem
 from probeplan.objectives import Objective, objective_for
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
+from probeplan.presentation.figures.area import draw_cells, draw_outline
 from probeplan.presentation.figures.basins import draw_basins
 from probeplan.presentation.figures.layout import Placement, edge_paths, lattice, lay_out
 from probeplan.presentation.figures.lines import VECTOR_UP_TO, draw_lines, draw_reaches, draw_skeleton
@@ -24,6 +25,8 @@ _COLOURS, _SHADES = "viridis_r", 24
 def node_values(objective: Objective, counts: Ints) -> Floats:
     """As they are shown, in per cent where the answer is."""
     values, nodes = objective.by_node(counts), objective.problem.nodes
+    if objective.problem.survey and objective.problem.survey.log:
+        return 100 * values
     if objective.problem.setting.relative and objective.words.weighted:
         return np.divide(100 * values, np.abs(nodes.mean), out=np.zeros(len(values)), where=nodes.mean != 0)
     return 100 * values if objective.words.in_percent else values
@@ -41,18 +44,9 @@ def draw_plan(answer: Answer, ax: Any = None, layout: Placement | None = None) -
 def _draw_before_and_after(answer: Answer, panels: list[Any], layout: Placement) -> None:
     problem, objective = answer.problem, objective_for(answer.problem, answer.measure)
     before, after = (node_values(objective, counts) for counts in (problem.measurements.installed, answer.counts))
-    words, colors = objective.words, import_extra("matplotlib.colors", "plot", "Drawing")
-    top = float(np.concatenate((before, after))[np.tile(problem.nodes.target, 2)].max()) or 1.0
-    if (
-        top > _OFF_THE_SCALE * (left := float(after[problem.nodes.target].max())) > 0
-        and not words.in_percent
-        and before[problem.nodes.target].min() > left
-    ):
-        top = 1.5 * left  # an all but unknown prior would leave one colour for all that matters
-    # The few nodes at the end of a river would otherwise use up the whole scale.
-    skewed = np.median(before[problem.nodes.target]) < 0.25 * top
-    norm = colors.PowerNorm(0.5 if skewed else 1.0, 0, top)
-    titles = ("Before", words.after)
+    words = objective.words
+    norm = _scale(problem, before, after, answer.counts, words.in_percent)
+    titles = ("Before" + ": nothing is known" * problem.starts_unknown, words.after)
     for panel, values, title in zip(panels[::-1], (after, before), titles[::-1], strict=False):
         dots = _draw_network(panel, problem, layout, values, norm)
         panel.set_title(title, loc="left", fontsize=12, fontweight="bold")
@@ -63,7 +57,7 @@ def _draw_before_and_after(answer: Answer, panels: list[Any], layout: Placement)
         dots,
         ax=panels,
         location="bottom",
-        extend="max" if before[problem.nodes.target].max() > top else "neither",
+        extend="max" if before[problem.nodes.target].max() > norm.vmax else "neither",
         shrink=0.5,
         aspect=35,
         pad=0.02,
@@ -72,8 +66,23 @@ def _draw_before_and_after(answer: Answer, panels: list[Any], layout: Placement)
     bar.set_label(printable(answer.scale.titled(words.node_label)), parse_math=False)
 
 
+def _scale(problem: Problem, before: Floats, after: Floats, counts: Ints, in_percent: bool) -> Any:
+    colors, target = import_extra("matplotlib.colors", "plot", "Drawing"), problem.nodes.target
+    top, left = float(max(before[target].max(), after[target].max())) or 1.0, float(after[target].max())
+    if problem.survey and len(unsampled := after[target & ~problem.is_measured(counts)]):
+        # A field's errors vary over a narrow range, and the zeros at its samples would leave that one colour.
+        top = left if problem.starts_unknown else min(top, 2 * left)
+        return colors.Normalize(min(float(unsampled.min()), 0.99 * top), top or 1.0)
+    if top > _OFF_THE_SCALE * left > 0 and not in_percent and before[target].min() > left:
+        top = 1.5 * left  # an all but unknown prior would leave one colour for all that matters
+    # The few nodes at the end of a river would otherwise use up the whole scale.
+    return colors.PowerNorm(0.5 if np.median(before[target]) < 0.25 * top else 1.0, 0, top)
+
+
 def _named(problem: Problem) -> list[int]:
     """In a small model the targets are named, and in a very small one every node."""
+    if problem.setting.cells:
+        return []
     if len(problem.nodes) <= _NAMED_UP_TO // 2:
         return list(range(len(problem.nodes)))
     targets: list[int] = np.flatnonzero(problem.nodes.target).tolist()
@@ -99,7 +108,11 @@ def _draw_network(ax: Any, problem: Problem, layout: Placement, values: Floats, 
     shown = np.flatnonzero(target)[np.argsort(values[target], kind="stable")]
     # On a large network the lines tell the values, and dots would hide them.
     dotted = shown[: 0 if problem.setting.flows and n > _NAMED_UP_TO else None]
-    if grid := lattice(layout, shown):
+    if layout.is_map and problem.setting.lattice:
+        cells = problem.setting.cells
+        draw_cells(ax, problem, np.where(target, values, np.nan)[cells], _COLOURS, norm)
+        dotted = shown[(shown < cells.start) | (shown >= cells.stop)]
+    elif grid := lattice(layout, shown):
         image = np.ma.masked_array(values[grid[2]], grid[2] < 0)
         ax.pcolormesh(*grid[:2], image, cmap=_COLOURS, norm=norm, shading="nearest", rasterized=True, zorder=2)
         dotted = np.setdiff1d(shown, grid[2])
@@ -108,6 +121,7 @@ def _draw_network(ax: Any, problem: Problem, layout: Placement, values: Floats, 
         *points[dotted].T, c=values[dotted], s=size, cmap=_COLOURS, norm=norm, zorder=3, rasterized=pixels,
         edgecolors="#555555", linewidths=0.4 if size > 30 else 0,
     )  # fmt: skip
+    draw_outline(ax, problem)
     if named := _named(problem):
         inner = np.isin(np.arange(n), layout.edges[:, 0]) | layout.is_map
         for i in named:

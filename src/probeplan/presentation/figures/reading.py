@@ -13,6 +13,7 @@ from probeplan.models.account import Readings
 from probeplan.models.setting import Flows
 from probeplan.output import printable
 from probeplan.presentation.figures import BLUE, GREY, VERMILION
+from probeplan.presentation.figures.area import draw_outline
 from probeplan.presentation.figures.layout import Placement, aspect_of, lay_out, lines_of
 from probeplan.presentation.figures.marks import draw_scale_bar
 
@@ -43,6 +44,7 @@ def draw_model(problem: Problem, ax: Any) -> None:
     else:
         _draw_lines(ax, lines, "#b5b5b5", 0.7, in_pixels)
         _draw_nodes(problem, layout, ax)
+        draw_outline(ax, problem)
     if len(problem.nodes) <= _NAMED_UP_TO:
         for name, point in zip(problem.nodes.names, layout.points, strict=True):
             ax.annotate(
@@ -91,7 +93,9 @@ def _draw_nodes(problem: Problem, layout: Placement, ax: Any) -> None:
     ax.scatter(*np.delete(points, read, axis=0).T, s=size / 2, color="#cccccc", linewidths=0, rasterized=in_pixels)
     size = float(np.clip(9000 / len(read), 4, 60))
     dots = ax.scatter(*points[read].T, s=size, c=values, cmap="viridis", linewidths=0, zorder=2, rasterized=in_pixels)
-    ax.figure.colorbar(dots, ax=ax, shrink=0.6, label="Value").outline.set_visible(False)
+    ax.figure.colorbar(
+        dots, ax=ax, shrink=0.6, label="Logarithm of the value" if problem.survey.log else "Value"
+    ).outline.set_visible(False)
 
 
 def draw_readings(readings: Readings, ax: Any) -> None:

@@ -107,6 +107,12 @@ MEASURABLE_CUT_WORK, SMALL_CUT_WORK = 2e7, 2e8  # a step's work says how fast it
 # ... and under the second, the next step may be twice as long
 LARGE_GREEDY_WORK = 1e9  # the first plan on a model with no matrix, which does most of the good
 WORKING_SET_WORK = 1.5e8  # the swaps on each of its working sets
+FIELD_ANNEAL_WORK = 5e9  # moving sites over a large field, which is what takes a plan past an even spread
+FIELD_MOVES_A_PICK = 300  # if that work allows
+SPREAD_WORK = 5e8  # runs of k-means. One is always made, and more seldom gain a thousandth.
+TOTAL_BLOCK_WORK = 2e9  # the covariances among a working set's sites, which on a tree take a pass each
+TOTAL_SWAP_WORK = 1.5e8  # the swaps on each of them
+TOTAL_BOUND_WORK = 2e9  # fractional plans for a total, whose bound has mostly settled by then
 FLOW_BOUND_WORK, LARGE_FLOW_BOUND_WORK = 3e9, 1e10  # sweeps for correlated flows. Large ones have no cuts to follow.
 
 # Discrete networks
@@ -140,6 +146,7 @@ MOST_GRID_STEPS = 3e7  # pairs of table entries, in plain Python. A grid that ne
 EXPLAINING_WORK = 1.5e9  # past it, substitutes come from a shortlist, and then rows go unexplained
 LATE_EXPLAINING_WORK = 1e8  # this much is done even when time is up
 EXPLAINING_EFFORT = 2e6  # there is an evaluation for each pair of a pick and a substitute
+MATCHING_WORK = 6e9  # finding how large an even spread does as well as the plan
 FORECAST_PLAN_WORK = 2e8  # the greedy plan in each fold of a forecast
 GROWN_CURVE_WORK = 1e9  # the greedy plans of a whole curve, where there is no time to search at each budget
 CURVE_DRAWING_WORK = 5e8  # drawing a report's curve, and the least that working one out takes

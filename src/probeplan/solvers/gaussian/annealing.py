@@ -52,7 +52,7 @@ class Annealer:
                     break
                 scale = self._weight / (float((self._weight * self._variance).max()) or 1.0)
                 power = self._powers[int(progress * len(self._powers))]
-                score = float(_raised(scale * self._variance, power).sum())
+                score = float(raised(scale * self._variance, power).sum())
                 heat = _HOT * (_COLD / _HOT) ** progress * (0.025 if power == 1 else power / 16)
             if move % _REFRESH == _REFRESH - 1:
                 self._refresh()
@@ -75,15 +75,15 @@ class Annealer:
                 - read @ self._weights[:, targets]
                 + freed[nodes, None] * freed[targets]
             )
-            local = _raised((without[targets] - cross**2 / spread[:, None]) * scale[targets], power).sum(axis=1)
+            local = raised((without[targets] - cross**2 / spread[:, None]) * scale[targets], power).sum(axis=1)
             at, tolerated = int(local.argmin()), -heat * score / len(picks) * math.log(1 - rng.random())
-            if local[at] - _raised((self._variance * scale)[targets], power).sum() > 2 * tolerated + 0.02 * score / len(
+            if local[at] - raised((self._variance * scale)[targets], power).sum() > 2 * tolerated + 0.02 * score / len(
                 picks
             ):
                 continue
             column = self._matrix[nodes[at]] - read[at] @ self._weights + freed[nodes[at]] * freed
             variance = (without - column**2 / spread[at]).clip(0)
-            if (trial := float(_raised(variance * scale, power).sum())) > score + tolerated:
+            if (trial := float(raised(variance * scale, power).sum())) > score + tolerated:
                 continue
             counts[old], counts[sites[at]] = counts[old] - 1, counts[sites[at]] + 1
             if not choices.obeys(counts):
@@ -127,7 +127,7 @@ def _first(values: Floats, count: int) -> Ints:
     return some[np.argsort(values[some], kind="stable")]
 
 
-def _raised(values: Floats, power: int) -> Floats:
+def raised(values: Floats, power: int) -> Floats:
     """To a power of two. The ends are cut off, as subnormal numbers are slow."""
     values = values.clip(0.05, 20.0) if power > 1 else values
     for _ in range(power.bit_length() - 1):

@@ -24,6 +24,7 @@ from probeplan.solvers.core.effort import (
 )
 from probeplan.solvers.core.goal import Goal, Solution
 from probeplan.solvers.core.search import Search
+from probeplan.solvers.core.spread import spread_of
 from probeplan.solvers.core.swaps import Swaps
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.gaussian.annealing import Annealer
@@ -90,7 +91,14 @@ class MeanVarianceSearch(Search):
         return min([best, self.polished(best, budget, effort.of(self.work))], key=self.loss)
 
     def _first_plans(self, budget: float) -> list[Ints]:
-        return [self.greedy.plan(budget)]
+        return [self.greedy.plan(budget), *self._even_spread(budget)]
+
+    def starts(self, budget: float) -> list[Ints]:
+        return [self.greedy.plan(budget), *self._even_spread(budget)]
+
+    def _even_spread(self, budget: float) -> list[Ints]:
+        spread = None if self.deadline.expired() else spread_of(self.objective.problem, self.choices)
+        return list(filter(self.choices.obeys, [spread.within(budget)])) if spread else []
 
     def exact(self, counts: Ints) -> bool:
         return True
@@ -140,8 +148,8 @@ class WorstVarianceSearch(MeanVarianceSearch):
     _powers = (32, 64, 128)
 
     def starts(self, budget: float) -> list[Ints]:
-        start = self.greedy.plan(budget)
-        return [start] if self.deadline.expired() else [start, self.greedy.saturate(budget)]
+        starts = super().starts(budget)
+        return starts if self.deadline.expired() else [*starts, self.greedy.saturate(budget)]
 
     def _scorer(self) -> VarianceScorer:
         return VarianceScorer(self.greedy.objective, pool=1, sharpness=(8, 32, 128))

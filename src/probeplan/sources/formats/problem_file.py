@@ -58,8 +58,10 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
     rules = Rules(check.get(document, top, "spacing", float, 0.0), tuple(_quota(check, *item, find) for item in quotas))
     setting, survey = (
         stored_setting.setting_of(check, document, items, find),
-        stored_setting.survey_of(check, document, find),
+        stored_setting.survey_of(check, document, len(nodes), find),
     )
+    if survey:
+        setting = stored_setting.with_cells(check, document, setting, nodes)
     if survey and kind != "covariance":
         check.fault(top, "a survey goes only with the kind covariance. Remove it.")
     try:

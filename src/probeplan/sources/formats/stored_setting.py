@@ -5,18 +5,22 @@ from __future__ import annotations
 import math
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from probeplan import coordinates
+from probeplan.arrays import Floats
 from probeplan.checker import Checker, Items
 from probeplan.errors import InputError
 from probeplan.limits import MAX_MAGNITUDE
-from probeplan.models import Links, Problem
+from probeplan.models import Links, Nodes, Problem
 from probeplan.models.file_form import Find
-from probeplan.models.gaussian.covariance_file import variogram_of
+from probeplan.models.gaussian.covariance_file import variogram_of, written_variogram
+from probeplan.models.gaussian.trend import TRANSFORMS, Term, Trend
 from probeplan.models.gaussian.variogram import Survey
+from probeplan.models.lattice import Lattice
 from probeplan.models.setting import Flows, Setting
 
 TOP_KEYS = ("unit", "relative", "crs", "metres_per_unit", "drainage", "survey")
@@ -53,10 +57,10 @@ def _flows(check: Checker, item: dict[str, Any], size: int, find: Find) -> Flows
     return Flows(downstream, amount, check.get(item, "drainage", "supplied", bool, False))
 
 
-def survey_of(check: Checker, document: dict[str, Any], find: Find) -> Survey | None:
+def survey_of(check: Checker, document: dict[str, Any], size: int, find: Find) -> Survey | None:
     if (item := check.get(document, _TOP, "survey", dict, None)) is None:
         return None
-    check.keys(item, "survey", ("variogram", "values"))
+    check.keys(item, "survey", ("variogram", "values", "quantity", "log", "trend", "cells"))
     variogram = variogram_of(check, check.get(item, "survey", "variogram", dict))
     for fault in variogram.faults("the variogram's "):
         check.fault("survey", fault)
@@ -66,7 +70,45 @@ def survey_of(check: Checker, document: dict[str, Any], find: Find) -> Survey | 
     }
     if not all(math.isfinite(value) and abs(value) <= MAX_MAGNITUDE for value in values.values()):
         check.fault("survey", "its values must be finite numbers, up to 1e100.")
-    return Survey(variogram, values)
+    terms = (
+        [_term(check, *entry, size) for entry in check.objects(item, "survey", "trend", "term")]
+        if "trend" in item
+        else []
+    )
+    check.check()
+    return Survey(
+        variogram,
+        values,
+        trend=Trend(tuple(term for term, _ in terms), np.column_stack([own for _, own in terms])) if terms else None,
+        log=check.get(item, "survey", "log", bool, False),
+        quantity=check.get(item, "survey", "quantity", str, ""),
+    )
+
+
+def _term(check: Checker, place: str, item: dict[str, Any], size: int) -> tuple[Term, Floats]:
+    check.keys(item, place, (*Term._fields, "values"))
+    term = Term(
+        check.get(item, place, "column", str),
+        check.get(item, place, "transform", str, ""),
+        check.get(item, place, "category", str, None),
+    )
+    values = np.array([check.value(value, place, "a value", float) for value in check.get(item, place, "values", list)])
+    if term.transform not in TRANSFORMS:
+        check.fault(place, "transform must be sqrt or log.")
+    if len(values) != size or not (np.abs(values) < 1e40).all():
+        check.fault(place, f"values must have a finite number for each of the {size:,} nodes.")
+    return term, values
+
+
+def with_cells(check: Checker, document: dict[str, Any], setting: Setting, nodes: Nodes) -> Setting:
+    """A map's cells are its last nodes. Older files do not count them, and only cells have a subgrid variance."""
+    usual = int(np.count_nonzero(nodes.subgrid_variance))
+    usual *= bool(nodes.subgrid_variance[len(nodes) - usual :].all())
+    if not 0 <= (count := check.get(document["survey"], "survey", "cells", int, usual)) <= len(nodes):
+        check.fault("survey", f"cells must be from 0 to the {len(nodes):,} nodes.")
+    elif count and np.isfinite(x := nodes.x[-count:]).all() and np.isfinite(y := nodes.y[-count:]).all():
+        return replace(setting, cells=range(len(nodes) - count, len(nodes)), lattice=Lattice.through(x, y))
+    return setting
 
 
 def written(problem: Problem, nodes: list[dict[str, Any]]) -> dict[str, Any]:
@@ -84,5 +126,15 @@ def written(problem: Problem, nodes: list[dict[str, Any]]) -> dict[str, Any]:
         fields["drainage"] = {"supplied": flows.is_supplied, "downstream": downstream, "amount": flows.amount.tolist()}
     if survey := problem.survey:
         values = {names[node]: value for node, value in survey.values.items()}
-        fields["survey"] = {"variogram": survey.variogram._asdict(), "values": values}
+        optional = {"quantity": survey.quantity, "log": survey.log, "trend": survey.trend and _terms(survey.trend)}
+        optional["cells"] = len(setting.cells) if setting.cells.stop == len(names) else 0
+        fields["survey"] = {"variogram": written_variogram(survey.variogram), "values": values}
+        fields["survey"] |= {key: value for key, value in optional.items() if value}
     return {key: value for key, value in fields.items() if value}
+
+
+def _terms(trend: Trend) -> list[dict[str, Any]]:
+    return [
+        {key: value for key, value in term._asdict().items() if value} | {"values": values}
+        for term, values in zip(trend.terms, trend.values.T.tolist(), strict=True)
+    ]

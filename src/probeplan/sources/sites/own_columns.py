@@ -12,10 +12,13 @@ from probeplan.sources.tables import cells
 from probeplan.sources.tables.table import Table
 
 
-def own_sites(table: Table, names: list[str], in_use: Collection[int | None] = ()) -> list[Sites]:
+def own_sites(
+    table: Table, names: list[str], in_use: Collection[int | None] = (), are_samples: bool = False
+) -> list[Sites]:
     """The columns of a source's own table that a sites table could have, if they plainly mean the same.
 
-    `names` are the sites of the table's rows. Columns `in_use` mean something else.
+    `names` are the sites of the table's rows. Columns `in_use` mean something else. If the rows `are_samples`, and
+    other sites are on offer, then all of them may be installed.
     """
     kept, statuses = [], {status.name.lower() for status in Status}
     for name in ("cost", "noise_sd", "meter_error", "max_repeats", "status", "target", "weight"):
@@ -27,7 +30,8 @@ def own_sites(table: Table, names: list[str], in_use: Collection[int | None] = (
             continue
         if name == "status":  # if all are installed, that is said of the pipes or wells themselves
             words = {text.casefold() for text in texts}
-            ours = words <= statuses and (words != {"installed"} or len(table.sample(column, len(table))) < len(table))
+            is_everywhere = words == {"installed"} and len(table.sample(column, len(table))) == len(table)
+            ours = words <= statuses and (are_samples or not is_everywhere)
         else:
             ours = all(cells.truth(text) is not None if name == "target" else cells.is_number(text) for text in texts)
         if ours:

@@ -39,8 +39,9 @@ class Layer:
     feature_ids: list[str]
     crs: str | None
 
-    def __init__(self, data: Any, options: SourceOptions, notes: Notes) -> None:
-        self._data, self._options, self.others = data, options, list[str]()
+    def __init__(self, data: Any, options: SourceOptions, notes: Notes, wanted: str | None = None) -> None:
+        """`wanted` is the kind of geometry to look for, where a file has several layers."""
+        self._data, self._options, self._wanted, self.others = data, options, wanted, list[str]()
         if isinstance(data, File):
             self._read_file(data, options, notes)
         else:
@@ -59,7 +60,9 @@ class Layer:
                 if name != "layer_styles"
             }
             self.others = list(found)
-            path, name, _ = found[_chosen({name: entry[2] for name, entry in found.items()}, options, notes)]
+            path, name, _ = found[
+                _chosen({name: entry[2] for name, entry in found.items()}, options, notes, self._wanted)
+            ]
             info = pyogrio.read_info(path, layer=name, force_feature_count=True)
             if info["features"] > limits.MAX_NODES or info["features"] * len(info["fields"]) > limits.MAX_CELLS:
                 raise InputError(
@@ -234,7 +237,7 @@ def _without_crs(shape: Any) -> Any:
     return {"type": shape.get("type"), "coordinates": shape.get("coordinates")}
 
 
-def _chosen(kinds: dict[str, str], options: SourceOptions, notes: Notes) -> str:
+def _chosen(kinds: dict[str, str], options: SourceOptions, notes: Notes, wanted: str | None) -> str:
     if not kinds:
         raise InputError("the file has no vector layer. Check that it was saved in full.")
     if (asked := options.layer) is not None:
@@ -244,7 +247,10 @@ def _chosen(kinds: dict[str, str], options: SourceOptions, notes: Notes) -> str:
     if len(kinds) == 1:
         return next(iter(kinds))
     of_points = options.source == "points" or options.value or options.variogram or options.grid
-    likely = [name for name, kind in kinds.items() if ("Point" if of_points else "LineString") in kind]
+    of_points = of_points or options.area is not None
+    likely = [name for name, kind in kinds.items() if (wanted or ("Point" if of_points else "LineString")) in kind]
+    if wanted and len(likely) != 1:
+        raise InputError(f"the file has the layers {some(kinds, 12)}. Save the area's in a file of its own.")
     likely = [name for name in likely if name.casefold() in _RIVERS] or likely
     if len(likely) != 1:
         raise InputError(

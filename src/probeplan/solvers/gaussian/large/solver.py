@@ -13,13 +13,25 @@ from dataclasses import replace
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
+from probeplan.blas import ONE_THREAD
+from probeplan.models import FieldProblem
 from probeplan.models.sampling import even
 from probeplan.objectives import Evaluation
 from probeplan.objectives.variance import VarianceObjective, WorstVariance
 from probeplan.solvers.core.cheapest import cheapest_plan, least_cost
-from probeplan.solvers.core.effort import LARGE_GREEDY_WORK, WORKING_SET_WORK
+from probeplan.solvers.core.effort import (
+    FIELD_ANNEAL_WORK,
+    FIELD_MOVES_A_PICK,
+    FOLLOW_UP,
+    FULL,
+    LARGE_GREEDY_WORK,
+    WORKING_SET_WORK,
+    Effort,
+)
 from probeplan.solvers.core.goal import Goal, Solution
+from probeplan.solvers.core.spread import spread_of
 from probeplan.solvers.core.task import Task
+from probeplan.solvers.gaussian.large.field_annealing import MOST_READINGS, FieldAnnealer
 from probeplan.solvers.gaussian.large.rank_bound import rank_bound
 from probeplan.solvers.gaussian.large.working_sets import WorkingSet, WorkingSets
 from probeplan.solvers.gaussian.variance_search import MeanVarianceSearch, WorstVarianceSearch
@@ -55,14 +67,33 @@ class LargeSearch:
     def _first(self, budget: float) -> Ints:
         return self._spread(self._task.greedy.extend(self._choices.base, budget, LARGE_GREEDY_WORK), budget)
 
+    def _annealed(self, counts: Ints, budget: float, effort: Effort) -> Ints:
+        """On a field, the best of a plan, an even spread, and what annealing makes of the better."""
+        objective, choices = self._objective, self._choices
+        if not isinstance(objective.problem, FieldProblem) or self._deadline.expired():
+            return counts
+        if spread := spread_of(objective.problem, choices):
+            counts = min(filter(choices.obeys, [counts, spread.within(budget)]), key=objective.value, default=counts)
+        if not (picks := int((counts - choices.base).sum())) or not objective.value(counts):
+            return counts
+        annealer = FieldAnnealer(objective, choices, self._deadline)
+        if annealer.readings(counts) > MOST_READINGS or self._deadline.expired():
+            return counts
+        moves = effort.of(min(FIELD_MOVES_A_PICK * picks, FIELD_ANNEAL_WORK / annealer.work_a_move(counts)))
+        with ONE_THREAD:
+            return min([counts, annealer.improved(counts, budget, int(moves))], key=objective.value)
+
     def _lower_bound(self, budget: float, counts: Ints, variance: Floats) -> float | None:
         """`counts` is a good plan, and `variance` what it leaves."""
         return rank_bound(self._objective, self._choices, budget, variance)
 
     def _within(self, budget: float, rounds: int) -> tuple[Ints, Evaluation]:
         choices = self._choices
-        best = counts = self._first(budget)
+        best = counts = self._annealed(self._first(budget), budget, FULL if rounds > 1 else FOLLOW_UP)
         least = found = self._objective.evaluate(best)
+        is_a_mean_map = isinstance(self._objective.problem, FieldProblem) and self._dense is MeanVarianceSearch
+        if is_a_mean_map and not self._sets.has_every_site:
+            rounds = 0  # a working set has too few of the targets to improve on annealing
         for _ in range(rounds if 0 < np.count_nonzero(best - choices.base) <= _MOST_SWAPPED else 0):
             self._deadline.report("searching", least.value)
             if self._deadline.expired() or not least.value:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.models import CovarianceProblem, Nodes, Status
+from probeplan.models import CovarianceProblem, Nodes, Problem, Status
 from probeplan.models.gaussian.low_rank import LowRank
 from probeplan.models.sampling import best_of_each, even, even_sites, part_of, strata
 from probeplan.objectives.variance import VarianceObjective, WorstVariance
@@ -69,7 +69,8 @@ class WorkingSets:
             matrix, weights = engine.block(self._noise, nodes), weight[nodes]
             weights[nodes.searchsorted(sample)] *= stands_for
         exact = self._objective.inference.is_exact(self._choices.base)
-        return WorkingSet(*self._dense(nodes, sites, matrix, weights), scale, offset if exact else None)
+        dense = dense_problem(problem, self._choices, self._noise, nodes, sites, matrix, weights)
+        return WorkingSet(*dense, scale, offset if exact else None)
 
     def _some_sites(self, counts: Ints, variance: Floats) -> Ints:
         """The plan's own, others from their patches, and from every patch the least certain and one at random."""
@@ -94,20 +95,24 @@ class WorkingSets:
         self._hard = np.append(self._targets[found], self._hard)[:_MOST_TARGETS]
         return self._hard
 
-    def _dense(self, nodes: Ints, sites: Ints, matrix: Floats, weights: Floats) -> tuple[CovarianceProblem, Ints]:
-        problem, measured = self._problem, np.isfinite(self._noise)
-        measured[list(problem.rules.standing)] = True
-        status = np.where((self._room > 0) & np.isin(self._node, sites), Status.OPTIONAL, Status.FORBIDDEN)
-        part = part_of(
-            problem, nodes, problem.measurements.changed(status=status, max_repeats=self._room.clip(1)), measured
-        )
-        x, y = (
-            np.pad(axis, (0, len(matrix) - len(nodes)), constant_values=np.nan) for axis in (part.nodes.x, part.nodes.y)
-        )
-        target = (weights > 0) | (not weights.any())
-        every = Nodes(
-            map(str, range(len(matrix))), target=target, weight=weights, x=x, y=y, geographic=part.nodes.geographic
-        )
-        return CovarianceProblem(
-            nodes=every, measurements=part.measurements, rules=part.rules, covariance=matrix
-        ), part.measurement
+
+def dense_problem(
+    problem: Problem, choices: Choices, noise: Floats, nodes: Ints, sites: Ints, matrix: Floats, weights: Floats
+) -> tuple[CovarianceProblem, Ints]:
+    """A problem on some nodes, and any further variables that the matrix has, which offers only these sites.
+
+    `noise` is that of the compulsory readings. With it comes each measurement's number in the whole problem.
+    """
+    measured, room = np.isfinite(noise), choices.most - choices.base
+    measured[list(problem.rules.standing)] = True
+    status = np.where((room > 0) & np.isin(problem.measurements.node, sites), Status.OPTIONAL, Status.FORBIDDEN)
+    part = part_of(problem, nodes, problem.measurements.changed(status=status, max_repeats=room.clip(1)), measured)
+    x, y = (
+        np.pad(axis, (0, len(matrix) - len(nodes)), constant_values=np.nan) for axis in (part.nodes.x, part.nodes.y)
+    )
+    target = (weights > 0) | (not weights.any())
+    every = Nodes(
+        map(str, range(len(matrix))), target=target, weight=weights, x=x, y=y, geographic=part.nodes.geographic
+    )
+    dense = CovarianceProblem(nodes=every, measurements=part.measurements, rules=part.rules, covariance=matrix)
+    return dense, part.measurement

@@ -21,7 +21,7 @@ from probeplan.solvers.core.goal import Goal, Solution
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.trees.worst.pass_runner import PassResult
 from probeplan.solvers.trees.worst.passes import Request, WorstPasses, WorstPlan
-from probeplan.solvers.trees.worst.thresholds import PLAN_WEIGHT, ThresholdChooser, Trend
+from probeplan.solvers.trees.worst.thresholds import PLAN_WEIGHT, CostTrend, ThresholdChooser
 
 METHOD = "gaussian_tree"
 # With few picks, cost is a staircase in the threshold. With many it is smooth, and rounds can be aimed.
@@ -37,7 +37,7 @@ class WorstTreeSolver:
         assert isinstance(task.objective.problem, GaussianProblem)
         self._passes = WorstPasses(task.objective.problem, task.deadline)
         self._objective, self._deadline = task.objective, task.deadline
-        self._trend = Trend()
+        self._trend = CostTrend()
 
     def solve(self, goal: Goal) -> Solution:
         passes = self._passes

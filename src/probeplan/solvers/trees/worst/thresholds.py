@@ -1,8 +1,8 @@
 """Which thresholds to try next. A poor guess costs time, never the proof.
 
-Each pass is a point on the curve of cost against threshold, which is nearly straight on logarithmic axes. `Trend` fits
-a line through the points near the budget, as the secant method does. `ThresholdChooser` follows it, and falls back on
-bisection.
+Each pass is a point on the curve of cost against threshold, which is nearly straight on logarithmic axes. `CostTrend`
+fits a line through the points near the budget, as the secant method does. `ThresholdChooser` follows it, and falls back
+on bisection.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from probeplan.solvers.trees.worst.pass_runner import PassResult
 PLAN_WEIGHT, _BOUND_WEIGHT = 0.7, 0.3
 
 
-class Trend:
+class CostTrend:
     """Guesses the threshold that a budget reaches. Over many picks, cost is close to a power of it."""
 
     def __init__(self) -> None:
@@ -63,7 +63,7 @@ class Trend:
 class ThresholdChooser:
     """Follows the trend while that narrows the bracket, and bisects when it does not."""
 
-    def __init__(self, trend: Trend, budget: float, few_picks: bool) -> None:
+    def __init__(self, trend: CostTrend, budget: float, few_picks: bool) -> None:
         self._trend, self._budget, self._few_picks = trend, budget, few_picks
         self._last = math.inf, 0.0
         self._slow = 0

@@ -14,7 +14,8 @@ from probeplan.sources.tables.table import Table
 _WKT_POINT = re.compile(r"(?i)POINT\s*Z?M?\s*\(\s*(\S+)\s+([^\s)]+)[^)]*\)")
 # A polygon that would hold this many cells of the grid is an area, and no plot that a point can stand for.
 _CELLS_OF_AN_AREA = 4
-_FEWEST_PLOTS = 3
+# With no grid to go by, polygons are an area if they are very few, or fill this much of their hull.
+_FEWEST_PLOTS, _SHARE_OF_AN_AREA = 3, 0.25
 
 
 def add_positions_from_wkt(table: Table) -> None:
@@ -66,20 +67,23 @@ def warn_of_strays(table: Table, points: Floats) -> None:
         )
 
 
-def check_polygons(table: Table, grid: float | None, has_values: bool) -> None:
-    """A polygon is read as the point at its centre. That suits a sampled plot, and not a study area."""
+def is_an_area(table: Table, grid: float | None) -> bool:
+    """Whether a layer's polygons outline an area. Small ones are plots, and each is read as the point at its centre."""
     if table.layer is None or not (is_polygon := table.layer.is_polygon[np.array(table.lines) - 1]).any():
-        return
-    shapes = table.layer.geometries[np.array(table.lines) - 1][is_polygon]
-    typical = float(np.median(import_extra("shapely", "gis", "Reading a GIS layer").area(shapes)))
-    if table.is_geographic:
-        typical *= np.radians(EARTH_KM) ** 2
-    is_area = typical > _CELLS_OF_AN_AREA * grid**2 if grid else len(shapes) < _FEWEST_PLOTS
-    if is_area and not has_values:
-        raise InputError(
-            f"the layer holds {count(len(shapes), 'polygon')}, and a study area cannot be read: each would become one "
-            "point. Give points inside the polygons instead, as from Regular Points and Clip in QGIS, with no --grid."
+        return False
+    shapely, shapes = import_extra("shapely", "gis", "Reading a GIS layer"), table.layer.geometries
+    areas = shapely.area(shapes := shapes[np.array(table.lines) - 1][is_polygon])
+    if grid:
+        return bool(
+            np.median(areas) * (np.radians(EARTH_KM) ** 2 if table.is_geographic else 1) > _CELLS_OF_AN_AREA * grid**2
         )
-    table.notes.warnings.append(
-        f"Each of the layer's {count(len(shapes), 'polygon')} was read as a point at its centre."
-    )
+    hull = shapely.area(shapely.convex_hull(shapely.multipoints(shapely.get_coordinates(shapes))))
+    return len(shapes) < _FEWEST_PLOTS or bool(areas.sum() > _SHARE_OF_AN_AREA * hull)
+
+
+def note_plots(table: Table) -> None:
+    if table.layer and (plots := int(table.layer.is_polygon[np.array(table.lines) - 1].sum())):
+        table.notes.warnings.append(
+            f"Each of the layer's {count(plots, 'polygon')} was read as a point at its centre. If they outline the "
+            "area to be mapped, give the file as --area."
+        )
