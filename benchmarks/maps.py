@@ -64,10 +64,11 @@ def published():
 
     cotton, amhara = read("cotton_grid.csv")[["x", "y", "lnEM100cm"]], read("amhara_spsann.csv")
     kilometres = read("amhara_grid.csv.gz")[["s1", "s2"]].set_axis(["x", "y"], axis=1) / 1000
+    trend, in_hand = ["lnEM100cm"], amhara.query("free == 0")[["x", "y"]]
     return table(HEADER, [
         row("Cotton farm, 50 samples", cotton, read("cotton_spsann_ordinary.csv"), ("exp", 191.7, 0.3357, 0.1161)),
-        row("The same, with a trend", cotton, read("cotton_spsann_trend.csv"), ("exp", 230, 0.083, 0.126), ["lnEM100cm"]),
-        row("Amhara, 100 added to 369", kilometres, amhara, ("sph", 36.9, 0.68, 0.56), (), amhara.query("free == 0")[["x", "y"]]),
+        row("The same, with a trend", cotton, read("cotton_spsann_trend.csv"), ("exp", 230, 0.083, 0.126), trend),
+        row("Amhara, 100 added to 369", kilometres, amhara, ("sph", 36.9, 0.68, 0.56), (), in_hand),
     ])  # fmt: skip
 
 

@@ -1,5 +1,7 @@
 """A network's model, learnt from its gauges' records."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -156,3 +158,53 @@ def test_eight_gauges_on_the_danube(data):
         for squares in ((mean - later) ** 2, variance)
     )
     assert len(kept) == 8 and happened <= 0.2 and claimed == pytest.approx(happened, rel=0.2)
+
+
+def test_gauges_that_do_not_add_up_get_the_error_that_fits():
+    def said(noise):
+        return " ".join(River(0, noise=noise).load(meter_error="3%").warnings)
+
+    assert 25 <= int(re.search(r"give --meter-error (\d+)%", said(0.3))[1]) <= 35
+    assert "--meter-error" not in said(0.03)
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [("stage (ft)", "a level or a depth"), ("runoff (mm/d)", "a level or a depth"), (None, "different units")],
+)
+def test_records_that_are_no_flows_in_one_unit_are_refused(header, message):
+    river = River(0)
+    records = river.records.rename(
+        columns=lambda name: name + {"d": "", "r": " (cfs)" if name < "r5" else " (m3/s)"}[name[0]]
+    )
+    if header:
+        records = river.records.melt("date", var_name="site", value_name=header).dropna()
+    with pytest.raises(probeplan.InputError, match=message):
+        river.load(records)
+
+
+def test_marks_for_gaps_are_not_flows_and_blank_gauges_need_no_node():
+    river = River(0, model=(0.2, 0.5, None))
+    marked = river.records.fillna(-999).assign(elsewhere=np.nan)
+    marked.iloc[-2:, 1] = -0.001
+    problem = river.load(marked)
+    assert problem.nodes.mean == pytest.approx(river.load().nodes.mean, rel=0.01)
+    assert "2 readings of" in " ".join(problem.warnings)
+
+
+def test_a_gauge_on_far_too_small_a_reach_is_the_one_named():
+    river = River(0, gauges=4)
+    smallest = river.names[river.gauges[river.mean[river.gauges].argmin()]]
+    river.records[smallest] *= 500
+    with pytest.raises(probeplan.InputError, match=rf"do not fit this network.*usual flow: {smallest} \(x\d+\)\."):
+        river.load()
+
+
+def test_two_gauges_may_snap_to_one_reach():
+    river = River(0, gauges=3)
+    x, y = river.points[river.gauges[[0, 0, 1]]].T + 0.001
+    sites, records = (
+        pd.DataFrame({"name": list("abc"), "x": x, "y": y}),
+        river.records.set_axis(["date", *"abc"], axis=1),
+    )
+    assert river.load(records, sites=sites, snap=1).records.nodes.tolist() == river.gauges[:2].tolist()

@@ -121,3 +121,10 @@ def _as_arrays(document):
 def test_new_hope(meters, largest, data):
     result = divide(probeplan.load(data / "drainage" / "new_hope_nhdplusv2.csv"), meters)
     assert result.status == "optimal" and result.value == pytest.approx(largest, abs=1e-4)
+
+
+def test_meters_that_cannot_see_their_basins_are_told_first():
+    trunk = np.array([("id", "downstream_id", "area"), *((f"n{i}", f"n{i + 1}" * (i < 59), 1) for i in range(60))])
+    poor, good = (probeplan.load(trunk, header=True, meter_error=error) for error in ("30%", "1%"))
+    assert "could not see their own basins" in probeplan.plan(poor, 9, objective="basins").better_question.reason
+    assert probeplan.plan(good, 9, objective="basins").better_question is None

@@ -22,7 +22,8 @@ from probeplan.models.problem import LeftOut
 
 FEWEST_FOR_A_CORRELATION, FEWEST_FOR_A_RANGE = 2, 4
 ASSUMED_CORRELATION = 0.5
-_SPREADS, _CORRELATIONS = (1e-3, 50.0), (0.0, 0.999)
+_SPREADS, _CORRELATIONS, _MISFITS = (1e-3, 50.0), (0.0, 0.999), (0.01, 0.9)
+_WORTH_A_MISFIT_A_READING = 0.02  # in log-likelihood
 _RANGES_OF_THE_EXTENT = (0.01, 30.0)
 # A range slows the planning, so it has to raise the log-likelihood by this much in all, and for each row.
 _WORTH_A_RANGE, _WORTH_A_RANGE_A_ROW = 5.0, 0.01
@@ -38,6 +39,8 @@ class FlowStatistics(NamedTuple):
     spread: float
     correlation: float
     range: float | None
+    misfit: float = 0.0
+    """A further error in each reading, as a share of its flow. It is fitted only to test the stated one."""
 
 
 class Stated(NamedTuple):
@@ -92,6 +95,7 @@ class Catchments:
         flows *= model.spread**2 / np.outer(self.size, self.size)
         noise = (
             self.noise.of_the_flow**2
+            + model.misfit**2
             + (self.noise.of_the_prior**2 + _JITTER) * flows.diagonal()
             + (self.noise.absolute / (model.per_unit * self.size)) ** 2
         )
@@ -188,12 +192,7 @@ def fit(catchments: Catchments, readings: Floats, stated: Stated) -> FlowStatist
     rows, free = _Rows(departures), [name for name in ("spread", "correlation") if getattr(stated, name) is None]
     if gauges < FEWEST_FOR_A_CORRELATION and "correlation" in free:
         free.remove("correlation")
-    start = FlowStatistics(
-        per_unit,
-        float(np.clip(1.4 * np.sqrt(np.nanmean(departures**2)), *_SPREADS)) if stated.spread is None else stated.spread,
-        ASSUMED_CORRELATION if stated.correlation is None else stated.correlation,
-        stated.range,
-    )
+    start = _first_guess(departures, stated, per_unit)
     plain, deviance = _most_likely(catchments, rows, start, free)
     extent = 0.0 if catchments.apart is None else float(catchments.apart.max())
     if stated.range is not None or stated.correlation == 0 or gauges < FEWEST_FOR_A_RANGE or not extent:
@@ -203,12 +202,38 @@ def fit(catchments: Catchments, readings: Floats, stated: Stated) -> FlowStatist
     return ranged if is_worth_it else plain
 
 
+def _first_guess(departures: Floats, stated: Stated, per_unit: float) -> FlowStatistics:
+    return FlowStatistics(
+        per_unit,
+        float(np.clip(1.4 * np.sqrt(np.nanmean(departures**2)), *_SPREADS)) if stated.spread is None else stated.spread,
+        ASSUMED_CORRELATION if stated.correlation is None else stated.correlation,
+        stated.range,
+    )
+
+
+def misfit_of(catchments: Catchments, readings: Floats, stated: Stated, model: FlowStatistics) -> float:
+    """The error, beyond the stated one, that would explain the records clearly better; else 0.
+
+    Water takes time to travel and is taken out on the way, so real gauges on one river do not add up row by row.
+    """
+    rows = _Rows(departures := catchments.departures(thinned(readings), model.per_unit))
+    free = [name for name in ("spread", "correlation") if getattr(stated, name) is None]
+    # The model has bent to make up for the missing error, so the search starts afresh.
+    start = _first_guess(departures, stated, model.per_unit)._replace(misfit=0.2)
+    if stated.range is None and catchments.apart is not None and catchments.apart.any():
+        start, free = start._replace(range=float(catchments.apart.max()) / 2), [*free, "range"]
+    better, deviance = _most_likely(catchments, rows, start, [*free, "misfit"])
+    gain = (_most_likely(catchments, rows, model, [])[1] - deviance) / 2
+    return better.misfit if gain > _WORTH_A_MISFIT_A_READING * rows.seen.sum(axis=1).mean() else 0.0
+
+
 def _most_likely(
     catchments: Catchments, rows: _Rows, start: FlowStatistics, free: list[str]
 ) -> tuple[FlowStatistics, float]:
     """The model with the least deviance, and that. Only the `free` fields change."""
     extent = 1.0 if catchments.apart is None else float(catchments.apart.max())
     ends = {"spread": _SPREADS, "correlation": _CORRELATIONS, "range": [extent * x for x in _RANGES_OF_THE_EXTENT]}
+    ends["misfit"] = _MISFITS
     fixed = None if "range" in free else catchments.shared(start.range)
 
     # The search runs over logarithms. For a correlation that is the logarithm of the independent share.

@@ -74,6 +74,8 @@ class Records:
     """The share of the gauges' readings that exist."""
     leave_each_out: Callable[[], LeftOut | None]
     """It gives None if time runs out."""
+    names: tuple[str, ...] = ()
+    """What the records call them."""
 
 
 @with_field_docs

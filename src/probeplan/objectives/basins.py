@@ -106,7 +106,7 @@ class Basins(Objective):
 
     def better_question(self, counts: Ints, before: Evaluation, after: Evaluation) -> BetterQuestion | None:
         if not self.barely_moves(before, after):
-            return None
+            return self._about_blind_meters(counts)
         least = self.by_node(self.problem.measurements.most)
         if least.max() >= after.value * (1 - ROUNDING):
             cause = f"no meter on offer can divide the {self._amount(after.value)} {self._around(least)}"
@@ -119,14 +119,33 @@ class Basins(Objective):
             "shows the budget that does."
         )
 
-    def cautions(self, counts: Ints, evaluation: Evaluation) -> list[str]:
-        """A basin's inflow is its meter's reading less those of the meters just above, and has the errors of all."""
+    def _about_blind_meters(self, counts: Ints) -> BetterQuestion | None:
+        meters, inflow, error = self._inflows(counts)
+        is_new = ~self.problem.is_measured(self.problem.measurements.installed)[meters]
+        blind = int((is_new & (inflow > 0) & (inflow < error)).sum())
+        if 2 * blind <= is_new.sum():
+            return None
+        return BetterQuestion(
+            f"{blind:,} of the {is_new.sum():,} new meters could not see their own basins, because on the trunk a "
+            "basin's inflow is smaller than the errors of the large flows around it. Use better meters, or keep to the "
+            "smaller reaches with --candidate and --target."
+        )
+
+    def _inflows(self, counts: Ints) -> tuple[Ints, Floats, Floats]:
+        """The metered nodes, with the inflow of each one's basin and its error.
+
+        That inflow is the meter's reading less those of the meters just above, and has the errors of all.
+        """
         offered, measured = self.problem.measurements, self.problem.is_measured(counts)
         end, meters, taken = self.flows.ends(measured), np.flatnonzero(measured), np.flatnonzero(counts)
         precision = np.bincount(offered.node[taken], counts[taken] * offered.precision[taken], len(end))
         noise, below = 1 / precision[meters], self.flows.downstream[meters]
         error = np.sqrt(noise + np.bincount(end[below[below >= 0]], noise[below >= 0], len(end))[meters])
-        inflow = np.bincount(end, np.abs(self.flows.amount), len(end))[meters]
+        inflow = sums_by(end, np.abs(self.flows.amount), len(end))[meters]
+        return meters, inflow, error
+
+    def cautions(self, counts: Ints, evaluation: Evaluation) -> list[str]:
+        meters, inflow, error = self._inflows(counts)
         lost: Bools = (inflow > 0) & (inflow < _TOLD_FROM_NONE * error)
         if not lost.any():
             return []

@@ -13,7 +13,11 @@ from probeplan.presentation.numbers import rough
 from probeplan.solvers.core.task import Task
 
 # Errors this many times the claim are called a disagreement.
-_ALARM = 1.5
+_ALARM, _LARGE_ERROR = 1.5, 0.75
+_TOO_VARIABLE = (
+    "The gauges' errors are about as large as their mean flows, so these rows say little about reaches with no gauge. "
+    "Daily flows are ruled by local storms; --every 1mo plans for monthly ones."
+)
 
 
 def checked_on_gauges(task: Task, answer: Answer) -> Answer:
@@ -47,4 +51,5 @@ def checked_on_gauges(task: Task, answer: Answer) -> Answer:
         f"The model and the gauges disagree: their errors were {rough(happened / expected)} times what it claims, so "
         "the plan's figures flatter too. Check the hardest gauges for a wrong reach, a dam or an abstraction."
     )
-    return replace(answer, held_out=check, warnings=(*answer.warnings, *[warning] * (happened > _ALARM * expected)))
+    warnings = [warning] * (happened > _ALARM * expected) + [_TOO_VARIABLE] * (happened > _LARGE_ERROR)
+    return replace(answer, held_out=check, warnings=(*answer.warnings, *warnings))

@@ -118,7 +118,7 @@ def columns_of(answer: Answer) -> dict[str, Any]:
     if len(np.unique(offered.node)) < len(offered):
         columns["measurements"] = _taken_by_node(answer)
     if setting.flows:
-        basin = setting.flows.basins(columns["measure"] > 0)
+        basin = (setting.flows.ends if answer.basins else setting.flows.basins)(columns["measure"] > 0)
         columns |= {"basin": np.array([*nodes.names, None], dtype=object)[basin], "expected_flow": nodes.mean.copy()}
     if (short := {chosen.node: chosen.label for chosen in answer.measurements if chosen.label}) or any(setting.labels):
         labels = [short.get(name) or setting.label(i) or None for i, name in enumerate(nodes.names)]

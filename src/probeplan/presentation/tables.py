@@ -128,11 +128,19 @@ def _gauges_table(result: Answer, check: HeldOut) -> Table:
     flow = {site.node: float(nodes.mean[nodes.index[site.node]]) for site in check.by_site or ()}
     hardest_first = sorted(check.by_site or (), key=lambda site: abs(flow[site.node]) / (site.error or 1e-300))
 
+    records = result.problem.records
+    own = zip(records.nodes.tolist(), records.names, strict=False) if records else ()
+    called = {nodes.names[i]: f"{name} at {nodes.names[i]}" for i, name in own if name != nodes.names[i]}
+
     def share(value: float, node: str) -> str:
         return f"{number(value)} ({value / abs(flow[node]):z.0%})" if flow[node] else number(value)
 
     return ["Gauge", "Expected flow" + f" ({unit})" * bool(unit), "The model's claim", "What happened", "Bias"], [
-        [s.node, number(flow[s.node]), *(share(value, s.node) for value in (s.claimed, s.error, s.bias))]
+        [
+            called.get(s.node, s.node),
+            number(flow[s.node]),
+            *(share(value, s.node) for value in (s.claimed, s.error, s.bias)),
+        ]
         for s in hardest_first
     ]
 

@@ -43,6 +43,7 @@ def take_out_marks(series: list[Series], notes: Notes, keep: bool) -> None:
     for mark in marks:
         far = mark < 0 <= low or not low - reach <= mark <= high + 5 * reach
         far |= mark <= -999 and mark < usual_low - _FAR_BELOW * usual_reach  # another wild value must not hide it
+        far |= mark < 0 <= usual_low and low > mark / _FAR_BELOW  # nor must a few that are just under 0
         said = f"The value {mark:.10g} (in {int((every == mark).sum()):,} of the cells)"
         if far and not keep:
             for one in series:

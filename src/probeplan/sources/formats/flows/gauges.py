@@ -24,6 +24,7 @@ _UNITS = {
     "m3s|m3sec|cms|cumecs?|m3pers": "m\u00b3/s", "cfs|ft3s|00060(?:00003)?": "ft\u00b3/s", "lps|flowls|qls": "L/s",
     "m3h": "m\u00b3/h", "m3d": "m\u00b3/d", "mgd": "MGD", "gpm": "gpm", "kw": "kW", "mw": "MW",
 }  # fmt: skip
+_NO_FLOW = re.compile(r"(?i)\b(?:stage|level|ga(?:u)?ge.?height)\b|00065|[(\[](?:[mc]?m|ft|in|mm ?/ ?\w+)[)\]]$")
 
 
 class Gauges(NamedTuple):
@@ -47,8 +48,9 @@ def read_gauges(given: Input, reaches: Reaches, has_flow: Bools) -> Gauges:
         names, readings, _ = history.aligned
         if len(names) > _MOST_GAUGES:
             raise InputError(f"{len(names):,} gauges is past the limit of {_MOST_GAUGES:,}. Choose some with --where.")
+        unit = _unit_of(history, given.options.unit, own.notes.warnings)
         nodes = _nodes_of(history, given, reaches)
-        gauges = _usable(Gauges(names, nodes, readings, _unit_of(history)), has_flow, own.notes.warnings)
+        gauges = _usable(Gauges(names, nodes, readings, unit), has_flow, own.notes.warnings)
     given.notes.assumptions += [f"In {name}: {line}" for line in own.notes.assumptions]
     given.notes.warnings += [f"{name}: {line}" for line in own.notes.warnings]
     return gauges
@@ -77,8 +79,8 @@ def _nodes_of(history: histories.ReadHistory, given: Input, reaches: Reaches) ->
             given.notes.assumptions.append(
                 say_snapped(count(len(moved), "gauge"), moved, nearest[near], distance[placed[near]], reaches)
             )
-    if (nodes < 0).any():
-        raise _unmatched([names[k] for k in np.flatnonzero(nodes < 0)], distance[nodes < 0], len(names), reaches)
+    if (is_lost := (nodes < 0) & ~_is_sparse(history.aligned.values)).any():  # the others are left out anyway
+        raise _unmatched([names[k] for k in np.flatnonzero(is_lost)], distance[is_lost], len(names), reaches)
     return nodes
 
 
@@ -111,7 +113,7 @@ def _unmatched(names: list[str], distance: Floats, gauges: int, reaches: Reaches
         )
         settle.append(["--snap", f"{snap:.0f}" if snap >= 10 else f"{snap:g}"])
     else:
-        fault += did_you_mean(names[0], reaches.network.names)
+        fault += "" if names[0].isdigit() else did_you_mean(names[0], reaches.network.names)
         fault += (
             " Name each for its node, or list it in a --sites table with its node under 'site' and its own name under "
             "'name'. With positions in either file, and the network's --crs known, --snap finds the nodes."
@@ -126,11 +128,11 @@ def _usable(gauges: Gauges, has_flow: Bools, warnings: list[str]) -> Gauges:
     names, nodes, readings, unit = gauges
     if np.fmax.reduce(np.abs(readings), axis=None) > 1e49:
         raise InputError("some readings are past the limit of 1e49. Change units, or name them as gaps with --missing.")
-    is_sparse = (~np.isnan(readings)).sum(axis=0) < _FEWEST_READINGS
+    is_sparse = _is_sparse(readings)
     is_constant = ~is_sparse & (np.fmin.reduce(readings) == np.fmax.reduce(readings))
-    is_dry = ~has_flow[nodes]
+    is_dry = ~is_sparse & ~has_flow[nodes]
     causes = {f"fewer than {_FEWEST_READINGS} readings": is_sparse, "a constant value": is_constant}
-    for cause, dropped in (causes | {"no amount upstream": is_dry}).items():
+    for cause, dropped in (causes | {"no amount upstream, as on a side channel": is_dry}).items():
         if dropped.any():
             warnings.append(f"Left out the gauges with {cause}: {some(names[k] for k in np.flatnonzero(dropped))}.")
     if not len(kept := np.flatnonzero(~(is_sparse | is_constant | is_dry))):
@@ -148,13 +150,17 @@ def _usable(gauges: Gauges, has_flow: Bools, warnings: list[str]) -> Gauges:
     return Gauges([names[alike[0]] for alike in together.values()], np.array(list(together)), merged, unit)
 
 
+def _is_sparse(readings: Floats) -> Bools:
+    return np.array((~np.isnan(readings)).sum(axis=0) < _FEWEST_READINGS)
+
+
 def _mean_of(columns: Floats) -> Floats:
     known = (~np.isnan(columns)).sum(axis=1)
     return np.asarray(np.nansum(columns, axis=1) / np.where(known, known, np.nan))
 
 
-def _unit_of(history: histories.ReadHistory) -> str:
-    """That which the records state, or their headers end in; empty unless they all agree."""
+def _unit_of(history: histories.ReadHistory, named: str | None, warnings: list[str]) -> str:
+    """That which the records state, or their headers end in; empty unless they all agree. `named` is --unit."""
 
     def unit_in(header: str) -> str:
         stated = re.search(r"[(\[]([^(\[]+)[)\]]$", header)
@@ -163,4 +169,13 @@ def _unit_of(history: histories.ReadHistory) -> str:
         return next(known, stated[1] if stated else "")
 
     units = set(map(unit_in, history.quantities)) - {""}
+    if len(known := units & set(_UNITS.values())) > 1:
+        raise InputError(f"the flows are in different units: {some(sorted(known))}. Convert them all to one.")
+    if no_flows := sorted(q for q in history.quantities if _NO_FLOW.search(q)) if named is None else []:
+        raise InputError(
+            f"{no_flows[0]!r} is a level or a depth of runoff, and flows must add up where rivers meet. Choose the "
+            "flow with --value, or turn these into flows. If they are flows after all, name their unit with --unit."
+        )
+    if named and known and unit_in(named) not in known:
+        warnings.append(f"The flows are in {known.pop()}. --unit {named} only labels them, and converts nothing.")
     return units.pop() if len(units) == 1 else ""

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.errors import count
+from probeplan.errors import count, some
 from probeplan.sources.format import Input
 from probeplan.sources.formats.flows.ground import Ground, checked_snap, shapely
 from probeplan.sources.formats.flows.network import FlowNetwork
@@ -76,4 +76,12 @@ def snapped_sites(given: Input, sites: Sites, reaches: Reaches) -> Sites:
     table.columns = [tuple(names) if k == key else texts for k, texts in enumerate(table.columns)]
     # A reach keeps its own position, which is that of its lower end.
     wanted[rows] = np.nan
+    later = np.delete(rows, np.unique(nodes, return_index=True)[1]) if table.find("name") in (None, key) else rows[:0]
+    if len(later):
+        twins = some(sites.table.columns[key][row] for row in later)
+        given.notes.warnings.append(
+            f"In --sites, {twins} went to the same reach as an earlier row, which stands for both."
+        )
+        table.keep(np.delete(np.arange(len(table)), later).tolist())
+        wanted = np.delete(wanted, later, axis=0)
     return replace(sites, table=table, keys=(key,), placed=(wanted[:, 0], wanted[:, 1]))

@@ -32,6 +32,8 @@ _PATCHES = 800
 _MOST_NODES_FOR_A_RANGE = 20_000
 # A gauge with this many times the usual flow for its amount, or that much less, is likely misplaced.
 _ODD_YIELD = 4.0
+_ABSURD_SPREAD = 20.0
+_NOTABLE_MISFIT = 0.1
 
 
 class Learnt(NamedTuple):
@@ -58,18 +60,29 @@ def learn(given: Input, reaches: Reaches, amounts: Amounts, nodes: Nodes) -> Lea
     with current().share(0.4):
         current().report("learning from the records")
         model = fitting.fit(catchments, gauges.readings, stated)
+        can_tell = len(gauges.nodes) >= fitting.FEWEST_FOR_A_RANGE and not current().expired()
+        misfit = fitting.misfit_of(catchments, gauges.readings, stated, model) if can_tell else 0.0
         if current().stopped_by:
             given.notes.warnings.append("The time limit cut the fit to the records short, so it is a rougher one.")
     model = _rounded(model, stated)
+    if stated.spread is None and model.spread > _ABSURD_SPREAD:
+        raise InputError(
+            f"the records do not fit this network: they give a spread of {model.spread:,.0%}. "
+            + (_about_odd_yields(catchments, gauges) or "Check that they are flows, and are on the right reaches.")
+        )
     unit = gauges.unit if given.options.unit is None else given.options.unit
     given.notes.assumptions.append(_say_learnt(model, stated, amounts.unit, unit, may_fade))
-    given.notes.warnings += _doubts(catchments, gauges, stated)
+    given.notes.warnings += _doubts(catchments, gauges, stated, misfit, has_generation=bool((local < 0).any()))
     rows, available = len(gauges.readings), float((~np.isnan(gauges.readings)).mean())
     return Learnt(
         amounts._replace(values=model.per_unit * amounts.values, generation=model.per_unit * made, unit=unit),
         replace(given.options, spread=f"{100 * model.spread!r}%", correlation=model.correlation, range=model.range),
         Records(
-            gauges.nodes, rows, available, partial(fitting.leave_each_out, catchments, gauges.readings, stated, model)
+            gauges.nodes,
+            rows,
+            available,
+            partial(fitting.leave_each_out, catchments, gauges.readings, stated, model),
+            tuple(gauges.names),
         ),
         f"{count(rows, 'row')} of records from {count(len(gauges.nodes), 'gauge')}"
         + (f", with {1 - available:.0%} gaps" if available < 0.995 else ""),
@@ -161,17 +174,38 @@ def _say_learnt(model: FlowStatistics, stated: Stated, of_amounts: str, unit: st
     return f"{said}{units} Their gauges are installed, unless --sites says otherwise."
 
 
-def _doubts(catchments: Catchments, gauges: Gauges, stated: Stated) -> list[str]:
+def _doubts(catchments: Catchments, gauges: Gauges, stated: Stated, misfit: float, has_generation: bool) -> list[str]:
     doubts = []
     if len(gauges.nodes) < fitting.FEWEST_FOR_A_CORRELATION:
         assumed = f" A correlation of {fitting.ASSUMED_CORRELATION:g} was assumed." * (stated.correlation is None)
         doubts.append(f"One gauge cannot show how the reaches move together, nor test the model.{assumed}")
-    ratio = np.abs(fitting.mean_flows(gauges.readings, catchments.size)) / catchments.size
-    ratio /= np.median(ratio) or 1.0
-    if len(odd := np.flatnonzero((ratio > _ODD_YIELD) | (ratio < 1 / _ODD_YIELD))):
-        listed = some(f"{gauges.names[k]} (x{figure(ratio[k])})" for k in odd).replace("'", "")
+    if not has_generation and (negative := (gauges.readings < 0).sum(axis=0)).any():
         doubts.append(
-            f"For the amount that drains to them, some gauges have far from the usual flow: {listed}. Check that each "
-            "is on the right reach and in the same units, or leave it out with --ignore."
+            f"{count(int(negative.sum()), 'reading')} of {some(gauges.names[k] for k in np.flatnonzero(negative))} "
+            f"lie below 0, down to {figure(np.nanmin(gauges.readings))}, and were taken as flows. If such a number "
+            "marks a gap, name it with --missing."
         )
-    return doubts
+    if misfit > max(_NOTABLE_MISFIT, 2 * catchments.noise.of_the_flow):
+        error = f"{np.hypot(misfit, catchments.noise.of_the_flow):.0%}"
+        doubts.append(
+            f"The gauges add up only as well as meters with an error of {error} would, as where water takes days to "
+            f"travel or is taken out. Smaller errors distort the model, so give --meter-error {error}, or average the "
+            "records with --every 1mo."
+        )
+    return [*doubts, *filter(None, [_about_odd_yields(catchments, gauges)])]
+
+
+def _about_odd_yields(catchments: Catchments, gauges: Gauges) -> str:
+    ratio = np.abs(fitting.mean_flows(gauges.readings, catchments.size)) / catchments.size
+    # A misplaced gauge is most often on too small a reach, so the larger ones have more say in what is usual.
+    order = np.argsort(ratio)
+    say = np.sqrt(catchments.size[order]).cumsum()
+    ratio /= ratio[order[say.searchsorted(say[-1] / 2)]] or 1.0
+    if not len(odd := np.flatnonzero((ratio > _ODD_YIELD) | (ratio < 1 / _ODD_YIELD))):
+        return ""
+    listed = some(f"{gauges.names[k]} (x{figure(ratio[k])})" for k in odd).replace("'", "")
+    return (
+        f"For the amount that drains to them, some gauges have far from the usual flow: {listed}. Check that each is "
+        "in the same units and on the right reach, or leave it out with --ignore. Where a river splits, the side "
+        "channel gets none of the amount above, unless --share gives it some."
+    )
