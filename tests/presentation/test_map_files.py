@@ -117,3 +117,24 @@ def test_no_labels_collide_and_samples_do_not_stretch_the_scale():
     boxes = [Text.get_window_extent(label) for label in after.texts if label.get_visible()]
     assert len(boxes) == 50 and not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
     assert after.collections[0].norm.vmin > 0.2**0.5 and len(after.lines)
+
+
+@pytest.mark.parametrize("ending", ["gpx", "kml"])
+def test_waypoints_score_as_the_plan_that_they_came_from(problem, result, ending, tmp_path):
+    result.save(path := tmp_path / f"plan.{ending}")
+    assert probeplan.score(problem, plan=path, objective="mean").value == pytest.approx(result.value, rel=1e-6)
+
+
+def test_update_maps_the_samples_in_hand_and_takes_no_other_analyte_for_them(problem, result):
+    assert probeplan.update(problem).posterior == probeplan.update(problem, {}).posterior
+    with pytest.raises(InputError, match="Name their column 'v'"):
+        probeplan.update(problem, result.to_frame()[["name"]].assign(copper=1.0))
+    with pytest.raises(InputError, match="A label belongs to one plan"):
+        probeplan.update(problem, {"P1": 1.0})
+
+
+def test_what_is_unknown_before_the_first_sample_is_shown_as_unknown(run, tmp_path):
+    cells().to_csv(area := tmp_path / "cells.csv", index=False)
+    first = probeplan.plan(probeplan.load(area, area=area, **FIELD), 3, objective="mean", method="greedy")
+    assert first.to_node_frame().sd_before.isna().all()
+    assert "unknown" in run("curve", area, "--area", area, "--range", 200, "--budget", 2).out

@@ -31,7 +31,10 @@ Files = Annotated[
     ),
 ]
 Budget = Annotated[float | None, Parameter(help="The most that the plan may cost.")]
-Reach = Annotated[float | None, Parameter(help="Find the cheapest plan whose value is at least this good.")]
+Reach = Annotated[
+    float | None,
+    Parameter(help="Find the cheapest plan whose value is at least this good. For errors, give a variance."),
+]
 MaxVariance = Annotated[float | None, Parameter(help="The same as --reach, for a variance.")]
 MinChance = Annotated[float | None, Parameter(help="The same as --reach, for a chance or an accuracy.")]
 Adaptive = Annotated[bool, Parameter(help="Choose each test after seeing the earlier results: a tree of tests.")]
@@ -143,9 +146,9 @@ def update(
     /,
     *,
     results: Annotated[
-        str,
+        str | None,
         Parameter(help="The results so far, with the columns measurement and value; on a map, also x, y and value."),
-    ],
+    ] = None,
     output: Annotated[
         str | None, Parameter(name=["--output", "-o"], help="Write the estimates as .csv, .tif, .gpkg or .geojson.")
     ] = None,

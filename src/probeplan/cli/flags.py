@@ -44,7 +44,7 @@ class SourceFlags(SourceOptions):
 @dataclass(frozen=True, kw_only=True)
 class SearchFlags:
     objective: str | None = None
-    """worst (the default) or mean variance, or basins. Discrete: chance (the default), accuracy or information."""
+    """worst (default), mean or total variance, or basins. Discrete: chance (default), accuracy or information."""
     time_limit: float | None = None
     """Seconds for the whole run, which then gives the best plan so far, as Ctrl-C does."""
     gap: float = 1e-3

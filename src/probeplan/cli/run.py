@@ -97,17 +97,18 @@ def curve(files: list[str], source: _Options, options: _Options, as_json: bool) 
 def update(
     files: list[str],
     source: _Options,
-    results: str,
+    results: str | None,
     options: _Options,
     output: str | None,
     as_json: bool,
     arguments: list[str],
 ) -> int:
     _check_outputs([output], [*_inputs(files, source), results], plan_file=output)
-    with _working(results):
+    with _working(_name(files)):
         problem = probeplan.load(files, **source | {"decimal": None} if files[0].endswith(".json") else source)
         if output:
             problem = problem.with_parts(warnings=(*problem.warnings, *estimates_file.check_can_write(problem, output)))
+    with _working(results):
         found = probeplan.update(problem, results, encoding=source["encoding"], decimal=source["decimal"], **options)
     views.show_opening(problem, as_json)
     terminal.show_json(found.to_dict()) if as_json else views.show_update(found, arguments)

@@ -82,7 +82,9 @@ def show_curve(curve: Curve) -> None:
         show_result(curve[0])
         return
     header, rows = tables.curve_table(curve.points)
-    values = [curve[0].scale.shown(point.achieved) for point in curve]
+    values = [
+        0.0 if point.problem.samples_short(point.counts) else point.scale.shown(point.achieved) for point in curve
+    ]
     plain = "utf" not in (sys.stdout.encoding or "").lower()
     for row, value in zip(rows, values, strict=True):
         whole, eighths = divmod(round(8 * _BAR_WIDTH * value / (max(values) or 1)), 8)
@@ -116,7 +118,9 @@ def show_batch(entries: list[dict[str, Any]]) -> None:
             return [entry["file"], entry["status"], "", "", "", ""]
         names = [chosen["name"] for chosen in entry["measurements"]]
         gap = "" if entry["gap"] is None else numbers.percent(entry["gap"])
-        listed = ", ".join(names[:6]) + f" and {len(names) - 6:,} more" * (len(names) > 6)
+        listed = ("; " if any("," in name for name in names[:6]) else ", ").join(
+            names[:6]
+        ) + f" and {len(names) - 6:,} more" * (len(names) > 6)
         value = f"{entry['objective'].replace('_', ' ')} {entry['value']:.6g}"
         return [entry["file"], entry["status"].replace("_", " "), value, gap, numbers.money(entry["cost"]), listed]
 

@@ -136,6 +136,8 @@ class Objective(ABC):
     maximised: ClassVar[bool] = False
     judged_by: ClassVar[str] = "mean"
     """Which error on held-out rows it aims at: the worst or the mean."""
+    is_by_site: ClassVar[bool] = True
+    """Whether it is about the errors at single sites, so that a forecast of those can lead the answer."""
     models: ClassVar[tuple[type[Problem], ...]]
     words: ClassVar[Words]
 

@@ -15,6 +15,7 @@ from probeplan.objectives.gaussian import GaussianObjective
 
 class TotalVariance(GaussianObjective):
     name, option = "total_variance", "total"
+    is_by_site = False
     words = Words(
         quantity="standard deviation of the {weighted}average",
         shown=math.sqrt,

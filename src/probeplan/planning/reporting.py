@@ -23,6 +23,8 @@ def drawing_seconds(problem: Problem) -> float:
 
 
 def _drawing_work(problem: Problem) -> float:
+    if problem.setting.lattice:  # its cells are one image
+        return 1e9 + 1.5e4 * len(problem.nodes)
     return 7e8 + 7e4 * min(len(problem.nodes), 100_000) + 1e4 * len(problem.nodes)
 
 

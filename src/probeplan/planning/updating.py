@@ -12,6 +12,7 @@ from probeplan.deadline import Deadline
 from probeplan.documenting import keywords_of, with_keywords
 from probeplan.errors import InputError, did_you_mean, some, warn_of
 from probeplan.models import Problem
+from probeplan.models.conditioning import Taken
 from probeplan.notes import Notes
 from probeplan.objectives import Objective, objective_for
 from probeplan.planning.plans import plan
@@ -43,7 +44,7 @@ def _check_options(options: dict[str, Any]) -> None:
 @with_keywords(keywords_of(plan))
 def update(
     problem: Problem,
-    results: Any,
+    results: Any = None,
     budget: float | None = None,
     *,
     encoding: str | None = None,
@@ -58,7 +59,8 @@ def update(
         From `load`.
     results
         A path or frame with the columns measurement and value; a mapping from a name to its value or values; or
-        (name, value) pairs. On a map, positions may stand in for the names, and may be anywhere.
+        (name, value) pairs. On a map, positions may stand in for the names, and may be anywhere. A map whose
+        samples have values needs no further results.
     budget
         The money that is still to spend, if you want the next measurements.
     encoding
@@ -76,7 +78,11 @@ def update(
     _check_options(options)
     with Deadline(options.pop("time_limit", None), options.pop("progress", None)):
         notes, reading = Notes(), SourceOptions(encoding=encoding, decimal=decimal)
-        problem, taken = read_measured_values(problem, results, notes, reading)
+        if results is None and not (problem.survey and problem.survey.values):
+            raise InputError("there are no results to go by. Give them with --results.")
+        problem, taken = (
+            (problem, Taken()) if results is None else read_measured_values(problem, results, notes, reading)
+        )
         objective, offered = _objective(problem, options.get("objective"), budget), problem.measurements
         for j in np.flatnonzero(offered.installed).tolist() if problem.survey else ():
             if problem.survey and (value := problem.survey.values.get(int(offered.node[j]))) is not None:

@@ -14,7 +14,7 @@ from probeplan import gdal
 from probeplan.arrays import Ints
 from probeplan.errors import InputError, import_extra
 from probeplan.models import Problem, places
-from probeplan.objectives import objective_for
+from probeplan.objectives import Objective, objective_for
 from probeplan.output import LAYER_NAME
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.earlier_plans import description_of
@@ -104,13 +104,20 @@ def _taken_by_node(answer: Answer) -> Any:
     return texts
 
 
+def _before(problem: Problem, objective: Objective) -> Any:
+    """Blank where the prior is only a stand-in for knowing nothing."""
+    if problem.starts_unknown:
+        return np.ma.array(np.zeros(len(problem.nodes)), mask=True)
+    return objective.by_node(problem.measurements.installed)
+
+
 def columns_of(answer: Answer) -> dict[str, Any]:
     problem, objective = answer.problem, objective_for(answer.problem, answer.measure)
     nodes, setting, offered, stem = problem.nodes, problem.setting, problem.measurements, objective.words.node_field
     columns: dict[str, Any] = {
         "name": np.array(nodes.names, dtype=object),
         "measure": repeats_by_node(answer),
-        f"{stem}_before": objective.by_node(offered.installed),
+        f"{stem}_before": _before(problem, objective),
         f"{stem}_after": objective.by_node(answer.counts),
     }
     if offered.installed.any():

@@ -100,7 +100,9 @@ def curve_table(points: Sequence[Answer]) -> Table:
         return "" if point.bound is None else show(point.bound)
 
     rows = [
-        [
+        [money(p.budget or 0), "unknown", "", ""]
+        if p.problem.samples_short(p.counts)
+        else [
             money(p.budget or 0),
             scale.bare(p.achieved),
             limit(p),

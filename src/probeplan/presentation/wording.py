@@ -54,7 +54,7 @@ def headline(result: Answer) -> str:
         return _impossible(result)
     if result.problem.records and result.held_out:
         return f"{_on_gauges(result, result.held_out)} {outcome(result)}"
-    if not (ahead := result.forecast):
+    if not (ahead := result.forecast) or not objective_named(result.measure).is_by_site:
         return outcome(result)
     unit = result.scale.unit
     if ahead.unmeasured is None or ahead.unmeasured_range is None:
@@ -145,6 +145,10 @@ def findings(result: Answer) -> list[str]:
         )
     if (change := objective_named(result.measure).words.change) and known:
         lines.append(change.format(before=f"{result.before:.6g}", after=f"{result.achieved:.6g}"))
+    if change and result.threshold is not None:  # the goal is in other units than the figure that is shown
+        noun = objective_named(result.measure).words.noun
+        shown = result.scale.figure(result.threshold)
+        lines.append(f"The goal was a {noun} of {result.threshold:g}, which is a {quantity(result)} of {shown}.")
     if result.likeliest:
         lines.append(f"With no tests, the best guess is {verdicts(result.likeliest)}.")
     if result.fixed_value is not None and result.measurements:
@@ -281,7 +285,7 @@ def proof(result: Answer) -> str:
     stop = f" {STOPS[result.stopped_by]}; this is the best plan so far." if result.stopped_by else ""
     if result.status == "gap_open" and result.bound is not None and result.standard_error is None:
         stop += f" {_more_time(result)}"
-    if result.forecast:
+    if result.forecast and objective_named(result.measure).is_by_site:
         claim = f"In the model, {_change(result)}. {claim}"
     return f"{claim}{stop} Method: {DESCRIPTIONS[result.method]}."
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,11 @@ def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) 
     for row, text in enumerate(names):
         if (j := finder.find(text)) is None:
             hint = did_you_mean(text, problem.measurements.names) if len(table.faults) < 12 else ""
-            if problem.survey and not hint:
+            if problem.setting.cells and re.fullmatch(r"P\d+", text):
+                hint = (
+                    " A label belongs to one plan. Add the values to that plan's CSV, which has each label's position."
+                )
+            elif problem.survey and not hint:
                 hint = " Use the column 'name' of the plan's CSV, or give each sample's position."
             table.faults.append(
                 f"{table.place(row)}: there is no measurement {text!r}.{hint or ' Use the names in the plan.'}"
@@ -87,11 +92,13 @@ def _samples(problem: Problem, survey: Survey, table: Table) -> tuple[Problem, l
     if named is None and table.axes is None:
         raise table.lacking("the samples' names or positions", _NAMES, f"{_HEADER}, or x,y,value")
     column = table.find(*_VALUES, survey.quantity)
-    if column is None and len(others := _other_columns(survey, table, named)) == 1:
+    if column is None and not survey.quantity and len(others := _other_columns(survey, table, named)) == 1:
         column = others[0]
         table.notes.assumptions.append(f"The results are those in the column {table.header[column]!r}.")
     if column is None:
-        raise table.lacking("the results", [survey.quantity or "value"], "Name their column 'value'.")
+        raise table.lacking(
+            "the results", [survey.quantity or "value"], f"Name their column {survey.quantity or 'value'!r}."
+        )
     values = values_of(table, column)
     if survey.log:
         table.fault_rows(np.flatnonzero(values <= 0), column, NO_LOGARITHM)

@@ -22,6 +22,7 @@ from probeplan.sources.sites.table import Sites
 from probeplan.sources.tables.cells import Finder
 from probeplan.sources.tables.rows import Rows, rows_of
 from probeplan.sources.tables.table import Table
+from probeplan.sources.waypoints import is_waypoints, rows_of_waypoints
 
 Repeats = list[tuple[str, Any]]
 """Each measurement's name, with how often it is taken."""
@@ -37,6 +38,8 @@ def read_plan(problem: Problem, plan: Any, notes: Notes) -> tuple[Problem, Repea
     file = File.read(plan)
     with naming(file.name):
         file = file.unpacked()
+        if is_waypoints(file):
+            return _of_rows(problem, rows_of_waypoints(file), notes)
         if file.is_text and (text := file.text(None, Notes())).lstrip().startswith(('{"', "{\n", "{ ")):
             return problem, _of_result(parse_json(text))
         return _of_rows(problem, rows_of(file, SourceOptions(), notes), notes)

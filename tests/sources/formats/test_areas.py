@@ -133,3 +133,31 @@ def test_too_few_samples_for_the_trend_are_warned_of():
     problem = probeplan.load(area := cells(), area=area, trend=["wet", "soil"], **FIELD)
     assert "at least 2 more samples" in " ".join(probeplan.plan(problem, 2, method="greedy").warnings)
     assert not probeplan.plan(problem, 4, method="greedy", objective="mean").warnings
+
+
+@pytest.mark.parametrize("as_layer", [False, True])
+def test_beside_samples_in_degrees_a_projected_crs_is_the_areas(as_layer):
+    table = samples()
+    lon, lat = pyproj.Transformer.from_crs(UTM, 4326, always_xy=True).transform(table.x, table.y)
+    degrees = pandas.DataFrame({"lon": lon, "lat": lat, "v": table.v})
+    if as_layer:
+        degrees = geopandas.GeoDataFrame(table[["v"]], geometry=geopandas.points_from_xy(lon, lat), crs=4326)
+    with pytest.raises(InputError, match="Name the area's with") as refusal:
+        probeplan.load(degrees, value="v", area=cells(), **FIELD)
+    assert refusal.value.settle == [["--crs", UTM]]
+    in_km = probeplan.load(degrees, value="v", area=cells(), crs=UTM, **FIELD | {"range": 0.2})
+    in_metres = probeplan.load(table, value="v", area=cells(), **FIELD)
+    assert probeplan.score(in_km, []).value == pytest.approx(probeplan.score(in_metres, []).value, rel=2e-3)
+
+
+def test_a_quota_on_the_areas_column_counts_the_samples_in_hand():
+    area, table = cells().assign(half=lambda cell: np.where(cell.y > NORTH + 300, "north", "south")), samples()
+    fewer, more = sorted(np.bincount(table.y > NORTH + 300))
+    problem = probeplan.load(table, value="v", area=area, quota=f"half=:{more}", **FIELD)
+    assert len(probeplan.plan(problem, 20, objective="mean", method="greedy").measurements) == more - fewer
+
+
+def test_slips_of_units_are_warned_of():
+    table = samples().assign(wet=np.linspace(6, 12, 25))
+    assert "in one unit" in " ".join(probeplan.load(table, value="v", area=cells(), trend="wet", **FIELD).warnings)
+    assert "range's unit" in " ".join(probeplan.load(table, value="v", area=cells(), range=0.2).warnings)

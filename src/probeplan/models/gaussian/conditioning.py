@@ -45,6 +45,14 @@ def condition(inference: GaussianInference, taken: Taken, notes: Notes, planning
             f"The field's mean cannot be estimated without at least {count(short, 'more sample')}, so these estimates "
             "mean little."
         )
+    is_repeat = np.bincount(node, minlength=len(nodes))[node] > 1
+    if (disagreeing := is_repeat & (miss > _SURPRISE * np.sqrt(own_noise) + slack)).any():
+        listed = some(dict.fromkeys(offered.names[j] for j in which[disagreeing]))
+        notes.warnings.append(
+            f"The results of {listed} are of one place, and differ by far more than their noise allows. Check them, "
+            "or raise the noise."
+        )
+        odd &= ~np.isin(node, node[disagreeing])
     if odd.any():
         listed = some(dict.fromkeys(offered.names[j] for j in which[odd]))
         notes.warnings.append(

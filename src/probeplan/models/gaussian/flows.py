@@ -110,13 +110,17 @@ class CorrelatedFlows(ImplicitProblem):
             local[order[rows]] += shared
         return self.links.totals(local).T
 
-    def times(self, columns: Floats) -> Floats:
-        """The covariance times some columns, with a row a node."""
-        order, first, last = self.preorder
-        steps = np.zeros((len(order) + 1, columns.shape[1]))
+    def downstream_sums(self, columns: Floats) -> Floats:
+        """For each node, the sum of some columns over it and every node below it."""
+        _, first, last = self.preorder
+        steps = np.zeros((len(first) + 1, columns.shape[1]))
         steps[first] = columns
         np.subtract.at(steps, last, columns)
-        downstream = steps.cumsum(axis=0)[first]  # for each amount, the sum over the flows that it is part of
+        return steps.cumsum(axis=0)[first]
+
+    def times(self, columns: Floats) -> Floats:
+        """The covariance times some columns, with a row a node."""
+        downstream = self.downstream_sums(columns)
         sd = np.sqrt(self.correlation * self.variance)[:, None]
         scaled, points = sd * downstream, self.nodes.points
         if self.range is None:

@@ -29,6 +29,13 @@ class KrigingSystem(NamedTuple):
     doubt: Floats
     """A square root of the covariance that is left in the mean's coefficients."""
 
+    @classmethod
+    def of(cls, read: Ints, factor: Floats, drift: Floats, coefficient_variance: float) -> KrigingSystem:
+        """`drift` has the readings' own rows."""
+        whitened, prior = _whitened(factor, drift), np.eye(drift.shape[1])
+        triangle = np.linalg.qr(np.vstack((whitened, prior / np.sqrt(coefficient_variance))), mode="r")
+        return cls(read, factor, whitened, scipy.linalg.solve_triangular(triangle, prior))
+
     def whitened(self, values: Floats) -> Floats:
         return _whitened(self.factor, values)
 
@@ -103,9 +110,7 @@ class Kriging:
         if len(read):
             matrix, pivot, rank, _ = scipy.linalg.lapack.dpstrf(matrix, tol=least, lower=1)
             read, matrix = read[pivot[:rank] - 1], np.tril(matrix[:rank, :rank])
-        drift, prior = _whitened(matrix, problem.drift[read]), np.eye(problem.drift.shape[1])
-        triangle = np.linalg.qr(np.vstack((drift, prior / np.sqrt(problem.coefficient_variance))), mode="r")
-        return KrigingSystem(read, matrix, drift, scipy.linalg.solve_triangular(triangle, prior))
+        return KrigingSystem.of(read, matrix, problem.drift[read], problem.coefficient_variance)
 
     def split(self, system: KrigingSystem, nodes: Ints) -> tuple[Floats, Floats]:
         return system.split(self._problem.between(nodes, system.read).T, self._problem.drift[nodes])

@@ -11,8 +11,8 @@ import numpy as np
 from probeplan.arrays import Floats
 from probeplan.errors import InputError, did_you_mean
 from probeplan.notes import Notes
-from probeplan.sources.formats.networks.markup import parse_xml, texts, words
 from probeplan.sources.formats.networks.variables import BayesianNetwork, check_count, dynamic, not_chance, numbers
+from probeplan.sources.markup import parse_xml, texts, words
 
 SIGN = r"<smile\b"
 

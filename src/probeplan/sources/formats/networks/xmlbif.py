@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from probeplan.errors import InputError
 from probeplan.notes import Notes
-from probeplan.sources.formats.networks.markup import parse_xml, texts
 from probeplan.sources.formats.networks.variables import BayesianNetwork, not_chance, numbers
+from probeplan.sources.markup import parse_xml, texts
 
 SIGN = r"<BIF\b"
 

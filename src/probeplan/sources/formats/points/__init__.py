@@ -12,6 +12,8 @@ from probeplan import coordinates
 from probeplan.arrays import Floats
 from probeplan.errors import count, figure
 from probeplan.models import FieldProblem, Nodes, Problem
+from probeplan.models.gaussian.variogram import Variogram
+from probeplan.models.places import points_of
 from probeplan.models.setting import Setting
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.files import File
@@ -26,6 +28,7 @@ from probeplan.sources.tables.table import Table
 
 # Only a field takes these, so any of them shows what the input is.
 _OWN_OPTIONS = ("variogram", "sill", "nugget", "smoothness", "anisotropy", "grid", "area", "trend", "log")
+_FAR_OFF = 20  # times the map's width, or as far below a cell's
 _HISTORY_OPTIONS = ("every", "transpose", "layout", "time", "ignore", "model", "day_first")
 
 
@@ -36,6 +39,7 @@ def _read(given: Input) -> Problem:
     values = np.log(samples.values) if options.log else samples.values
     own = own_sites(samples.table, samples.names, are_samples=options.area is not None) if samples.table else []
     survey = survey_of(rows, values, mapped.trend, options, notes)
+    notes.warnings += _doubts_about_the_range(survey.variogram, mapped) if options.range else []
     is_cell = np.arange(len(names)) >= mapped.cells.start
     if len(names) == len(survey.values):
         notes.warnings.append("Every row has a value, so there is nowhere new to measure. Add places with --grid STEP.")
@@ -66,6 +70,21 @@ _NONE_IS_TAKEN = (
     "The rows were taken as places on offer, and not as samples in hand. If they have been sampled, name their values "
     "with --value, or give them a column 'status' of installed."
 )
+
+
+def _doubts_about_the_range(variogram: Variogram, mapped: Mapped) -> list[str]:
+    """A range in metres on a map in km, or the reverse, makes the field one value or pure noise."""
+    if len(mapped.cells) < 2:
+        return []
+    x, y = mapped.points[mapped.cells].T
+    cells = points_of(x, y, mapped.geographic)
+    width = float(np.linalg.norm(np.ptp(cells, axis=0)))
+    step, unit = width / np.sqrt(2 * len(cells)), " km" * mapped.geographic
+    if step / _FAR_OFF < variogram.range < width * _FAR_OFF:
+        return []
+    return [
+        f"--range is {variogram.range:g}{unit}, and the map is {figure(width)}{unit} across. Check the range's unit."
+    ]
 
 
 def _setting(given: Input, mapped: Mapped) -> Setting:

@@ -190,6 +190,15 @@ def area_of_table(table: Table, options: SourceOptions) -> Area:
 
 def system_for(area: Area, samples: Floats, crs: str | None, geographic: bool, notes: Notes) -> tuple[str | None, bool]:
     """The problem's coordinate system, and whether it is in degrees. It is the samples', if they have or imply one."""
+    if len(samples) and geographic and area.crs is None and not could_be_degrees(*area.box.T):
+        zone = coordinates.utm_zone_at(coordinates.WGS84, *np.median(samples, axis=0).tolist())
+        in_zone = coordinates.transformed(samples[:, 0], samples[:, 1], coordinates.WGS84, zone)
+        fits = _overlaps(area.box, np.column_stack(in_zone))
+        raise InputError(
+            "the samples are in degrees, and the area is in other units but states no coordinate system. Name the "
+            "area's with --crs.",
+            settle=[["--crs", zone]] * fits,
+        )
     if crs or (geographic and area.crs):
         return crs or coordinates.WGS84, geographic
     if not len(samples) or area.crs is None:

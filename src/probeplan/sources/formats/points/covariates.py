@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probeplan.arrays import Bools, Floats
-from probeplan.errors import InputError, count, did_you_mean, some
+from probeplan.errors import InputError, count, did_you_mean, figure, some
 from probeplan.models.gaussian.trend import TRANSFORMS, Term, Trend
 from probeplan.notes import Notes
 from probeplan.sources.formats.points.areas import Area, Cells, as_text, column_of, nearest_cells, taken
@@ -21,6 +21,8 @@ from probeplan.sources.tables.table import Table
 
 _WRAPPED = re.compile(r"(factor|sqrt|log)\((.+)\)")
 _MOST_CATEGORIES, _FEW_CODES = 50, 12
+# So many samples that span less than this share of the area's standard deviation are likely in another unit.
+_FEWEST_TO_COMPARE, _NARROW = 5, 0.2
 # A place that is more steps than this from every cell is outside the area.
 NEAR_A_CELL = 2.0
 AXES = {"x": 0, "lon": 0, "y": 1, "lat": 1}
@@ -122,10 +124,25 @@ class Covariates:
                 )
                 continue
             table.use(table.find(name), "trend")
+            self._check_units(name, values, at_cells)
             for at, text in zip(place.tolist(), texts, strict=True):
                 if at >= 0 and text:
                     own[at] = text
         return own
+
+    def _check_units(self, name: str, own: Cells, at_cells: Cells) -> None:
+        """A trend that is fitted in feet and applied in metres is nonsense."""
+        if not (isinstance(own, np.ndarray) and isinstance(at_cells, np.ndarray) and len(at_cells)):
+            return
+        own, low, high = own[~np.isnan(own)], at_cells.min(), at_cells.max()
+        if len(own) < _FEWEST_TO_COMPARE:
+            return
+        is_outside = np.mean((own < low) | (own > high)) > 0.5
+        if is_outside or np.ptp(own) < _NARROW * at_cells.std():
+            self.notes.warnings.append(
+                f"{name!r} runs from {figure(own.min())} to {figure(own.max())} at the samples, but from {figure(low)} "
+                f"to {figure(high)} in the area. Check that both are in one unit, or remove the samples' column."
+            )
 
     def _from_the_nearest_cell(self, name: str, own: list[str], at_cells: Cells) -> None:
         if not len(gaps := np.flatnonzero(is_gap(own))):

@@ -15,6 +15,7 @@ from probeplan.sources.sizes import standard_deviation
 from probeplan.sources.tables import cells
 
 _FEWEST_VALUES, _ENOUGH_VALUES = 10, 50
+_PARAMETERS = ("shape", "smoothness", "sill", "nugget")
 _SPELLINGS = {name.casefold(): short for short, long in SHAPE_NAMES.items() for name in (short, long)}
 _SPELLINGS |= {"gauss": "gau", "matern": MATERN}
 
@@ -38,7 +39,7 @@ def survey_of(rows: Nodes, values: Floats, trend: Trend | None, options: SourceO
             f"To fit it takes {fewest} values: {lacking}."
         )
     elif free:
-        how = "with defaults for what was not given"
+        how = f"with the default {' and '.join(name for name in _PARAMETERS if name in free)}"
     notes.assumptions.append(f"{_about_the_mean(survey)} {_about(survey.variogram, how, rows.geographic)}")
     (notes.assumptions if 0.7 < ratio < 1.4 else notes.warnings).extend([survey.check] * bool(survey.check))
     return survey

@@ -13,13 +13,13 @@ from probeplan.arrays import Floats
 from probeplan.errors import InputError, figure, some
 from probeplan.models.gaussian.trend import Trend
 from probeplan.models.lattice import Lattice
-from probeplan.models.places import EARTH_KM
+from probeplan.models.places import EARTH_KM, could_be_degrees
 from probeplan.notes import Notes
 from probeplan.sources.files import File, naming
 from probeplan.sources.format import Input
 from probeplan.sources.formats.points import areas, places
 from probeplan.sources.formats.points.areas import Area, PolygonArea, RasterArea, TableArea
-from probeplan.sources.formats.points.covariates import AXES, Covariates
+from probeplan.sources.formats.points.covariates import AXES, NEAR_A_CELL, Covariates
 from probeplan.sources.formats.points.gridding import grid_over_hull
 from probeplan.sources.formats.points.samples import EXPECTED, NO_SAMPLES, Samples, samples_of
 from probeplan.sources.sites.own_columns import own_sites
@@ -48,7 +48,10 @@ class Mapped:
 
 
 def mapped_of(given: Input) -> Mapped:
+    areas_crs = _take_crs_meant_for_the_area(given)
     options, notes, (samples, area) = given.options, given.notes, _inputs(given)
+    if area is not None and areas_crs:
+        area.crs, area.is_geographic = areas_crs, False
     crs, geographic = given.crs, samples.geographic if samples.names else given.in_degrees(False)
     cells, lattice = np.empty((0, 2)), None
     if area is not None:
@@ -67,7 +70,7 @@ def mapped_of(given: Input) -> Mapped:
     cell_names = _names(cells, samples.names)
     added, added_points = _added_by_sites(given, [*samples.names, *cell_names], crs)
     names, points = [*samples.names, *added], np.vstack((samples.points, added_points))
-    _note_columns(given, samples, area, cells, cell_names)
+    _note_columns(given, samples, area, cells, cell_names, dict(zip(names, points, strict=True)))
     trend, kept = None, np.ones(len(cells), dtype=bool)
     if options.trend:
         tables = [(samples.table, np.arange(len(samples.names)))] if samples.table else []
@@ -93,6 +96,22 @@ def mapped_of(given: Input) -> Mapped:
         mapped.own_sites = own_sites(area.table, cell_names)
     mapped.extent = _extent(mapped) if area else ""
     return mapped
+
+
+def _take_crs_meant_for_the_area(given: Input) -> str | None:
+    """Longitudes and latitudes state their own system, so beside them a projected --crs can only be the area's."""
+    options, crs, layer = given.options, given.crs, given.layer
+    if options.area is None or not options.crs or given.in_degrees(False) or _is_the_input(options.area, given.data):
+        return None
+    if layer:
+        in_degrees = layer.crs and coordinates.units_of(layer.crs).geographic and could_be_degrees(*layer.ends[:, 1].T)
+    else:
+        in_degrees = (opening := given.opening(EXPECTED)) is not None and opening.is_geographic
+    if not in_degrees:
+        return None
+    given.options = replace(options, crs=None)
+    given.notes.assumptions.append(f"The samples are in degrees, so --crs {options.crs} was taken as the area's.")
+    return crs
 
 
 def _inputs(given: Input) -> tuple[Samples, Area | None]:
@@ -164,16 +183,30 @@ def _added_by_sites(given: Input, names: list[str], crs: str | None) -> tuple[li
     return new, points
 
 
-def _note_columns(given: Input, samples: Samples, area: Area | None, cells: Floats, names: list[str]) -> None:
-    """The cells' values in the columns that rules name."""
+def _note_columns(
+    given: Input, samples: Samples, area: Area | None, cells: Floats, names: list[str], others: dict[str, Floats]
+) -> None:
+    """The cells' values in the columns that rules name. The `others`, by their positions, get what they lack too."""
     attributes, table = given.attributes, samples.table
     attributes.headers += area.headers if area and attributes.wanted else []
     for name in attributes.wanted if names else ():
         axes = list(table.axes[:2]) if table and table.axes else []
         axis = axes.index(column) if table and (column := table.find(name)) in axes else AXES.get(key(name))
-        if (values := cells[:, axis] if axis is not None else area.column(name) if area else None) is not None:
-            known = dict(zip(names, areas.as_text(values), strict=True))
-            attributes.cells[name] = attributes.cells.get(name, {}) | known
+        if (values := cells[:, axis] if axis is not None else area.column(name) if area else None) is None:
+            continue
+        known = attributes.cells.get(name, {}) | dict(zip(names, areas.as_text(values), strict=True))
+        if area and axis is None and others:
+            there = _in_the_area(area, name, values, np.array(list(others.values())), samples.geographic)
+            known = {place: text for place, text in zip(others, there, strict=True) if text} | known
+        attributes.cells[name] = known
+
+
+def _in_the_area(area: Area, name: str, at_cells: areas.Cells, points: Floats, geographic: bool) -> list[str]:
+    """A column's values at some points. It is blank at those that lie outside."""
+    nearest, steps = areas.nearest_cells(np.column_stack((area.x, area.y)), points, geographic)
+    there = area.column_at(name, *points.T)
+    texts = areas.as_text(areas.taken(at_cells, nearest) if there is None else there)
+    return [text if is_near else "" for text, is_near in zip(texts, steps <= NEAR_A_CELL, strict=True)]
 
 
 def _extent(mapped: Mapped) -> str:

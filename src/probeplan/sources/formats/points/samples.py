@@ -48,6 +48,11 @@ def samples_of(given: Input, table: Table, numbers: dict[int, str]) -> Samples:
     places.note_plots(table)
     places.add_positions_from_wkt(table)
     (x, y), geographic = places.positions_of(table, given.crs), given.in_degrees(table.is_geographic)
+    if table.is_geographic and not geographic:
+        raise InputError(
+            f"the positions are longitudes and latitudes, and --crs {options.crs} is projected. It says what positions "
+            "are in, and does not reproject them. Leave it out, or name the columns x and y."
+        )
     id_column = _id_column(table, options.id, x, y)
     names = [numbers[line] for line in table.lines] if id_column is None else list(table.columns[id_column])
     value_column = table.require("the values", [options.value], "Correct --value.") if options.value else None

@@ -14,7 +14,7 @@ from probeplan.errors import InputError
 def parse_xml(text: str) -> Element:
     """The root, with tags in lower case and without their namespaces."""
     if "<!ENTITY" in text:
-        raise InputError("the XML defines entities, which are not read. Export the network again.")
+        raise InputError("the XML defines entities, which are not read. Export it again.")
     if text.count("<") > limits.MAX_XML_TAGS:
         raise InputError(f"the XML is past the limit of {limits.MAX_XML_TAGS:,} tags. Split the model.")
     try:  # the text is decoded already, so its declared encoding no longer holds
