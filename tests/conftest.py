@@ -51,6 +51,18 @@ def brief_annealing(monkeypatch):
     monkeypatch.setattr("probeplan.solvers.gaussian.large.solver.FIELD_MOVES_A_PICK", 10)
 
 
+@pytest.fixture(autouse=True)
+def brief_descents(monkeypatch):
+    """So does the spectral bound. Its own tests give it more."""
+    monkeypatch.setattr("probeplan.solvers.gaussian.spectral.prover.SPECTRAL_STEPS", 3)
+
+
+@pytest.fixture(autouse=True)
+def no_word_of_overruns(monkeypatch):
+    """Whether a real limit is passed depends on the machine."""
+    monkeypatch.setattr("probeplan.deadline.NOTICEABLE_SECONDS", float("inf"))
+
+
 def pytest_make_parametrize_id(val, argname):
     """Bytes hold timestamps, as in gzip and zip files, and parallel workers must all collect the same names."""
     return argname if isinstance(val, bytes) or (isinstance(val, str) and len(val) > 80) else None

@@ -20,6 +20,9 @@ T = TypeVar("T")
 Progress = Callable[[str, float | None, float | None], None]
 """Called with the stage, the best value so far and the bound so far."""
 
+NOTICEABLE_SECONDS, _NOTICEABLE_SHARE = 0.7, 0.1  # together, the least overrun that the answer mentions
+_ALWAYS_OWED = "reading the model, making a first plan and scoring it cannot be cut short"
+
 
 class _WorkingClock:
     """Stands still while a kernel compiles, which happens once an install and cannot be cut short."""
@@ -83,7 +86,7 @@ class Deadline:
         self.seconds = seconds
         self._progress, self._clock, self._stop_requested = progress, clock, stop_requested
         self._root, self._end, self._exits = self, math.inf, ExitStack()
-        self._interrupted, self._reason = False, ""
+        self._interrupted, self._reason, self._longest = False, "", (0.0, "")
 
     def __enter__(self) -> Deadline:
         if outer := _CURRENT.get():
@@ -148,6 +151,33 @@ class Deadline:
             yield
         finally:
             self._end, self._reason = end, ""
+
+    @contextmanager
+    def part(self, fraction: float, keep: float = 0.0) -> Iterator[None]:
+        """As `share`, for a part of a step. If it is cut short, so is the step."""
+        reason = self._reason
+        try:
+            with self.share(fraction, keep):
+                yield
+                reason = reason or self._reason
+        finally:
+            self._reason = reason
+
+    @contextmanager
+    def unbroken(self, reason: str) -> Iterator[None]:
+        """A step that is owed whatever the time. The longest is the reason that `overrun` gives."""
+        began = self._clock() if self._end < math.inf else None
+        yield
+        if began is not None:
+            self._root._longest = max(self._root._longest, (self._clock() - began, reason))
+
+    def overrun(self) -> str | None:
+        """By how much the limit has been passed, and why; None if it is by too little to mention."""
+        if self.seconds is None or (late := -self.remaining()) <= NOTICEABLE_SECONDS + _NOTICEABLE_SHARE * self.seconds:
+            return None
+        took, reason = self._root._longest
+        why = f"{reason}, which took {took:.1f} s" if took > late / 3 else _ALWAYS_OWED
+        return f"The time limit of {self.seconds:g} s was passed by {late:.1f} s, because {why}."
 
     def report(self, stage: str, value: float | None = None, bound: float | None = None) -> None:
         """Tell the `progress` function of the stage, and of any value and bound so far."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from probeplan.deadline import Deadline, Progress
 from probeplan.models import Problem
@@ -125,6 +126,8 @@ def plan(
                 answer = checked(task, answer)
             if check and problem.records:
                 answer = checked_on_gauges(task, answer)
+        if overrun := deadline.overrun():
+            answer = replace(answer, warnings=(*answer.warnings, overrun))
         return Result(**vars(answer))
 
 

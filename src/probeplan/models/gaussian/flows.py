@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,36 +15,13 @@ from probeplan.arrays import Floats, Ints
 from probeplan.errors import some
 from probeplan.limits import MAX_MAGNITUDE, MAX_RANGED_NODES
 from probeplan.models import checks
+from probeplan.models.gaussian.fading import FadingSums, fading
 from probeplan.models.gaussian.implicit import ImplicitProblem
 from probeplan.models.gaussian.network import GaussianProblem
-from probeplan.models.gaussian.variogram import Variogram
+from probeplan.models.gaussian.preorder import Preorder, preorder_of
 from probeplan.models.links import Links
 from probeplan.models.parts import Nodes
 from probeplan.models.problem import Skeleton
-
-
-class Preorder(NamedTuple):
-    """All that flows through node i is `nodes[first[i]:last[i]]`. Each main stem is an unbroken run."""
-
-    nodes: Ints
-    first: Ints
-    last: Ints
-
-
-def preorder_of(links: Links) -> Preorder:
-    size = links.totals(np.ones(len(links.start) - 1)).astype(np.int64)
-    below = np.full(len(size), -1)
-    below[links.parent] = links.child
-    first, free, sizes, onward = [0] * len(size), [0] * (len(size) + 1), size.tolist(), below.tolist()
-    for i in np.argsort(-size, kind="stable").tolist():
-        first[i] = free[onward[i]]
-        free[onward[i]] += sizes[i]
-        free[i] = first[i] + 1
-    return Preorder(np.argsort(first), np.array(first), first + size)
-
-
-def fading(one: Floats, other: Floats, reach: float) -> Floats:
-    return Variogram("exp", reach, 1.0).between(one, other)
 
 
 def covariance_of(
@@ -58,21 +34,14 @@ def covariance_of(
     return flows_of(flows_of(local).T)
 
 
-def prior_of(links: Links, variance: Floats, correlation: float, reach: float | None, nodes: Nodes) -> Floats:
-    sd = np.sqrt(variance)
-    if reach is None:
-        return (1 - correlation) * links.totals(variance) + correlation * links.totals(sd) ** 2
-    # Each pair counts from the node where its two paths meet, which is the lowest that any node between them joins.
-    order, first, _ = preorder_of(links)
-    joins = np.zeros(len(sd), dtype=np.int64)
-    joins[first[links.parent]] = 1 + first[links.child]
-    sd, points, pairs = sd[order], nodes.points[order], np.zeros(len(sd) + 1)
-    for a in np.flatnonzero(sd[:-1]).tolist():
-        terms = fading(points[a : a + 1], points[a + 1 :], reach)[0] * sd[a + 1 :]
-        meeting = np.minimum.accumulate(joins[a + 1 :])
-        runs = np.flatnonzero(np.diff(meeting, prepend=-1))
-        pairs[meeting[runs]] += sd[a] * np.add.reduceat(terms, runs)
-    return links.totals(variance + 2 * correlation * pairs[1:][first])
+def fading_sums(links: Links, variance: Floats, reach: float | None, nodes: Nodes) -> FadingSums | None:
+    return None if reach is None else FadingSums(links, np.sqrt(variance), nodes.points, reach)
+
+
+def prior_of(links: Links, variance: Floats, correlation: float, sums: FadingSums | None) -> Floats:
+    if sums is None:
+        return (1 - correlation) * links.totals(variance) + correlation * links.totals(np.sqrt(variance)) ** 2
+    return links.totals(variance) + 2 * correlation * sums.pairs
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -83,13 +52,17 @@ class CorrelatedFlows(ImplicitProblem):
     """Of each local amount."""
     correlation: float
     range: float | None = None
-    known_prior: Floats | None = None
+    known_sums: FadingSums | None = None
+    """They are slow to work out, so a reader that has them hands them on."""
+
+    @cached_property
+    def sums(self) -> FadingSums | None:
+        """None without a range."""
+        return self.known_sums or fading_sums(self.links, self.variance, self.range, self.nodes)
 
     @cached_property
     def prior(self) -> Floats:
-        if self.known_prior is not None:
-            return self.known_prior
-        return prior_of(self.links, self.variance, self.correlation, self.range, self.nodes)
+        return prior_of(self.links, self.variance, self.correlation, self.sums)
 
     @cached_property
     def preorder(self) -> Preorder:
@@ -103,11 +76,15 @@ class CorrelatedFlows(ImplicitProblem):
         )  # fmt: skip
 
     def rows(self, nodes: Ints) -> Floats:
-        order, first, last = self.preorder
+        _, first, last = self.preorder
         local = ((first[nodes] <= first[:, None]) & (first[:, None] < last[nodes])) * self.variance[:, None]
         local *= 1 - self.correlation
-        for rows, shared in self._shared(nodes):
-            local[order[rows]] += shared
+        if self.sums is None:
+            sd = np.sqrt(self.correlation * self.variance)
+            local += np.outer(sd, self.links.totals(sd)[nodes])
+        else:
+            for column, node in enumerate(nodes.tolist()):
+                local[:, column] += self.correlation * self.sums.with_flow(node)[first]
         return self.links.totals(local).T
 
     def downstream_sums(self, columns: Floats) -> Floats:
@@ -121,45 +98,25 @@ class CorrelatedFlows(ImplicitProblem):
     def times(self, columns: Floats) -> Floats:
         """The covariance times some columns, with a row a node."""
         downstream = self.downstream_sums(columns)
-        sd = np.sqrt(self.correlation * self.variance)[:, None]
-        scaled, points = sd * downstream, self.nodes.points
-        if self.range is None:
-            shared = scaled.sum(axis=0)
+        if self.sums is None:
+            sd = np.sqrt(self.variance)[:, None]
+            shared = sd * (sd * downstream).sum(axis=0)
         else:
-            parts = np.array_split(points, 1 + len(points) ** 2 // 1_000_000)
-            shared = np.vstack([fading(part, points, self.range) @ scaled for part in parts])
-        return self.links.totals((1 - self.correlation) * self.variance[:, None] * downstream + sd * shared)
+            shared = self.sums.times(downstream[self.preorder.nodes])[self.preorder.first]
+        own = self.variance[:, None] * downstream
+        return self.links.totals((1 - self.correlation) * own + self.correlation * shared)
 
-    def block(self, nodes: Ints) -> Floats:
-        """The covariance of some nodes among themselves."""
+    def block(self, nodes: Ints, rough: bool = False) -> Floats:
+        """The covariance of some nodes among themselves. With a range, a `rough` one is far quicker."""
         first, last = self.preorder.first[nodes], self.preorder.last[nodes]
         own = (1 - self.correlation) * self.links.totals(self.variance)[nodes]
         above = ((first <= first[:, None]) & (first[:, None] < last)) * own[:, None]
         matrix = np.maximum(above, above.T)
-        if self.range is None:
+        if self.sums is None:
             common = self.links.totals(np.sqrt(self.correlation * self.variance))[nodes]
             return np.asarray(matrix + np.outer(common, common))
-        for rows, shared in self._shared(nodes):
-            sums = np.vstack((np.zeros(len(nodes)), shared.cumsum(axis=0)))
-            hit = np.flatnonzero((first < rows.stop) & (last > rows.start))
-            low, high = ((ends[hit] - rows.start).clip(0, len(shared)) for ends in (first, last))
-            matrix[hit] += sums[high] - sums[low]
+        matrix += self.correlation * (self.sums.roughly_among(nodes) if rough else self.sums.among(nodes))
         return np.asarray((matrix + matrix.T) / 2)
-
-    def _shared(self, nodes: Ints) -> Iterator[tuple[slice, Floats]]:
-        """For runs of amounts in preorder, the shared part of their covariances with some flows."""
-        order, first, last = self.preorder
-        sd = np.sqrt(self.correlation * self.variance)[order]
-        if self.range is None:
-            yield slice(0, len(sd)), np.outer(sd, self.links.totals(sd[first])[nodes])
-            return
-        points, cuts = self.nodes.points[order], np.setdiff1d([0, *first[nodes], *last[nodes]], len(sd))
-        low, high, step = cuts.searchsorted(first[nodes]), cuts.searchsorted(last[nodes]), 1 + 200_000 // len(sd)
-        for rows in (slice(at, min(at + step, len(sd))) for at in range(0, len(sd), step)):
-            terms = fading(points[rows], points, self.range)
-            terms *= sd
-            sums = np.pad(np.add.reduceat(terms, cuts, axis=1).cumsum(axis=1), ((0, 0), (1, 0)))
-            yield rows, (sums[:, high] - sums[:, low]) * sd[rows, None]
 
     def skeleton(self, for_a_map: bool) -> Skeleton:
         return Skeleton(self.links.edges[:, ::-1])

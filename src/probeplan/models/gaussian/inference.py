@@ -101,6 +101,17 @@ class GaussianInference:
         """Of the prior covariance."""
         return self.problem.rows(nodes) if isinstance(self.problem, ImplicitProblem) else self.dense.covariance[nodes]
 
+    def block(self, noise: Floats, nodes: Ints, rough: bool) -> Floats:
+        """The posterior covariance of some nodes of a large model. A `rough` one is only fit to steer by."""
+        from probeplan.models.gaussian.large_flows import LargeFlows  # SciPy is slow to import
+
+        assert self.large is not None
+        return (
+            self.large.block(noise, nodes, rough)
+            if isinstance(self.large, LargeFlows)
+            else self.large.block(noise, nodes)
+        )
+
     def is_exact(self, counts: Ints) -> bool:
         """Otherwise the variances err on the high side."""
         return self.large is None or self.large.is_exact(int(np.isfinite(self.noise(counts)).sum()))

@@ -7,6 +7,7 @@ import scipy.linalg
 
 from probeplan.arrays import Floats, Ints
 from probeplan.models import CorrelatedFlows
+from probeplan.models.gaussian.fading import WORK_A_PAIR
 from probeplan.models.gaussian.polytree import Polytree
 
 _LEAST_OWN, _REDUNDANT = 1e-12, 1e-13
@@ -16,6 +17,7 @@ class LargeFlows:
     def __init__(self, problem: CorrelatedFlows) -> None:
         self._problem, self._most = problem, min(3000, 100_000_000 // len(problem.nodes))
         self._latest: tuple[bytes, Floats] | None = None
+        self._latest_block: tuple[tuple[bytes, bool], Floats] | None = None
         if problem.range is None:
             self._own = max(_LEAST_OWN, 1 - problem.correlation) * problem.variance
             self._tree = Polytree(problem.tree(self._own))
@@ -27,7 +29,10 @@ class LargeFlows:
 
     def work(self, readings: int) -> float:
         n = len(self._problem.nodes)
-        return 2e5 + n * (200.0 if self._problem.range is None else 2e3 + 6 * n + 0.1 * min(readings, self._most) ** 2)
+        if (sums := self._problem.sums) is None:
+            return 2e5 + 200.0 * n
+        counted = min(readings, self._most)
+        return 2e5 + n * (500 + counted * (60 + WORK_A_PAIR * sums.run / 4 + 0.1 * counted))
 
     def posterior(self, noise: Floats, seen: Floats) -> tuple[Floats, Floats]:
         """Each node's variance and shift in mean, given a reading's noise variance and shift on each."""
@@ -53,12 +58,15 @@ class LargeFlows:
         shift = self.posterior(with_it, seen)[1]
         return np.asarray(shift * trial / (1 - shift[node]))
 
-    def block(self, noise: Floats, nodes: Ints) -> Floats:
-        """The posterior covariance of some nodes."""
+    def block(self, noise: Floats, nodes: Ints, rough: bool = False) -> Floats:
+        """The posterior covariance of some nodes. A `rough` one is only fit to steer by."""
         if len(read := self._counted(noise)) == self._most and self._problem.range is None:
             matrix = np.array([self.column(noise, node)[nodes] for node in nodes.tolist()])
         else:
-            joint, k = self._problem.block(np.append(read, nodes)), len(read)
+            wanted, k = np.append(read, nodes), len(read)
+            if self._latest_block is None or self._latest_block[0] != (wanted.tobytes(), rough):
+                self._latest_block = (wanted.tobytes(), rough), self._problem.block(wanted, rough)
+            joint = self._latest_block[1]
             explained = _whitened(joint[:k, :k] + np.diag(noise[read]), joint[:k, k:])
             matrix = joint[k:, k:] - explained.T @ explained
         return np.asarray((matrix + matrix.T) / 2 + np.diag(1e-11 * self._problem.prior[nodes]))  # against rounding

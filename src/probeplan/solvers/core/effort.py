@@ -10,6 +10,7 @@ that are marked "unless timed". The limits on inference itself are with the mode
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 WORK_A_SECOND = 1e9
@@ -42,10 +43,21 @@ class Effort:
 
 FULL = Effort(1.0)
 PLAN_ONLY = Effort(0.25)  # no proof is wanted, as in the folds of a held-out check
+COST_BOUND = Effort(0.4)  # each of the few bounds that together give one on cost
 FOLLOW_UP = Effort(0.15)  # one budget of many, as on a curve, where the search starts from the last one's plan
 SLIGHT = Effort(0.1)  # one of the many small steps inside a larger search
 AFTERTHOUGHT = Effort(0.05)  # the gap is already met, but a proof of the optimum is still worth a moment
 PLAN_ONLY_FOLLOW_UP = Effort(0.03)
+_SECONDS_A_FULL_EFFORT = 2.0  # less than one takes, so that it is the clock that ends a timed search
+
+
+def longer_efforts(seconds: float | None) -> Iterator[Effort]:
+    """For the further rounds of a search that has a time limit, each twice as long as the last."""
+    share = 2.0
+    while seconds is not None and share * _SECONDS_A_FULL_EFFORT <= seconds:
+        yield Effort(share)
+        share *= 2
+
 
 # Any objective
 
@@ -110,6 +122,10 @@ WORKING_SET_WORK = 1.5e8  # the swaps on each of its working sets
 FIELD_ANNEAL_WORK = 5e9  # moving sites over a large field, which is what takes a plan past an even spread
 FIELD_MOVES_A_PICK = 300  # if that work allows
 SPREAD_WORK = 5e8  # runs of k-means. One is always made, and more seldom gain a thousandth.
+PROJECTION_WORK = 3e9  # finding a spectral bound's factors. Past it they are fewer, and then the rest is left out.
+HARD_TARGETS_WORK = 1.5e9  # checking every site against the hard targets of a bound on the worst, which limits those
+MEAN_DESCENT_WORK, WORST_DESCENT_WORK = 1.2e9, 3e9  # strengthening that bound. The worst has its weights to find too.
+SPECTRAL_STEPS = 50  # in each stage of that, if the work allows. More gain a few thousandths.
 TOTAL_BLOCK_WORK = 2e9  # the covariances among a working set's sites, which on a tree take a pass each
 TOTAL_SWAP_WORK = 1.5e8  # the swaps on each of them
 TOTAL_BOUND_WORK = 2e9  # fractional plans for a total, whose bound has mostly settled by then

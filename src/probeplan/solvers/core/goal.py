@@ -23,6 +23,12 @@ class Goal:
     """Whether a quick, good plan will do, with no proof."""
     start: Ints | None = None
     """A plan that obeys the rules and meets the goal. Under a threshold it stands in for measuring everything."""
+    offset: float = 0.0
+    """What the caller will add to a variance and to its bound."""
+
+    def enough(self, variance: float) -> float:
+        """The bound that brings a plan of this variance within the gap."""
+        return variance - self.gap * (variance + self.offset)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,7 @@
 """Quick lower bounds on the variance of every plan within a budget, on any Gaussian model.
 
-Each relaxes the problem in its own way: measure everything, measure all but the target itself, buy fractions of
-measurements, or measure any linear combinations. None is best on every model, so the largest is taken.
+Each relaxes the problem in its own way: measure everything, measure all but the target itself, or buy fractions
+of measurements. None is best on every model, so the largest is taken.
 """
 
 from __future__ import annotations
@@ -13,8 +13,6 @@ from probeplan.solvers.core.effort import OWED_BOUND_WORK
 from probeplan.solvers.core.scorer import fractional_knapsack
 from probeplan.solvers.gaussian.variance_greedy import MeanGreedy
 
-_SPECTRAL_NODES = 2500
-
 
 class MeanBounds:
     def __init__(self, greedy: MeanGreedy, budget: float) -> None:
@@ -23,7 +21,7 @@ class MeanBounds:
         self._weight, self._left = self._problem.nodes.target_weight, self._choices.spare(budget)
 
     def best(self, work: float) -> float:
-        """The best of four bounds: measuring everything, leaving one out, fractions of measurements, and rank."""
+        """The best of three bounds: measuring everything, leaving one out, and fractions of measurements."""
         inference, choices = self._objective.inference, self._choices
         # A dense model with everything measured takes a full factoring.
         step = 0.0 if inference.is_polytree else 2 * self._greedy.posterior.reset_work
@@ -33,8 +31,7 @@ class MeanBounds:
         lower_bound = self._objective.summary(everything)
         if not len(choices.open(self._budget, choices.base)) or self._deadline.expired():
             return lower_bound
-        fractional, share = self._fractional(work, step)
-        lower_bounds = [self._left_out(everything), fractional, self._rank(share, step)]
+        lower_bounds = [self._left_out(everything), self._fractional(work, step)]
         # These subtract numbers as large as the prior, and so carry its rounding.
         return max(lower_bound, max(lower_bounds) * (1 - 1e-7) - 1e-10 * inference.worst_prior)
 
@@ -57,8 +54,8 @@ class MeanBounds:
         """Better shares for the targets; None if the objective fixes them."""
         return None
 
-    def _fractional(self, work: float, step: float) -> tuple[float, Floats]:
-        """The bound from fractions of measurements, and the shares of the targets that gave it.
+    def _fractional(self, work: float, step: float) -> float:
+        """The bound from fractions of measurements.
 
         For shares that add up to 1, the worst variance is at least the shared sum g of variances. 1 / g is
         concave in the precisions, so its tangent at any point caps it over all plans.
@@ -69,7 +66,7 @@ class MeanBounds:
         counts = np.where(noise == 0, most, choices.base).astype(float)
         free = np.flatnonzero(counts < most)
         room, price, node = (most - counts)[free], choices.price[free], problem.measurements.node[free]
-        share = best_share = problem.nodes.target / problem.nodes.target.sum()
+        share = problem.nodes.target / problem.nodes.target.sum()
         amount, best = np.ones(len(free)), 0.0
         rounds = int(min(150, max(2, work / (posterior.reset_work + 2 * posterior.step_work))))
         for _ in range(rounds if len(free) else 0):
@@ -84,24 +81,13 @@ class MeanBounds:
             if not (shared > 0 and slope.any() and np.isfinite(slope).all()):
                 break
             rise = max(0.0, fractional_knapsack(slope * room, price * room, left) - float(slope @ amount))
-            if (lower_bound := shared / (1 + rise / shared)) > best:
-                best, best_share = lower_bound, share
+            best = max(best, shared / (1 + rise / shared))
             if (shifted := self._shifted(share, variance)) is not None:
                 share = shifted
             elif rise < 1e-4 * shared:
                 break
             amount = amount * np.sqrt(slope / price / (slope / price).max()) + 1e-12 * amount.max()
-        return best, best_share
-
-    def _rank(self, share: Floats, step: float) -> float:
-        """k measurements explain at most the k largest eigenvalues of the covariance."""
-        inference, choices = self._objective.inference, self._choices
-        if inference.is_polytree or len(share) > _SPECTRAL_NODES or not self._deadline.allows(step):
-            return 0.0
-        picks = choices.most_picks(choices.open(self._budget, choices.base), self._left)
-        scale = np.sqrt(share * self._weight)
-        covariance = inference.dense.posterior_covariance(inference.noise(choices.base))
-        return float(np.linalg.eigvalsh(covariance * scale * scale[:, None])[::-1][picks:].sum())
+        return best
 
 
 class WorstBounds(MeanBounds):

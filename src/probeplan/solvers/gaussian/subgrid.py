@@ -42,7 +42,7 @@ class SubgridSolver:
                 return self._reweighted(goal)
         shift = self._objective.least
         with self._task.deadline.reporting(lambda value: value + shift):
-            found = self._plain.solve(goal)
+            found = self._plain.solve(replace(goal, offset=shift))
         return replace(found, bound=None if found.bound is None else found.bound + shift)
 
     def _cheapest(self, goal: Goal, allowed: float) -> Solution:

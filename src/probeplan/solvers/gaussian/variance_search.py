@@ -1,7 +1,7 @@
 """The general search of `core/search.py`, for the worst and the mean variance on a covariance matrix.
 
 It supplies the scorer of `variance_scorer.py` and the quick bounds of `relaxation.py`. On many sites, annealing stands
-in for the first swaps. A gap that branch and bound cannot close goes to branch and cut.
+in for the first swaps. A gap that branch and bound cannot close goes to the spectral bound, and then to branch and cut.
 """
 
 from __future__ import annotations
@@ -16,8 +16,10 @@ from probeplan.blas import ONE_THREAD
 from probeplan.models.gaussian.rounding import HARMLESS
 from probeplan.solvers.core.effort import (
     ANNEAL_WORK,
+    COST_BOUND,
     CUT_SETUP_WORK_A_SECOND,
     CUT_WORK,
+    FULL,
     MOVES_A_PICK,
     POLISH_WORK,
     Effort,
@@ -29,11 +31,13 @@ from probeplan.solvers.core.swaps import Swaps
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.gaussian.annealing import Annealer
 from probeplan.solvers.gaussian.relaxation import MeanBounds, WorstBounds
+from probeplan.solvers.gaussian.rounds import with_longer_rounds
 from probeplan.solvers.gaussian.variance_greedy import MeanGreedy, WorstGreedy
 from probeplan.solvers.gaussian.variance_scorer import VarianceScorer, check_size
 
 if TYPE_CHECKING:
     from probeplan.solvers.gaussian.cuts.prover import Prover
+    from probeplan.solvers.gaussian.spectral.prover import SpectralProver
 
 # Annealing pays from this many nodes and picks on. Past the most picks, its matrices are too large.
 _ANNEALED_NODES, _ANNEALED_PICKS, _MOST_ANNEALED_PICKS = 400, 8, 1000
@@ -107,6 +111,38 @@ class MeanVarianceSearch(Search):
         return self._lower_bounds(self.greedy, budget).best(effort.of(self.work) / 4)
 
     def tightened(self, found: Solution, goal: Goal, effort: Effort) -> Solution:
+        found = self._with_spectral_bound(found, goal, effort)
+        cut = self._with_cuts(found, goal, effort)
+        if self._prover is not None or (budget := goal.budget) is None or effort != FULL:
+            return cut
+        return with_longer_rounds(  # the model is too large for cuts, which would have taken all the time
+            self._task,
+            goal,
+            cut,
+            lambda counts, effort: self.improved(counts, budget, goal.gap, effort),
+            lambda counts, effort: self._with_spectral_bound(replace(cut, counts=counts), goal, effort).bound,
+        )
+
+    @cached_property
+    def _spectral(self) -> SpectralProver:
+        from probeplan.solvers.gaussian.spectral.prover import SpectralProver  # SciPy's optimisers are slow to import
+
+        return SpectralProver(self.greedy.objective, self.choices, self.deadline)
+
+    def _with_spectral_bound(self, found: Solution, goal: Goal, effort: Effort) -> Solution:
+        lower_bound = found.bound or 0.0
+        value = self.choices.cost(found.counts) if goal.budget is None else self.loss(found.counts)
+        if lower_bound >= goal.enough(value) or self._inference.is_polytree or self.deadline.expired():
+            return found
+        variance = self._inference.variance(found.counts)
+        if goal.budget is None:
+            allowed = self.objective.allowed_loss(goal.threshold or 0.0)
+            spectral = self._spectral.least_cost(allowed, value, variance, COST_BOUND)
+        else:
+            spectral = self._spectral.bound(goal.budget, variance, effort, goal.enough(value)) or 0.0
+        return replace(found, bound=max(lower_bound, spectral))
+
+    def _with_cuts(self, found: Solution, goal: Goal, effort: Effort) -> Solution:
         lower_bound, seconds = found.bound or 0.0, self.deadline.seconds
         value = self.choices.cost(found.counts) if goal.budget is None else self.loss(found.counts)
         if value - lower_bound <= goal.gap * value or self.deadline.expired() or not CUT_WORK:

@@ -11,6 +11,7 @@ import numpy as np
 from probeplan.arrays import Bools, Floats, Ints
 from probeplan.solvers.core.choices import Choices
 from probeplan.solvers.gaussian.cuts.inequalities import Region
+from probeplan.solvers.gaussian.quota_rows import quota_rows, site_columns
 
 _MOST_CLIQUES = 300
 
@@ -22,18 +23,8 @@ class RuleRows:
         self._choices, self._measurement, self._constraints = choices, measurement, choices.constraints
         rows, top = list[Floats](), list[float]()
         if constraints := choices.constraints:
-            sites = constraints.sites(choices.base)
-            self._node = node = constraints.node[measurement]
-            first = np.append(True, np.diff(measurement) != 0) & ~sites[node]
-            # A site with several measurements counts once: one stands for it under a maximum, and all under a minimum.
-            alone = np.zeros(len(node), dtype=bool)
-            alone[np.flatnonzero(first)[np.unique(node[first], return_index=True)[1]]] = True
-            for quota, filled in zip(constraints.rules.quotas, constraints.filled(sites).tolist(), strict=False):
-                inside = np.isin(node, quota.nodes)
-                if quota.least > filled:
-                    rows, top = [*rows, np.where(first & inside, -1.0, 0.0)], [*top, filled - quota.least]
-                if quota.most is not None and (alone & inside).sum() > quota.most - filled:
-                    rows, top = [*rows, np.where(alone & inside, 1.0, 0.0)], [*top, quota.most - filled]
+            rows, top = quota_rows(constraints, choices.base, measurement)
+            node, alone = constraints.node[measurement], site_columns(constraints, choices.base, measurement)[1]
             for clique in self._cliques(node[alone]):
                 rows, top = [*rows, np.where(alone & np.isin(node, clique), 1.0, 0.0)], [*top, 1.0]
         self.matrix, self.top = np.array(rows).reshape(len(top), len(measurement)), np.array(top, dtype=np.float64)

@@ -13,7 +13,7 @@ import numpy as np
 from probeplan.arrays import Floats, Ints
 from probeplan.deadline import Deadline
 from probeplan.models import CorrelatedFlows
-from probeplan.models.gaussian.flows import fading
+from probeplan.models.gaussian.fading import fading
 from probeplan.objectives.variance import VarianceObjective
 from probeplan.solvers.core.choices import Choices
 from probeplan.solvers.gaussian.flows.sweep import sweep

@@ -1,8 +1,8 @@
 """Correlated flows on a network that is too large for a matrix.
 
 This is the search of `large/solver.py`, with working sets that follow the network's stems. The independent tree
-suggests sites, and bounds come from it, from the best linear estimator, and from one direction in which the precision
-is linear in the plan.
+suggests sites, and three more bounds join the spectral one: from that tree, from the best linear estimator, and from
+one direction in which the precision is linear in the plan.
 """
 
 from __future__ import annotations
@@ -13,9 +13,11 @@ from probeplan.arrays import Floats, Ints
 from probeplan.models import CorrelatedFlows
 from probeplan.models.gaussian.large_flows import LargeFlows
 from probeplan.models.sampling import even_sites
+from probeplan.objectives import Evaluation
 from probeplan.objectives.variance import WorstVariance
-from probeplan.solvers.core.effort import LARGE_FLOW_BOUND_WORK
-from probeplan.solvers.core.goal import Goal, Solution
+from probeplan.solvers.core.cheapest import least_cost
+from probeplan.solvers.core.effort import LARGE_FLOW_BOUND_WORK, Effort
+from probeplan.solvers.core.goal import Goal
 from probeplan.solvers.core.scorer import fractional_knapsack
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.gaussian.flows.estimator_bound import estimator_bound
@@ -64,10 +66,6 @@ class LargeFlowSearch(LargeSearch):
         self._tree = IndependentTree(task)
         self._columns: dict[bytes, Floats] = {}
 
-    def solve(self, goal: Goal) -> Solution:
-        self._with_sweeps = goal.budget is not None  # a threshold asks for too many lower bounds
-        return super().solve(goal)
-
     def _first(self, budget: float) -> Ints:
         choices, node = self._choices, self._problem.measurements.node
         price = float(np.median(choices.price[choices.most > choices.base].tolist() or [0.0]))
@@ -76,16 +74,29 @@ class LargeFlowSearch(LargeSearch):
         own = self._tree.within(budget).counts
         return min([own, super()._first(budget)], key=self._objective.value)
 
-    def _lower_bound(self, budget: float, counts: Ints, variance: Floats) -> float | None:
-        lower_bounds = [self._along(plan, budget) for plan in (self._choices.base, counts)]
-        lower_bounds.append(self._tree.within(budget).bound or 0.0)
-        if isinstance(self._objective, WorstVariance) and self._with_sweeps:
-            lower_bounds.append(
-                estimator_bound(
-                    self._objective, self._choices, budget, counts, self._deadline, LARGE_FLOW_BOUND_WORK
-                ).value
-            )
-        return max(lower_bounds)
+    def _lower_bound(self, goal: Goal, counts: Ints, found: Evaluation, effort: Effort) -> float | None:
+        assert goal.budget is not None
+        budget, enough = goal.budget, goal.enough(found.value)
+        bound = self._simple_bound(budget, counts)
+        if bound < enough and isinstance(self._objective, WorstVariance):
+            work = max(effort.share, 0.5) * LARGE_FLOW_BOUND_WORK
+            with self._deadline.part(0.5):
+                swept = estimator_bound(self._objective, self._choices, budget, counts, self._deadline, work)
+            bound = max(bound, swept.value)
+        return bound if bound >= enough else max(bound, super()._lower_bound(goal, counts, found, effort) or 0.0)
+
+    def _least_cost(self, allowed: float, counts: Ints) -> float:
+        choices = self._choices
+
+        def rules_out(budget: float) -> bool:
+            return self._simple_bound(budget, counts) > allowed
+
+        simple = least_cost(rules_out, choices, self._deadline, choices.cost(counts), choices.cheapest_pick / 2)
+        return max(simple, super()._least_cost(allowed, counts))
+
+    def _simple_bound(self, budget: float, counts: Ints) -> float:
+        along = [self._along(plan, budget) for plan in (self._choices.base, counts)]
+        return max(self._tree.within(budget).bound or 0.0, *along)
 
     def _along(self, counts: Ints, budget: float) -> float:
         """For any d, a node's variance is at least its d^2 over d' x precision x d, which is linear in the plan.

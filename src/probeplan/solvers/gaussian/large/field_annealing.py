@@ -77,6 +77,8 @@ class FieldAnnealer:
         best, least = counts, math.inf
         for sweep in range(sweeps):
             late = 1.25 - deadline.remaining() / allowed if 0 < allowed < math.inf else 0.0
+            if sweep and late > sweep / sweeps:
+                deadline.gave_up("time_limit")
             if (progress := max(sweep / sweeps, late)) >= 1:
                 break
             if not sweep % _SWEEPS_A_REFRESH:

@@ -2,8 +2,8 @@
 
 A greedy rule gives a first plan. A small dense problem is then cut out around it, with its sites, some rivals and the
 hardest targets, and the dense swap search improves the plan there. The plan is scored on the whole model, which shows
-what the next working set needs. The bound comes from `rank_bound.py`, or from the dense search where a working set
-holds every site.
+what the next working set needs. On a field, annealing goes before that. The bound comes from `spectral/`, or from the
+dense search where a working set holds every site.
 """
 
 from __future__ import annotations
@@ -12,19 +12,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from probeplan.arrays import Floats, Ints
+from probeplan.arrays import Ints
 from probeplan.blas import ONE_THREAD
 from probeplan.models import FieldProblem
 from probeplan.models.sampling import even
 from probeplan.objectives import Evaluation
 from probeplan.objectives.variance import VarianceObjective, WorstVariance
-from probeplan.solvers.core.cheapest import cheapest_plan, least_cost
+from probeplan.solvers.core.cheapest import cheapest_plan
 from probeplan.solvers.core.effort import (
+    COST_BOUND,
     FIELD_ANNEAL_WORK,
     FIELD_MOVES_A_PICK,
     FOLLOW_UP,
     FULL,
     LARGE_GREEDY_WORK,
+    SLIGHT,
     WORKING_SET_WORK,
     Effort,
 )
@@ -32,11 +34,14 @@ from probeplan.solvers.core.goal import Goal, Solution
 from probeplan.solvers.core.spread import spread_of
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.gaussian.large.field_annealing import MOST_READINGS, FieldAnnealer
-from probeplan.solvers.gaussian.large.rank_bound import rank_bound
 from probeplan.solvers.gaussian.large.working_sets import WorkingSet, WorkingSets
+from probeplan.solvers.gaussian.rounds import PLANS_SHARE, with_longer_rounds
+from probeplan.solvers.gaussian.spectral.prover import SpectralProver
 from probeplan.solvers.gaussian.variance_search import MeanVarianceSearch, WorstVarianceSearch
 
 _ROUNDS, _MOST_SWAPPED = 4, 600
+_CHEAPEST_PLANS_SHARE = 0.85  # of a time limit. A search over budgets needs more of it than one plan does.
+_LOOSE_GAP = 0.02  # from here on, a first plan may already be near enough, and so is bounded before it is improved
 
 
 class LargeSearch:
@@ -45,35 +50,53 @@ class LargeSearch:
         self._task, self._objective, self._choices, self._deadline = task, task.objective, task.choices, task.deadline
         self._dense = WorstVarianceSearch if isinstance(task.objective, WorstVariance) else MeanVarianceSearch
         self._sets = WorkingSets(task.objective, task.choices)
+        self._prover = SpectralProver(task.objective, task.choices, task.deadline)
         self._has_solved = False
 
     def solve(self, goal: Goal) -> Solution:
-        if goal.budget is None:
+        if (budget := goal.budget) is None:
             return self._cheapest(goal)
-        rounds = 1 if goal.plan_only or self._has_solved else _ROUNDS  # a curve's later points get one round each
-        self._has_solved = True
-        counts, found = self._within(goal.budget, rounds)
-        if goal.plan_only or self._deadline.expired():
+        effort, self._has_solved = FOLLOW_UP if goal.plan_only or self._has_solved else FULL, True
+        with self._deadline.part(1.0 if goal.plan_only else PLANS_SHARE):
+            counts = self._start(budget)
+            if goal.gap >= _LOOSE_GAP and not goal.plan_only:
+                found = self._objective.evaluate(counts)
+                bound = self._lower_bound(goal, counts, found, SLIGHT)
+                if bound is not None and bound >= goal.enough(found.value):
+                    return Solution(counts, bound, "working_sets")
+            counts, found = self._improved(counts, budget, effort)
+        if goal.plan_only:
             return Solution(counts, None, "working_sets")
-        assert found.by_node is not None
-        lower_bound = self._lower_bound(goal.budget, counts, found.by_node)
-        if self._sets.has_every_site and len(self._choices.open(goal.budget, self._choices.base)):
-            return self._proven(goal, counts, found, lower_bound)
-        takes_everything = not (self._choices.affordable(goal.budget) > counts).any()
-        return Solution(
-            counts, found.value if takes_everything and not found.overstated else lower_bound, "working_sets"
+        if not (self._choices.affordable(budget) > counts).any() and not found.overstated:
+            return Solution(counts, found.value, "working_sets")
+        if self._sets.are_relaxations and len(self._choices.open(budget, self._choices.base)):
+            return self._proven(goal, counts, found, effort)
+        solution = Solution(counts, self._lower_bound(goal, counts, found, effort), "working_sets")
+        if effort != FULL:
+            return solution
+        return with_longer_rounds(
+            self._task,
+            goal,
+            solution,
+            lambda counts, effort: self._improved(counts, budget, effort)[0],
+            lambda counts, effort: self._lower_bound(goal, counts, self._objective.evaluate(counts), effort),
         )
 
     def _first(self, budget: float) -> Ints:
         return self._spread(self._task.greedy.extend(self._choices.base, budget, LARGE_GREEDY_WORK), budget)
 
+    def _start(self, budget: float) -> Ints:
+        """On a field, the better of the first plan and an even spread."""
+        objective, choices, counts = self._objective, self._choices, self._first(budget)
+        if not isinstance(objective.problem, FieldProblem) or self._deadline.expired():
+            return counts
+        plans = [counts, spread.within(budget)] if (spread := spread_of(objective.problem, choices)) else []
+        return min(filter(choices.obeys, plans), key=objective.value, default=counts)
+
     def _annealed(self, counts: Ints, budget: float, effort: Effort) -> Ints:
-        """On a field, the best of a plan, an even spread, and what annealing makes of the better."""
         objective, choices = self._objective, self._choices
         if not isinstance(objective.problem, FieldProblem) or self._deadline.expired():
             return counts
-        if spread := spread_of(objective.problem, choices):
-            counts = min(filter(choices.obeys, [counts, spread.within(budget)]), key=objective.value, default=counts)
         if not (picks := int((counts - choices.base).sum())) or not objective.value(counts):
             return counts
         annealer = FieldAnnealer(objective, choices, self._deadline)
@@ -83,41 +106,51 @@ class LargeSearch:
         with ONE_THREAD:
             return min([counts, annealer.improved(counts, budget, int(moves))], key=objective.value)
 
-    def _lower_bound(self, budget: float, counts: Ints, variance: Floats) -> float | None:
-        """`counts` is a good plan, and `variance` what it leaves."""
-        return rank_bound(self._objective, self._choices, budget, variance)
+    def _lower_bound(self, goal: Goal, counts: Ints, found: Evaluation, effort: Effort) -> float | None:
+        """`counts` is a good plan under the goal's budget, and `found` its evaluation."""
+        assert goal.budget is not None and found.by_node is not None
+        return self._prover.bound(goal.budget, found.by_node, effort, goal.enough(found.value))
 
-    def _within(self, budget: float, rounds: int) -> tuple[Ints, Evaluation]:
-        choices = self._choices
-        best = counts = self._annealed(self._first(budget), budget, FULL if rounds > 1 else FOLLOW_UP)
+    def _least_cost(self, allowed: float, counts: Ints) -> float:
+        """`counts` is a plan that leaves no more than is allowed."""
+        variance = self._objective.inference.variance(counts)
+        return self._prover.least_cost(allowed, self._choices.cost(counts), variance, COST_BOUND)
+
+    def _improved(self, counts: Ints, budget: float, effort: Effort) -> tuple[Ints, Evaluation]:
+        choices, rounds = self._choices, max(1, int(effort.of(_ROUNDS)))
+        best = counts = self._annealed(counts, budget, effort)
         least = found = self._objective.evaluate(best)
         is_a_mean_map = isinstance(self._objective.problem, FieldProblem) and self._dense is MeanVarianceSearch
         if is_a_mean_map and not self._sets.has_every_site:
             rounds = 0  # a working set has too few of the targets to improve on annealing
-        for _ in range(rounds if 0 < np.count_nonzero(best - choices.base) <= _MOST_SWAPPED else 0):
+        for turn in range(rounds if 0 < np.count_nonzero(best - choices.base) <= _MOST_SWAPPED else 0):
             self._deadline.report("searching", least.value)
-            if self._deadline.expired() or not least.value:
+            if not least.value or not self._deadline.allows(self._objective.work(best, 0)):
                 break
             assert found.by_node is not None
             working = self._sets.near(counts, found.by_node)
             search = self._dense(self._task.on(working.problem))
-            start = (counts - choices.base)[working.measurement]
-            counts = self._lifted(working, search.polished(start, self._left(budget), WORKING_SET_WORK))
+            start, money = (counts - choices.base)[working.measurement], self._left(budget)
+            # Swaps alone soon stall, so each longer search first shakes the plan up.
+            if effort.share > 1 and not turn % (2 * _ROUNDS):
+                with search.threads(), self._deadline.reporting(lambda value: None):
+                    start = search.improved(start, money, 0.0, Effort(effort.share**0.5 / 2))
+            counts = self._lifted(working, search.polished(start, money, WORKING_SET_WORK))
             # A plan that proves worse on the whole still shows which targets the next set needs.
             if (found := self._objective.evaluate(counts)).value < least.value and choices.obeys(counts):
                 best, least = counts, found
         return best, least
 
-    def _proven(self, goal: Goal, best: Ints, least: Evaluation, lower_bound: float | None) -> Solution:
+    def _proven(self, goal: Goal, best: Ints, least: Evaluation, effort: Effort) -> Solution:
         """With every site in it, a working set is a relaxation, and its bound holds for the whole."""
-        found = least
+        found, lower_bound = least, self._lower_bound(goal, best, least, Effort(effort.share / 4))
         for _ in range(_ROUNDS):
             assert found.by_node is not None
             working = self._sets.near(best, found.by_node)
             if working.offset is None or self._deadline.expired():
                 break
             solved = self._dense(self._task.on(working.problem)).solve(
-                replace(goal, budget=self._left(goal.budget or 0))
+                replace(goal, budget=self._left(goal.budget or 0), offset=0.0)
             )
             if (found := self._objective.evaluate(counts := self._lifted(working, solved.counts))).value < least.value:
                 best, least = counts, found
@@ -134,15 +167,13 @@ class LargeSearch:
         def reaches(counts: Ints) -> bool:
             return choices.obeys(counts) and objective.reaches(objective.evaluate(counts), threshold)
 
-        best = cheapest_plan(lambda budget: self._within(budget, 1)[0], reaches, choices, self._deadline, goal.start)
-        variance = objective.inference.variance(best)
+        def within(budget: float) -> Ints:
+            return self._improved(self._start(budget), budget, FOLLOW_UP)[0]
 
-        def rules_out(budget: float) -> bool:
-            return (self._lower_bound(budget, best, variance) or 0.0) > objective.allowed_loss(threshold)
-
-        # Each of these bounds is slow, and they change only from one pick to the next.
-        bound = least_cost(rules_out, choices, self._deadline, choices.cost(best), resolution=choices.cheapest_pick / 2)
-        return Solution(best, bound if reaches(best) else None, "working_sets")
+        with self._deadline.part(_CHEAPEST_PLANS_SHARE):
+            best = cheapest_plan(within, reaches, choices, self._deadline, goal.start)
+        bound = self._least_cost(objective.allowed_loss(threshold), best) if reaches(best) else None
+        return Solution(best, bound, "working_sets")
 
     def _spread(self, counts: Ints, budget: float) -> Ints:
         """Money that outlasts the greedy rule, which sees or ranks only so many sites, is spread evenly."""

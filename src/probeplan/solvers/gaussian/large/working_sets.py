@@ -1,7 +1,7 @@
 """A small dense problem that stands in for a large one, near a plan.
 
 The model is split into even patches. A working set has the plan's sites, others near them, and a few from each patch,
-with a sample of the targets or the hardest of them. Its covariance is exact.
+with a sample of the targets or the hardest of them. Where it is to give a bound, its covariance is exact.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.models import CovarianceProblem, Nodes, Problem, Status
+from probeplan.models import CovarianceProblem, FactorProblem, Nodes, Problem, Status
 from probeplan.models.gaussian.low_rank import LowRank
 from probeplan.models.sampling import best_of_each, even, even_sites, part_of, strata
 from probeplan.objectives.variance import VarianceObjective, WorstVariance
@@ -47,15 +47,18 @@ class WorkingSets:
         )
         self._hard = np.empty(0, dtype=np.int64)
         self.has_every_site = len(self._sites) <= ALL_SITES_UP_TO
+        samples_targets = not isinstance(objective, WorstVariance) and not isinstance(self._problem, FactorProblem)
+        self.are_relaxations = self.has_every_site and not samples_targets
+        """Whether a bound on a working set holds for the whole."""
 
     def near(self, counts: Ints, variance: Floats) -> WorkingSet:
         """`variance` is what the plan leaves."""
         problem, engine, weight = self._problem, self._objective.inference.large, self._problem.nodes.target_weight
         sites, scale, offset = self._some_sites(counts, variance), 1.0, None
-        assert engine is not None
+        inference, rough = self._objective.inference, not self.are_relaxations
         if isinstance(self._objective, WorstVariance):
             nodes = np.union1d(sites, self._hardest(weight * variance))
-            matrix, weights, offset = engine.block(self._noise, nodes), weight[nodes], 0.0
+            matrix, weights, offset = inference.block(self._noise, nodes, rough), weight[nodes], 0.0
         elif isinstance(engine, LowRank):
             nodes, rest = sites, weight.copy()
             rest[sites] = 0
@@ -66,9 +69,9 @@ class WorkingSets:
         else:  # a site that stood for its neighbours would be measured for its own nugget
             sample, stands_for = self._some_targets(np.setdiff1d(self._targets, sites), variance)
             nodes = np.union1d(sites, sample)
-            matrix, weights = engine.block(self._noise, nodes), weight[nodes]
+            matrix, weights = inference.block(self._noise, nodes, rough), weight[nodes]
             weights[nodes.searchsorted(sample)] *= stands_for
-        exact = self._objective.inference.is_exact(self._choices.base)
+        exact = self.are_relaxations and inference.is_exact(self._choices.base)
         dense = dense_problem(problem, self._choices, self._noise, nodes, sites, matrix, weights)
         return WorkingSet(*dense, scale, offset if exact else None)
 

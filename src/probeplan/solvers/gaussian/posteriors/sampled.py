@@ -10,10 +10,12 @@ import numpy as np
 from scipy.linalg import blas
 
 from probeplan.arrays import Bools, Floats, Ints
+from probeplan.models import CorrelatedFlows
 from probeplan.models.gaussian.inference import GaussianInference
 from probeplan.models.sampling import even, even_sites
 
 _SAMPLE = 1200
+_FLOW_SAMPLE = 500  # a network has its independent tree to suggest sites too, and its covariances take longer
 
 
 class SampledPosterior:
@@ -22,8 +24,9 @@ class SampledPosterior:
     def __init__(self, inference: GaussianInference, usable: Bools) -> None:
         problem, self._inference, self._offered = inference.problem, inference, inference.problem.measurements
         wanted = problem.nodes.target & (inference.noise(self._offered.fewest) > 0)
-        targets = even(problem.nodes, np.flatnonzero(wanted), _SAMPLE)
-        self._nodes = np.union1d(targets, even_sites(problem, usable, _SAMPLE))
+        size = _FLOW_SAMPLE if isinstance(problem, CorrelatedFlows) else _SAMPLE
+        targets = even(problem.nodes, np.flatnonzero(wanted), size)
+        self._nodes = np.union1d(targets, even_sites(problem, usable, size))
         self._stands_for = np.isin(self._nodes, targets) * wanted.sum() / max(1, len(targets))
         self._weight = problem.nodes.target_weight[self._nodes]
         self.step_work, self.reset_work = 3e4 + 1.5 * len(self._nodes) ** 2, 40.0 * len(self._nodes) ** 2
@@ -31,10 +34,9 @@ class SampledPosterior:
         self._counts, self.variance = np.full(len(self._offered), np.nan), np.zeros(len(problem.nodes))
 
     def reset(self, counts: Ints | Floats) -> None:
-        assert self._inference.large is not None
         if not (counts == self._counts).all():
             self._counts = counts.astype(np.float64)
-            self._matrix = self._inference.large.block(self._inference.noise(counts), self._nodes)
+            self._matrix = self._inference.block(self._inference.noise(counts), self._nodes, rough=True)
             self._settle()
 
     def add(self, j: int, rough: bool = False) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.models import CovarianceProblem
+from probeplan.models import CorrelatedFlows, CovarianceProblem
 from probeplan.models.sampling import best_of_each, even_sites, strata
 from probeplan.objectives.total import TotalVariance
 from probeplan.solvers.core.choices import Choices
@@ -36,7 +36,8 @@ class Reduction:
         self._node, self._rng = self._problem.measurements.node, np.random.default_rng(0)
         self._sites = np.unique(self._node[choices.most > choices.base])
         inference, most = objective.inference, MOST_SITES
-        if inference.is_polytree:
+        has_range = isinstance(self._problem, CorrelatedFlows) and self._problem.range is not None
+        if inference.is_polytree or (has_range and inference.large is not None):  # each site takes a pass
             most = int(np.clip(TOTAL_BLOCK_WORK / objective.work(choices.base, 0), _FEWEST_SITES, most))
         self.has_every_site, self._size = len(self._sites) <= most, int(np.clip(most, _FEWEST_SITES, _WORKING_SITES))
         self._whole: Reduced | None = None

@@ -13,7 +13,7 @@ from probeplan import limits
 from probeplan.arrays import Bools, Floats
 from probeplan.errors import InputError, count, figure, some
 from probeplan.models import CorrelatedFlows, CovarianceProblem, GaussianProblem, Nodes, Problem
-from probeplan.models.gaussian.flows import covariance_of, prior_of
+from probeplan.models.gaussian.flows import covariance_of, fading_sums, prior_of
 from probeplan.models.setting import Flows
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import Input
@@ -157,13 +157,14 @@ def _joined(
             matrix.diagonal(),
             tie if correlation else "are independent",
         )
-    prior = prior_of(links, variance, correlation, reach, nodes)
+    sums = fading_sums(links, variance, reach, nodes)
+    prior = prior_of(links, variance, correlation, sums)
     fields: dict[str, Any] = {
         "links": links,
         "variance": variance,
         "correlation": correlation,
         "range": reach,
-        "known_prior": prior,
+        "known_sums": sums,
     }
     return partial(CorrelatedFlows, **fields), prior, tie
 

@@ -15,7 +15,7 @@ from probeplan.errors import InputError, count, figure, some
 from probeplan.estimation import gauges as fitting
 from probeplan.estimation.gauges import Catchments, FlowStatistics, MeterNoise, Stated
 from probeplan.models import CorrelatedFlows, Nodes, places
-from probeplan.models.gaussian.flows import preorder_of
+from probeplan.models.gaussian.preorder import preorder_of
 from probeplan.models.problem import Records
 from probeplan.models.setting import Flows
 from probeplan.sources.bare_model import USUAL_NOISE
