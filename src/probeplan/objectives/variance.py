@@ -22,6 +22,7 @@ def variance_words(summary: str, adjective: str, scope: str) -> Words:
         quantity=f"{adjective} {{weighted}}standard deviation",
         shown=math.sqrt,
         noun="variance",
+        with_a_limit="With a --time-limit the search goes on improving the plan and the bound, ever more slowly.",
         score=f"The {summary} variance is {{value}} (a standard deviation of {{shown}})",
         change=f"As a variance, the {summary} goes from {{before}} to {{after}}.",
         meaning="A standard deviation is the usual size of the error in an estimate, in your data's units: the truth "

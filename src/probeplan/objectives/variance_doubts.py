@@ -12,6 +12,7 @@ from probeplan.objectives.base import BetterQuestion
 
 # One site repeats another if knowing that one leaves it less than this share of its variance, and of its own noise's.
 _REPEATED = 0.15
+_MOST_SITES_AT_ONCE = 500
 _BASINS = ["--objective", "basins"]
 _TYPICAL_CORRELATION, _TYPICAL_RANGES_ACROSS = "0.8", 4
 _MOST_NODES_FOR_A_RANGE = 5000  # past this, planning with one is slow
@@ -23,9 +24,15 @@ def repeating_sites(inference: GaussianInference, counts: Ints, before: Floats, 
     new, standing = np.unique(offered.node[counts > offered.installed]), inference.noise(offered.installed)
     noise, tried = inference.noise(counts), new[:: -(-len(new) // most) or 1]
     level, repeating = _REPEATED * np.minimum(before, noise)[new], []
+    # On a large model, one small matrix is far quicker than an inference for each site.
+    among = inference.block(standing, new, rough=True) if inference.large and len(new) <= _MOST_SITES_AT_ONCE else None
     for site in tried.tolist():
-        known = np.where(np.arange(len(noise)) == site, 0.0, standing)
-        left = inference.engine.posterior(known, np.zeros(len(known)))[0][new]
+        if among is None:
+            known = np.where(np.arange(len(noise)) == site, 0.0, standing)
+            left = inference.engine.posterior(known, np.zeros(len(known)))[0][new]
+        else:
+            at = int(new.searchsorted(site))
+            left = among.diagonal() - among[at] ** 2 / (among[at, at] or np.inf)
         if ((left < level) & (new != site)).any():
             repeating.append(site)
     return np.array(repeating, dtype=np.int64), len(tried)

@@ -57,7 +57,7 @@ class Planner:
             counts = self._task.greedy.with_extras(counts, goal.budget)
             solution = replace(solution, counts=self._task.greedy.without_extras(counts, solution.counts))
         # A search that was cut short, or allowed to stop far from the best, may be behind a greedy rule.
-        doubtful = cut_short or (goal.gap > _LOOSE_GAP and solution.bound is not None)
+        doubtful = cut_short or (goal.gap > _LOOSE_GAP and solution.bound is not None and not solution.is_from_greedy)
         if doubtful and (quick := self._last_resort.better(goal, counts)) is not None:
             solution, counts = replace(solution, counts=quick, fields=None), quick
         return self._answer(goal, solution, counts)

@@ -314,13 +314,16 @@ def _room(result: Answer) -> str:
 
 
 def _more_time(result: Answer) -> str:
+    words = objective_named(result.measure).words
     if result.stopped_by in ("time_limit", "interrupt"):
         return "More time would narrow the gap, ever more slowly."
     if result.stopped_by is None and result.method == "strategy":
         return "With a --time-limit the search looks further ahead."
     if result.stopped_by is None and result.method in ("branch_and_cut", "gaussian_tree"):
         return "With a --time-limit the search goes on narrowing the gap, ever more slowly, until that time is up."
-    return objective_named(result.measure).words.more_time
+    if result.stopped_by is None and result.budget is not None and result.method in ("working_sets", "search"):
+        return words.with_a_limit or words.more_time
+    return words.more_time
 
 
 def table_note(result: Answer) -> str:

@@ -125,6 +125,7 @@ SPREAD_WORK = 5e8  # runs of k-means. One is always made, and more seldom gain a
 PROJECTION_WORK = 3e9  # finding a spectral bound's factors. Past it they are fewer, and then the rest is left out.
 HARD_TARGETS_WORK = 1.5e9  # checking every site against the hard targets of a bound on the worst, which limits those
 MEAN_DESCENT_WORK, WORST_DESCENT_WORK = 1.2e9, 3e9  # strengthening that bound. The worst has its weights to find too.
+OWED_CERTIFICATE_WORK = 2e8  # without one, all the work before it is lost, so this much is done when time is up
 SPECTRAL_STEPS = 50  # in each stage of that, if the work allows. More gain a few thousandths.
 TOTAL_BLOCK_WORK = 2e9  # the covariances among a working set's sites, which on a tree take a pass each
 TOTAL_SWAP_WORK = 1.5e8  # the swaps on each of them

@@ -48,6 +48,8 @@ class Solution:
     """What no plan beats: a value under a budget, a cost under a threshold."""
     method: str
     fields: MethodFields | None = None
+    is_from_greedy: bool = False
+    """Whether the plan is known to be no worse than the greedy one."""
 
 
 class Solver(Protocol):

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 
 # Annealing pays from this many nodes and picks on. Past the most picks, its matrices are too large.
 _ANNEALED_NODES, _ANNEALED_PICKS, _MOST_ANNEALED_PICKS = 400, 8, 1000
+_MANY_FOR_CUTS = 600
 
 
 class MeanVarianceSearch(Search):
@@ -112,10 +113,16 @@ class MeanVarianceSearch(Search):
 
     def tightened(self, found: Solution, goal: Goal, effort: Effort) -> Solution:
         found = self._with_spectral_bound(found, goal, effort)
-        cut = self._with_cuts(found, goal, effort)
-        if self._prover is not None or (budget := goal.budget) is None or effort != FULL:
-            return cut
-        return with_longer_rounds(  # the model is too large for cuts, which would have taken all the time
+        is_timed, budget = self.deadline.seconds is not None, goal.budget
+        if not is_timed or budget is None or effort != FULL or self._inference.is_polytree:
+            return self._with_cuts(found, goal, effort, self.deadline.seconds)
+        # Cuts take all the time that there is. On many sites they may gain nothing for it, so they first get a trial.
+        is_large = len(self._inference.prior) >= _MANY_FOR_CUTS
+        cut = self._with_cuts(found, goal, effort, None) if is_large else found
+        if not is_large or (cut.bound or 0.0) > (found.bound or 0.0):
+            return self._with_cuts(cut, goal, effort, self.deadline.seconds)
+        cut = replace(cut, method=found.method)
+        return with_longer_rounds(
             self._task,
             goal,
             cut,
@@ -142,8 +149,9 @@ class MeanVarianceSearch(Search):
             spectral = self._spectral.bound(goal.budget, variance, effort, goal.enough(value)) or 0.0
         return replace(found, bound=max(lower_bound, spectral))
 
-    def _with_cuts(self, found: Solution, goal: Goal, effort: Effort) -> Solution:
-        lower_bound, seconds = found.bound or 0.0, self.deadline.seconds
+    def _with_cuts(self, found: Solution, goal: Goal, effort: Effort, seconds: float | None) -> Solution:
+        """They go on for the `seconds` of a time limit, or else for their usual work."""
+        lower_bound = found.bound or 0.0
         value = self.choices.cost(found.counts) if goal.budget is None else self.loss(found.counts)
         if value - lower_bound <= goal.gap * value or self.deadline.expired() or not CUT_WORK:
             return found

@@ -21,18 +21,20 @@ _MARK = re.compile(
     r"-?9{2,}(\.9+)?|-(9{2,}[5-8]|8{3,}|7{3,}|999\.25|7999|6999|3276[78])|6999|32767|65535|-?[\d.]+e\+[23]\d"
 )
 _SUMMARIES = {"total", "grandtotal", "sum", "mean", "average", "avg", "median", "max", "maximum", "min", "minimum"}
-_FAR_BELOW = 10
+_FAR_BELOW, _SMALLEST_MARK = 10, 99
 _WILD_WARNINGS, _MANY_CELLS, _MANY_SITES = 3, 5_000_000, 2000
 
 
 def take_out_marks(series: list[Series], notes: Notes, keep: bool) -> None:
     """Numbers such as -9999 become gaps where they lie far from all else, and get a warning where merely odd."""
-    if sum(one.values.size for one in series) > _MANY_CELLS:  # a mark that matters is the least or the most of all
-        ends = (way.reduce(one.values, axis=None, initial=np.nan) for one in series for way in (np.fmin, np.fmax))
-        if not any(_MARK.fullmatch(f"{value:.10g}") for value in ends):
-            return
+    ends = [way.reduce(one.values, axis=None, initial=np.nan) for one in series for way in (np.fmin, np.fmax)]
+    if not any(abs(value) >= _SMALLEST_MARK for value in ends):
+        return
+    # In a large history, a mark that matters is the least or the most of all.
+    if sum(one.values.size for one in series) > _MANY_CELLS and not any(_MARK.fullmatch(f"{end:.10g}") for end in ends):
+        return
     every = np.concatenate([one.values.ravel() for one in series])
-    odd = np.unique(every[np.abs(every) >= 99])
+    odd = np.unique(every[np.abs(every) >= _SMALLEST_MARK])
     odd = odd[(np.abs(odd) >= 1e20) | (np.abs(odd) % 1 > 0.89) | (np.abs(odd) % 10 >= 5)]
     marks = [value for value in odd.tolist() if _MARK.fullmatch(f"{value:.10g}")]
     rest = every[~np.isin(every, marks) & ~np.isnan(every)] if marks else every[:0]

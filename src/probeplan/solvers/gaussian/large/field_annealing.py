@@ -26,6 +26,7 @@ from probeplan.solvers.gaussian.annealing import raised
 
 MOST_READINGS = 1500
 _TARGETS_A_READING, _FEWEST_TARGETS, _MOST_ENTRIES = 100, 6000, 15_000_000
+_WORST_TARGETS_A_READING, _FEWEST_WORST_TARGETS = 60, 2000
 _NEAR_READINGS, _FEWEST_NEAR, _MOST_NEAR = 7, 120, 600  # a move reaches the targets of about so many readings
 _COARSE_TARGETS, _TRIED, _FAR_MOVES = 200, 24, 0.1
 _SWEEPS_A_REFRESH = 8
@@ -194,8 +195,15 @@ class FieldAnnealer:
         nodes, rng, readings = self._problem.nodes, self._rng, len(self._read)
         every = np.flatnonzero(nodes.target_weight)
         size = min(max(_FEWEST_TARGETS, _TARGETS_A_READING * readings), _MOST_ENTRIES // readings)
+        score = rng.random(len(every))
+        if self._is_worst:
+            # A move must see every target that it could make the worst, so they are fewer. The worst are often at the
+            # very edge, so each patch gives its outermost.
+            size = min(size, max(_FEWEST_WORST_TARGETS, _WORST_TARGETS_A_READING * readings))
+            points = self._problem.points[every]
+            score = np.linalg.norm(points - points.mean(axis=0), axis=1)
         patch = strata(nodes, every, size if len(every) > 1.5 * size else len(every))
-        self._targets = every[best_of_each(patch, rng.random(len(every)))]
+        self._targets = every[best_of_each(patch, score)]
         self._mass, self._weight = sums_by(patch, np.ones(len(every))), nodes.weight[self._targets]
         self._patch = strata(nodes, self._targets, _COARSE_TARGETS)
         self._coarse, self._patch_mass = (

@@ -14,7 +14,7 @@ import numpy as np
 
 from probeplan.arrays import Ints
 from probeplan.blas import ONE_THREAD
-from probeplan.models import FieldProblem
+from probeplan.models import FactorProblem, FieldProblem
 from probeplan.models.sampling import even
 from probeplan.objectives import Evaluation
 from probeplan.objectives.variance import VarianceObjective, WorstVariance
@@ -40,6 +40,7 @@ from probeplan.solvers.gaussian.spectral.prover import SpectralProver
 from probeplan.solvers.gaussian.variance_search import MeanVarianceSearch, WorstVarianceSearch
 
 _ROUNDS, _MOST_SWAPPED = 4, 600
+_FACTOR_ROUNDS = 12  # a factor model's working sets are quick to cut out
 _CHEAPEST_PLANS_SHARE = 0.85  # of a time limit. A search over budgets needs more of it than one plan does.
 _LOOSE_GAP = 0.02  # from here on, a first plan may already be near enough, and so is bounded before it is improved
 
@@ -63,7 +64,7 @@ class LargeSearch:
                 found = self._objective.evaluate(counts)
                 bound = self._lower_bound(goal, counts, found, SLIGHT)
                 if bound is not None and bound >= goal.enough(found.value):
-                    return Solution(counts, bound, "working_sets")
+                    return Solution(counts, bound, "working_sets", is_from_greedy=True)
             counts, found = self._improved(counts, budget, effort)
         if goal.plan_only:
             return Solution(counts, None, "working_sets")
@@ -117,11 +118,12 @@ class LargeSearch:
         return self._prover.least_cost(allowed, self._choices.cost(counts), variance, COST_BOUND)
 
     def _improved(self, counts: Ints, budget: float, effort: Effort) -> tuple[Ints, Evaluation]:
-        choices, rounds = self._choices, max(1, int(effort.of(_ROUNDS)))
+        is_a_factor_model = isinstance(self._objective.problem, FactorProblem)
+        choices, rounds = self._choices, max(1, int(effort.of(_FACTOR_ROUNDS if is_a_factor_model else _ROUNDS)))
         best = counts = self._annealed(counts, budget, effort)
         least = found = self._objective.evaluate(best)
-        is_a_mean_map = isinstance(self._objective.problem, FieldProblem) and self._dense is MeanVarianceSearch
-        if is_a_mean_map and not self._sets.has_every_site:
+        is_a_field = isinstance(self._objective.problem, FieldProblem)
+        if is_a_field and self._dense is MeanVarianceSearch and not self._sets.has_every_site:
             rounds = 0  # a working set has too few of the targets to improve on annealing
         for turn in range(rounds if 0 < np.count_nonzero(best - choices.base) <= _MOST_SWAPPED else 0):
             self._deadline.report("searching", least.value)
@@ -131,8 +133,8 @@ class LargeSearch:
             working = self._sets.near(counts, found.by_node)
             search = self._dense(self._task.on(working.problem))
             start, money = (counts - choices.base)[working.measurement], self._left(budget)
-            # Swaps alone soon stall, so each longer search first shakes the plan up.
-            if effort.share > 1 and not turn % (2 * _ROUNDS):
+            # Swaps alone soon stall, so now and then the plan is shaken up. On a field, annealing has just done that.
+            if turn % _ROUNDS == 1 and (effort.share > 1 or not is_a_field):
                 with search.threads(), self._deadline.reporting(lambda value: None):
                     start = search.improved(start, money, 0.0, Effort(effort.share**0.5 / 2))
             counts = self._lifted(working, search.polished(start, money, WORKING_SET_WORK))

@@ -21,7 +21,9 @@ from probeplan.solvers.core.choices import Choices
 from probeplan.solvers.core.effort import (
     HARD_TARGETS_WORK,
     MEAN_DESCENT_WORK,
+    OWED_CERTIFICATE_WORK,
     PROJECTION_WORK,
+    SLIGHT,
     SPECTRAL_STEPS,
     WORST_DESCENT_WORK,
     Effort,
@@ -38,6 +40,7 @@ from probeplan.solvers.gaussian.spectral.worst import HardTargets, WorstDescent
 # Sizes at the usual effort. They grow with this power of it, since the work goes with a product of three of them.
 _GROWTH = 0.3
 _FACTORS_A_SITE, _FEWEST_FACTORS, _MOST_FACTORS = 5, 100, 400
+_HURRIED_FACTORS = 40
 _TARGETS_A_SITE, _FEWEST_TARGETS, _MOST_TARGETS = 16, 500, 1200
 _SAMPLED_OFFERS = 1200
 _MOST_ENTRIES = 30_000_000  # of nodes by factors, of which a projection holds about five arrays
@@ -115,11 +118,17 @@ class SpectralProver:
         rank = int(growth * np.clip(_FACTORS_A_SITE * sites, _FEWEST_FACTORS, _MOST_FACTORS))
         rank = min(rank, _MOST_ENTRIES // len(self._nodes))
         sample = self._sample(money, variance, int(growth * _SAMPLED_OFFERS))
-        if isinstance(self._objective, WorstVariance):
-            targets = self._on_the_worst(covariance, money, variance, sample, rank, effort, enough)
-            if targets >= min(_FEW_TARGETS_A_SITE * sites, int(np.count_nonzero(self._nodes.target_weight))):
-                return
-        if self._best(money) < enough:
+        if not isinstance(self._objective, WorstVariance):
+            return self._on_the_mean(covariance, money, sample, rank, effort, enough)
+        # The worst is at least the mean, whose bound is far quicker on many sites. So that serves for a first look.
+        is_hurried = self._deadline.remaining() < self._deadline.seconds_for(HARD_TARGETS_WORK + WORST_DESCENT_WORK)
+        if effort.is_slight or (is_hurried and len(sample) < len(self._offers.node) / 4):
+            self._on_the_mean(covariance, money, sample, rank, SLIGHT, enough)
+        if effort.is_slight or self._best(money) >= enough:
+            return
+        targets = self._on_the_worst(covariance, money, variance, sample, rank, effort, enough)
+        wanted = min(_FEW_TARGETS_A_SITE * sites, int(np.count_nonzero(self._nodes.target_weight)))
+        if targets < wanted and self._best(money) < enough:
             self._on_the_mean(covariance, money, sample, rank, effort, enough)
 
     def _on_the_mean(
@@ -179,7 +188,10 @@ class SpectralProver:
                 descent.descend(steps, smoothing)
             is_last = stage == stages or self._deadline.remaining() < 1.5 * keep
             if is_last or stage == stages // 2 or descent.proof_work() < work / stages / 2:
-                if not self._deadline.allows(descent.proof_work()) or not (found := descent.certificates()):
+                is_owed = not self._certificates and descent.proof_work() < OWED_CERTIFICATE_WORK
+                if not (is_owed or self._deadline.allows(descent.proof_work())) or not (
+                    found := descent.certificates()
+                ):
                     return
                 self._keep(found, money)
                 if is_last or self._best(money) >= enough:
@@ -193,6 +205,10 @@ class SpectralProver:
         is_too_dear = covariance.shared is not None and covariance.shared.work(1) > work
         while not is_too_dear and rank > _FEWEST_FACTORS and projection_work(covariance, rank) > work:
             rank = int(0.9 * rank)
+        seconds = self._deadline.remaining() / 2  # the rest is for the descent
+        while rank > _HURRIED_FACTORS and self._deadline.seconds_for(projection_work(covariance, rank)) > seconds:
+            rank = int(0.9 * rank)
+            self._deadline.gave_up("time_limit")
         will_do = (0.8 if effort.share >= 1 else 0.5) * rank
         if self._projected and (covariance.shared is None or self._projected[0] >= will_do):
             return self._projected[1]
