@@ -22,6 +22,9 @@ def write_inputs(folder):
     header = ",".join(f"s{k}" for k in range(2000))
     np.savetxt(folder / "sites.csv", rng.normal(size=(200, 2000)) @ root.T, "%.3f", ",", header=header, comments="")
     probeplan.convert(family.gaussian("hubs", 30_000, True), folder / "hubs.json")
+    header, *reaches = family.drainage(141, 141).splitlines()
+    placed = (f"{reach},{100 * (i % 141)},{100 * (i // 141)}" for i, reach in enumerate(reaches))
+    (folder / "river.csv").write_text("\n".join([f"{header},x,y", *placed]))
     noisy = "node,parent,p_if_true,p_if_false,false_positive,false_negative\n0,,0.1,,,\n"
     (folder / "noisy.csv").write_text(noisy + "".join(f"{i},{i // 2},0.4,0.02,0.1,0.2\n" for i in range(1, 400)))
 
@@ -29,6 +32,7 @@ def write_inputs(folder):
 RUNS = {
     "2,000 sites, 50 picks": ("plan sites.csv --from readings --budget 50", (8,)),
     "30,000 nodes with hubs": ("plan hubs.json --gap 0", (3,)),
+    "20,000 reaches with a range": ("plan river.csv --budget 20 --meter-error 5% --correlation 0.9 --range 2000", (4,)),
     "400 nodes with false positives": ("plan noisy.csv --budget 30", (3,)),
 }
 

@@ -10,6 +10,8 @@ from measure import DATA, process, ratio, seconds, table, timed
 import probeplan
 from probeplan.estimation.held_out import Rebuilder, split
 
+_RUNS = ("worst", "mean", "worst, quick", "mean, quick")
+
 
 def waves(height, width, rows, rank=60, noise=0.05, seed=0):
     """Plane waves of falling strength, and white noise."""
@@ -67,7 +69,9 @@ def _one_run(who, height, width):
     def work(data):
         if who == "peer":
             return py_sensors(data.reshape(len(data), -1), 50)
-        return probeplan.plan(probeplan.load(data), 50, objective=who)
+        objective, _, quick = who.partition(", ")
+        options = {"check": False, "gap": 0.9} if quick else {}
+        return probeplan.plan(probeplan.load(data), 50, objective=objective, **options)
 
     work(cube[:100, :40, :40])  # imports and kernels
     found, took = timed(lambda: work(cube), 1)
@@ -77,14 +81,14 @@ def _one_run(who, height, width):
 def at_scale():
     rows = []
     for height, width in ((100, 100), (250, 400)):
-        runs = [process(__file__, who, height, width) for who in ("peer", "worst", "mean")]
+        runs = [process(__file__, who, height, width) for who in ("peer", *_RUNS)]
         (peer, _), *ours = (json.loads(out) for out, _, _ in runs)
         cells = [
             f"{seconds(took)} ({ratio(took / peer)}), {peak:,.0f} MB, gap {gap:.0%}"
             for (took, gap), (_, _, peak) in zip(ours, runs[1:], strict=True)
         ]
         rows.append([f"{height * width:,}", f"{seconds(peer)}, {runs[0][2]:,.0f} MB", *cells])
-    return table(["Cells", "PySensors", "Worst objective", "Mean objective"], rows)
+    return table(["Cells", "PySensors", *map(str.capitalize, _RUNS)], rows)
 
 
 if __name__ == "__main__":

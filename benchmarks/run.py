@@ -14,6 +14,7 @@ import family
 import fields
 import grid_scheme
 import histories
+import large_proofs
 import maps
 import proofs
 from measure import DATA, ROOT
@@ -56,6 +57,7 @@ def main():
         "many_sites": against_peers.many_sites(),
         "published_maps": maps.published() if DATA.is_dir() else absent,
         "square_maps": maps.squares(),
+        "large_proofs": large_proofs.gaps(),
         "pacific": fields.pacific() if DATA.is_dir() else absent,
         "rank_20": fields.rank_20(),
         "large_fields": fields.at_scale(),

@@ -411,7 +411,7 @@ def inspect(
 
 def update(
     problem: Problem,
-    results: Any = None,
+    results: Any,
     budget: float | None = None,
     *,
     encoding: str | None = None,
@@ -439,8 +439,8 @@ def update(
         From `load`.
     results
         A path or frame with the columns measurement and value; a mapping from a name to its value or values; or
-        (name, value) pairs. On a map, positions may stand in for the names, and may be anywhere. A map whose
-        samples have values needs no further results.
+        (name, value) pairs. On a map, positions may stand in for the names, and may be anywhere. For a map whose
+        samples have values, None will do.
     budget
         The money that is still to spend, if you want the next measurements.
     encoding

@@ -126,7 +126,7 @@ def test_waypoints_score_as_the_plan_that_they_came_from(problem, result, ending
 
 
 def test_update_maps_the_samples_in_hand_and_takes_no_other_analyte_for_them(problem, result):
-    assert probeplan.update(problem).posterior == probeplan.update(problem, {}).posterior
+    assert probeplan.update(problem, None).posterior == probeplan.update(problem, {}).posterior
     with pytest.raises(InputError, match="Name their column 'v'"):
         probeplan.update(problem, result.to_frame()[["name"]].assign(copper=1.0))
     with pytest.raises(InputError, match="A label belongs to one plan"):

@@ -70,7 +70,7 @@ def test_with_a_trend_on_a_rare_class_an_even_spread_falls_far_behind():
 def test_annealing_keeps_to_costs_and_rules(objective):
     cells = square(41).assign(cost=lambda t: 1 + (t.x > 20), side=lambda t: np.where(t.y > 30, "north", "south"))
     problem = probeplan.load(cells, area=cells, range=10, nugget=0.1, spacing=9, candidate="x>3", quota="side=4:")
-    result = probeplan.plan(problem, 14, objective=objective, check=False, gap=1)
+    result = probeplan.plan(problem, 14, objective=objective, check=False)
     plan = result.to_frame()
     assert result.cost <= 14 and plan.x.min() > 3 and (plan.y > 30).sum() >= 4
     assert np.sort(cdist(plan[["x", "y"]], plan[["x", "y"]]))[:, 1].min() >= 9
@@ -88,6 +88,6 @@ def test_published_designs_are_matched(design, variogram, trend, data, monkeypat
     monkeypatch.setattr("probeplan.solvers.gaussian.large.solver.FIELD_MOVES_A_PICK", 60)
     cells, theirs = (pandas.read_csv(data / "maps" / f"cotton_{name}.csv") for name in ("grid", f"spsann_{design}"))
     problem = probeplan.load(cells, area=cells, trend=trend, **variogram)
-    ours = cells.iloc[np.flatnonzero(probeplan.plan(problem, 50, objective="mean", check=False, gap=1).counts)]
+    ours = cells.iloc[np.flatnonzero(probeplan.plan(problem, 50, objective="mean", check=False).counts)]
     values = [kriging_variances(plan, cells, variogram, trend).mean() for plan in (ours, theirs)]
     assert len(ours) == 50 and values[0] <= 1.001 * values[1]

@@ -12,7 +12,7 @@ from probeplan.objectives.base import BARELY, BetterQuestion, Evaluation, Findin
 from probeplan.objectives.gaussian import GaussianObjective
 from probeplan.objectives.variance_doubts import about_no_change, about_repeats, repeating_sites
 
-_TARGETS_LISTED = 20
+_TARGETS_LISTED, _TIED_DIGITS = 20, 12
 # Each site that is tried for repeating another takes one inference. A pair of repeats may well be meant.
 _SITES_TRIED, _DOUBTING_NANOSECONDS, _FEWEST_REPEATS = 30, 4e8, 3
 
@@ -67,7 +67,9 @@ class VarianceObjective(GaussianObjective):
         assert variance is not None
         weighted = np.where(nodes.target, nodes.weight * variance, -1.0)
         found = np.flatnonzero(weighted >= 0.99 * weighted.max() if above is None else weighted > above)
-        found = found[np.argsort(-weighted[found], kind="stable")[:_TARGETS_LISTED]]
+        # Under relative weights many targets tie, and rounding should not be what orders them. The heavier goes first.
+        rounded = (weighted[found] / (weighted.max() or 1.0)).round(_TIED_DIGITS)
+        found = found[np.lexsort((-weighted[found], -nodes.weight[found], -rounded))[:_TARGETS_LISTED]]
         return tuple(Target(nodes.names[i], float(variance[i]), float(nodes.weight[i])) for i in found.tolist())
 
     def better_question(self, counts: Ints, before: Evaluation, after: Evaluation) -> BetterQuestion | None:

@@ -39,8 +39,8 @@ class FadingSums:
         self._why_slow = f"a model with a range has to compare each pair of its {count:,} nodes"
         with current().unbroken(self._why_slow):
             meeting, by_run = self._visit_pairs(joins)
-        self.pairs: Floats = links.totals(meeting[1:][self._first])
-        """By node, the sum over each pair of different amounts above it."""
+        self.pairs: Floats = meeting[1:][self._first]
+        """By node, the sum over each pair of different amounts whose paths meet there."""
         self._before = np.cumsum(by_run, axis=0, out=by_run)
         self._kept: dict[int, Floats] = {}
 

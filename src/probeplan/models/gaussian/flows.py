@@ -41,7 +41,7 @@ def fading_sums(links: Links, variance: Floats, reach: float | None, nodes: Node
 def prior_of(links: Links, variance: Floats, correlation: float, sums: FadingSums | None) -> Floats:
     if sums is None:
         return (1 - correlation) * links.totals(variance) + correlation * links.totals(np.sqrt(variance)) ** 2
-    return links.totals(variance) + 2 * correlation * sums.pairs
+    return links.totals(variance + 2 * correlation * sums.pairs)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -52,8 +52,9 @@ class CorrelatedFlows(ImplicitProblem):
     """Of each local amount."""
     correlation: float
     range: float | None = None
+    known_prior: Floats | None = None
     known_sums: FadingSums | None = None
-    """They are slow to work out, so a reader that has them hands them on."""
+    """These two are slow to work out, so a reader that has them hands them on."""
 
     @cached_property
     def sums(self) -> FadingSums | None:
@@ -62,6 +63,8 @@ class CorrelatedFlows(ImplicitProblem):
 
     @cached_property
     def prior(self) -> Floats:
+        if self.known_prior is not None:
+            return self.known_prior
         return prior_of(self.links, self.variance, self.correlation, self.sums)
 
     @cached_property

@@ -30,7 +30,7 @@ _DOMINANT, _MOST_DOMINANT = 1e3, 60  # a dominant factor is so many times larger
 _POWER_STEPS = 40
 
 
-class Shared(Protocol):
+class SharedPart(Protocol):
     """The part C."""
 
     diagonal: Floats
@@ -48,7 +48,7 @@ class Shared(Protocol):
 
 class SplitCovariance(NamedTuple):
     factors: Floats
-    shared: Shared | None
+    shared: SharedPart | None
     independent: Floats
     doubt: Floats
     """By node. Rounding may have moved a covariance by the product of its two nodes' doubts."""
@@ -119,7 +119,7 @@ def row_squares(matrix: np.ndarray) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", matrix, matrix), dtype=np.float64)
 
 
-def _given(prior: Shared, drift: Floats, system: KrigingSystem, independent: Floats) -> SplitCovariance:
+def _given(prior: SharedPart, drift: Floats, system: KrigingSystem, independent: Floats) -> SplitCovariance:
     """The drift's coefficients stay factors, with the loadings that the readings leave them."""
     parts = [system.split(prior.between(part, system.read).T, drift[part]) for part in in_parts(np.arange(len(drift)))]
     explained, unmet = (np.hstack(own).T for own in zip(*parts, strict=True))
@@ -206,7 +206,7 @@ class _Matrix:
 class _Less:
     """A covariance less EE', which is what some readings explain."""
 
-    def __init__(self, prior: Shared, explained: Floats) -> None:
+    def __init__(self, prior: SharedPart, explained: Floats) -> None:
         self._prior, self._explained = prior, explained
         self.diagonal = prior.diagonal - row_squares(explained)
 

@@ -13,7 +13,13 @@ import numpy as np
 import scipy.linalg
 
 from probeplan.arrays import Floats, Ints
-from probeplan.solvers.gaussian.spectral.covariances import Shared, SplitCovariance, in_parts, inverse_root, row_squares
+from probeplan.solvers.gaussian.spectral.covariances import (
+    SharedPart,
+    SplitCovariance,
+    in_parts,
+    inverse_root,
+    row_squares,
+)
 
 LANDMARKS_A_FACTOR = 2
 _LOST_IN_SUBTRACTING = 1e-9  # of a node's squared covariances
@@ -113,7 +119,7 @@ def project(covariance: SplitCovariance, weight: Floats, rank: int, landmarks: I
     )
 
 
-def _leading(shared: Shared, targets: Ints, root: Floats, landmarks: Ints, rank: int) -> Floats:
+def _leading(shared: SharedPart, targets: Ints, root: Floats, landmarks: Ints, rank: int) -> Floats:
     """Near the leading eigenvectors of the targets' weighted covariance, by Nyström's method."""
     if len(targets) <= rank:
         return np.eye(len(targets))

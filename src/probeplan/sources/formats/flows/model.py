@@ -164,6 +164,7 @@ def _joined(
         "variance": variance,
         "correlation": correlation,
         "range": reach,
+        "known_prior": prior,
         "known_sums": sums,
     }
     return partial(CorrelatedFlows, **fields), prior, tie
