@@ -66,7 +66,7 @@ class FieldAnnealer:
 
     def work_a_move(self, counts: Ints) -> float:
         readings = self.readings(counts)
-        return 7e5 + readings * (1500 + 2.0 * readings)
+        return 7e5 + readings * (1500 + 8.0 * readings)
 
     def improved(self, counts: Ints, budget: float, moves: int, heat: float = 1.0) -> Ints:
         """Under a time limit the cooling keeps pace with the clock. Less `heat` keeps nearer to the first plan."""

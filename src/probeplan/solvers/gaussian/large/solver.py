@@ -40,7 +40,7 @@ from probeplan.solvers.gaussian.spectral.prover import SpectralProver
 from probeplan.solvers.gaussian.variance_search import MeanVarianceSearch, WorstVarianceSearch
 
 _ROUNDS, _MOST_SWAPPED = 4, 600
-_FACTOR_ROUNDS = 12  # a factor model's working sets are quick to cut out
+_FACTOR_ROUNDS = 10  # a factor model's working sets are quick to cut out
 _CHEAPEST_PLANS_SHARE = 0.85  # of a time limit. A search over budgets needs more of it than one plan does.
 _LOOSE_GAP = 0.02  # from here on, a first plan may already be near enough, and so is bounded before it is improved
 
@@ -129,19 +129,25 @@ class LargeSearch:
             self._deadline.report("searching", least.value)
             if not least.value or not self._deadline.allows(self._objective.work(best, 0)):
                 break
-            assert found.by_node is not None
-            working = self._sets.near(counts, found.by_node)
-            search = self._dense(self._task.on(working.problem))
-            start, money = (counts - choices.base)[working.measurement], self._left(budget)
             # Swaps alone soon stall, so now and then the plan is shaken up. On a field, annealing has just done that.
-            if turn % _ROUNDS == 1 and (effort.share > 1 or not is_a_field):
-                with search.threads(), self._deadline.reporting(lambda value: None):
-                    start = search.improved(start, money, 0.0, Effort(effort.share**0.5 / 2))
-            counts = self._lifted(working, search.polished(start, money, WORKING_SET_WORK))
+            shakes = turn % _ROUNDS == 1 and (effort.share > 1 or not is_a_field)
+            with ONE_THREAD:
+                counts = self._swapped(counts, found, budget, Effort(effort.share**0.5 / 2) if shakes else None)
             # A plan that proves worse on the whole still shows which targets the next set needs.
             if (found := self._objective.evaluate(counts)).value < least.value and choices.obeys(counts):
                 best, least = counts, found
         return best, least
+
+    def _swapped(self, counts: Ints, found: Evaluation, budget: float, shaking: Effort | None) -> Ints:
+        """After a search on the working set around a plan, of which `found` is the evaluation."""
+        assert found.by_node is not None
+        working = self._sets.near(counts, found.by_node)
+        search = self._dense(self._task.on(working.problem))
+        start, money = (counts - self._choices.base)[working.measurement], self._left(budget)
+        if shaking:
+            with self._deadline.reporting(lambda value: None):
+                start = search.improved(start, money, 0.0, shaking)
+        return self._lifted(working, search.polished(start, money, WORKING_SET_WORK))
 
     def _proven(self, goal: Goal, best: Ints, least: Evaluation, effort: Effort) -> Solution:
         """With every site in it, a working set is a relaxation, and its bound holds for the whole."""

@@ -22,6 +22,7 @@ from probeplan.solvers.gaussian.spectral.covariances import (
 )
 
 LANDMARKS_A_FACTOR = 2
+_WELL_APART = 1e-6  # the least eigenvalue of some columns' cosines
 _LOST_IN_SUBTRACTING = 1e-9  # of a node's squared covariances
 
 
@@ -67,7 +68,7 @@ def project(covariance: SplitCovariance, weight: Floats, rank: int, landmarks: I
     guesses = root * stated[targets]
     if shared is not None:
         guesses = np.hstack((guesses, _leading(shared, targets, root, landmarks, rank)))
-    basis = scipy.linalg.qr(guesses, mode="economic", overwrite_a=True, check_finite=False)[0]
+    basis = _orthonormal(guesses)
     columns = np.zeros((len(weight), basis.shape[1]))
     columns[targets] = root * basis
 
@@ -117,6 +118,20 @@ def project(covariance: SplitCovariance, weight: Floats, rank: int, landmarks: I
         basis=basis,
         allowance=10 * rounding + 1e-14 * float((whole**2).sum()),
     )
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    """A basis that spans them. If they are well apart, Cholesky's method twice is as exact as Householder's."""
+    for _ in range(2):
+        gram = columns.T @ columns
+        length = np.sqrt(gram.diagonal())
+        if (
+            not length.all()
+            or np.linalg.eigvalsh(cosines := gram / length / length[:, None]).min(initial=1) < _WELL_APART
+        ):
+            return np.asarray(scipy.linalg.qr(columns, mode="economic", check_finite=False)[0])
+        columns = columns @ (np.linalg.inv(np.linalg.cholesky(cosines)).T / length[:, None])
+    return columns
 
 
 def _leading(shared: SharedPart, targets: Ints, root: Floats, landmarks: Ints, rank: int) -> Floats:

@@ -118,7 +118,7 @@ class WorstDescent(Descent):
     def step_work(self) -> float:
         factors, targets = map(float, self._targets.whole.shape)
         of_gains = len(self._sample) * targets * (2 + 0.04 * factors)
-        return 2e6 + of_gains + (0.3 * factors + 150) * factors**2 + (60 + 0.2 * factors) * factors * targets
+        return 4e6 + of_gains + (0.3 * factors + 150) * factors**2 + (60 + 0.2 * factors) * factors * targets
 
     def proof_work(self) -> float:
         return len(self._all.node) * self._targets.row_work()
