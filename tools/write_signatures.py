@@ -7,7 +7,7 @@ from pathlib import Path
 import probeplan
 
 PATH = Path(__file__).resolve().parents[1] / "src" / "probeplan" / "signatures.pyi"
-FUNCTIONS = ("load", "convert", "inspect", "update", "batch")
+FUNCTIONS = ("load", "convert", "inspect", "update", "rebuild", "batch")
 OPENING = """# Written by `make signatures`, from `SourceOptions` and the functions themselves. Change those, not this.
 # fmt: off
 import os
@@ -18,6 +18,7 @@ from probeplan.deadline import Progress
 from probeplan.models import Problem
 from probeplan.planning.batches import Entry
 from probeplan.planning.inspecting import Inspection
+from probeplan.planning.rebuilding import Rebuilt
 from probeplan.planning.results import Update
 """
 

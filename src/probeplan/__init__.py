@@ -1,7 +1,8 @@
 """With this budget, what should I measure? Measurement plans with a proof of how near the best they are.
 
 `load` reads a file or an object into a problem, and `inspect` shows how it was understood. `plan` chooses what to
-measure, `curve` does so for a run of budgets, and `score` judges a plan of your own. `update` takes in the results.
+measure, `curve` does so for a run of budgets, and `score` judges a plan of your own. `update` takes in the results,
+and `rebuild` turns series from the sites that were kept into series for all.
 
 Examples
 --------
@@ -23,16 +24,17 @@ if TYPE_CHECKING:
     from probeplan.models import Problem
     from probeplan.planning.inspecting import Inspection
     from probeplan.planning.plans import curve, plan
+    from probeplan.planning.rebuilding import Rebuilt
     from probeplan.planning.results import Curve, Result, Score, Update
     from probeplan.planning.scoring import score
-    from probeplan.signatures import batch, convert, inspect, load, update
+    from probeplan.signatures import batch, convert, inspect, load, rebuild, update
     from probeplan.sources.load import from_covariance, from_tree
 
 __version__ = "0.1.0"
 __all__ = [
-    "Curve", "Deadline", "InputError", "InputWarning", "Inspection", "Problem", "Result", "Score", "Update",
-    "batch", "convert", "curve", "from_covariance", "from_tree", "inspect", "load", "plan",
-    "profiles", "score", "update",
+    "Curve", "Deadline", "InputError", "InputWarning", "Inspection", "Problem", "Rebuilt", "Result", "Score",
+    "Update", "batch", "convert", "curve", "from_covariance", "from_tree", "inspect", "load", "plan",
+    "profiles", "rebuild", "score", "update",
 ]  # fmt: skip
 
 # Names load on first use, so that `probeplan --help` does not wait for NumPy and numba.
@@ -43,6 +45,7 @@ _HOMES = {
     "planning.batches": ("batch",),
     "planning.inspecting": ("Inspection", "inspect"),
     "planning.plans": ("curve", "plan"),
+    "planning.rebuilding": ("Rebuilt", "rebuild"),
     "planning.scoring": ("score",),
     "planning.results": ("Curve", "Result", "Score", "Update"),
     "planning.updating": ("update",),

@@ -30,8 +30,9 @@ _OTHER_FORMATS = {
 LAYER_ENDINGS, LAYER_NAME, ESTIMATES_NAME = (".gpkg", ".geojson"), "plan", "estimates"
 WAYPOINT_ENDINGS, RASTER_ENDINGS = (".gpx", ".kml"), (".tif", ".tiff")
 MAP_ENDINGS = (*LAYER_ENDINGS, *WAYPOINT_ENDINGS, *RASTER_ENDINGS)
+NETCDF_ENDING = ".nc"
 MADE_BY = "Written by probeplan"
-"""Waypoints and rasters carry this, so that a later run can tell them from the user's own."""
+"""Waypoints, rasters and NetCDF files carry this, so that a later run can tell them from the user's own."""
 _FORMULA_AFTER_A_SEMICOLON = re.compile(r";(?=[\s\"]*[=+\-@])")
 _PLAIN_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
@@ -41,13 +42,15 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
-def check_output(path: str | os.PathLike[str], may_be_layer: bool = False) -> None:
+def check_output(path: str | os.PathLike[str], may_be_layer: bool = False, may_be_netcdf: bool = False) -> None:
     """Nothing is written under the name of another format, or over a file that is in one."""
     name, remedy = (
         os.fspath(path),
         "End the name in .csv, .json or .html, or for -o in .gpkg, .geojson, .gpx, .kml or .tif.",
     )
+    remedy = "End the name in .csv, .json or .nc." if may_be_netcdf and not may_be_layer else remedy
     is_layer = (ending := Path(name).suffix.casefold()) in MAP_ENDINGS and may_be_layer
+    is_layer |= ending == NETCDF_ENDING and may_be_netcdf
     if ending in _OTHER_FORMATS and not is_layer:
         raise InputError(f"{ending} files are not written here. {remedy}", file=name)
     if os.path.isdir(name) or not os.path.isdir(os.path.dirname(name) or "."):
@@ -108,7 +111,7 @@ def _open_descriptor(path: str | os.PathLike[str]) -> int | None:
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Replace a file in one step, so that a failure leaves the earlier file whole. Bytes are a map's file."""
     data = content if isinstance(content, bytes) else content.encode("utf-8", "backslashreplace")
-    check_output(path, may_be_layer=isinstance(content, bytes))
+    check_output(path, may_be_layer=isinstance(content, bytes), may_be_netcdf=isinstance(content, bytes))
     try:
         if (descriptor := _open_descriptor(path)) is not None:
             with open(descriptor, "wb", closefd=False) as stream:  # to open it anew would empty a log
@@ -142,7 +145,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """A table in which no text cell can be taken for a spreadsheet formula."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(header)
+    writer.writerow(map(_inert, header))
     writer.writerows([_inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     return buffer.getvalue()
 

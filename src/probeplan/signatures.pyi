@@ -8,6 +8,7 @@ from probeplan.deadline import Progress
 from probeplan.models import Problem
 from probeplan.planning.batches import Entry
 from probeplan.planning.inspecting import Inspection
+from probeplan.planning.rebuilding import Rebuilt
 from probeplan.planning.results import Update
 
 def load(
@@ -454,6 +455,47 @@ def update(
     >>> known = probeplan.update(wells, {"orchard": "no", "bridge": "no"}, budget=3)
     >>> known.pick in known.posterior, known.next.cost <= 3
     (True, True)
+    """
+
+def rebuild(
+    problem: Problem,
+    results: Any,
+    *,
+    id: str | int | None = None,
+    layout: str | None = None,
+    time: str | int | None = None,
+    value: str | int | None = None,
+    every: str | None = None,
+    day_first: bool | None = None,
+    ignore: str | float | Iterable[str | float] | None = (),
+    transpose: bool = False,
+    header: bool | None = None,
+    where: str | float | Iterable[str | float] | None = (),
+    missing: str | float | Iterable[str | float] | None = (),
+    sheet: str | int | None = None,
+    layer: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Rebuilt:
+    """Estimate every site at every time, from whichever sites have a reading at that time.
+
+    The other keywords say how to read the results, as for `load`. Those that the problem's own history needed are
+    tried by default.
+
+    Parameters
+    ----------
+    problem
+        From `load`: any Gaussian model, and usually a history or the problem file that `convert` made of one.
+    results
+        The new readings, as any history that `load` takes: files, a frame, an xarray object or an array.
+
+    Examples
+    --------
+    >>> network = probeplan.load("examples/no2.csv", "readings")
+    >>> rebuilt = probeplan.rebuild(network, "examples/no2_kept.csv")
+    >>> rebuilt.mean.shape, rebuilt.calibrated
+    ((30, 14), True)
     """
 
 def batch(

@@ -168,6 +168,27 @@ def update(
         return run.update(files, vars(source), results, options, output, json, COMMAND_LINE.get([]))
 
 
+@app.command(sort_key=4.5)
+def rebuild(
+    files: Files,
+    /,
+    *,
+    results: Annotated[
+        list[str],
+        Parameter(json_list=False, help="The new readings, as a history in any layout. Give it again for more files."),
+    ],
+    output: Annotated[
+        str | None, Parameter(name=["--output", "-o"], help="Write the series as .csv, .json or .nc (NetCDF).")
+    ] = None,
+    json: Json = False,
+    source: Source = _NO_SOURCE,
+) -> int:
+    """Estimate every site at every time, from the sites that are still read."""
+    from probeplan.cli import run
+
+    return run.rebuild(files, vars(source), results, output, json)
+
+
 @app.command(sort_key=5)
 def convert(
     files: Files,

@@ -7,13 +7,14 @@ import shlex
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import probeplan
 from probeplan.cli import terminal, views
 from probeplan.deadline import Deadline, current
-from probeplan.errors import InputError
-from probeplan.output import check_output, refuse_to_replace
+from probeplan.errors import InputError, import_extra
+from probeplan.output import NETCDF_ENDING, check_output, refuse_to_replace
 from probeplan.planning.explaining import is_worth_explaining
 from probeplan.planning.reporting import drawing_seconds
 from probeplan.presentation import estimates_file
@@ -21,10 +22,12 @@ from probeplan.presentation.page import check_can_draw
 from probeplan.presentation.plan_file import check_can_write
 from probeplan.presentation.wording import other_warnings
 from probeplan.sources.files import naming
+from probeplan.sources.histories import LAYOUT_OPTIONS
 from probeplan.sources.load import paths_of
-from probeplan.sources.options import FILE_OPTIONS
+from probeplan.sources.options import FILE_OPTIONS, SourceOptions
 
 _Options = dict[str, Any]
+_FEW_FLAGS = 3  # each way of sharing so few between two files can be tried
 
 
 def plan(
@@ -79,8 +82,9 @@ def score(
     with _working(_name(files)):
         problem = probeplan.load(files, **source)
         found = probeplan.score(problem, names, objective=objective, plan=saved)
+        document = found.to_dict()  # which works out any forecast
     views.show_opening(problem, as_json)
-    terminal.show_json(found.to_dict()) if as_json else views.show_score(found, problem)
+    terminal.show_json(document) if as_json else views.show_score(found, problem)
     terminal.show_notes(found.assumptions, found.warnings, as_json)
     return 0
 
@@ -116,6 +120,37 @@ def update(
     if output and not _write(output, found.save):
         return terminal.BAD_INPUT
     return _exit_status(found.next) if found.next else 0
+
+
+def rebuild(files: list[str], source: _Options, results: list[str], output: str | None, as_json: bool) -> int:
+    if output:
+        refuse_to_replace(output, paths_of([*_inputs(files, source), *results]))
+        check_output(output, may_be_netcdf=True)
+        if output.casefold().endswith(NETCDF_ENDING):
+            import_extra("xarray", "netcdf", "Writing NetCDF")
+    with _working(_name(files)):
+        problem, layout = _load_beside_readings(files, source)
+    with _working(_name(results)):
+        found = probeplan.rebuild(problem, results, **layout)
+    views.show_opening(problem, as_json)
+    print(found.to_json()) if as_json else views.show_rebuilt(found, is_saved=bool(output))
+    terminal.show_notes(found.assumptions, found.warnings, as_json)
+    return 0 if not output or _write(output, found.save) else terminal.BAD_INPUT
+
+
+def _load_beside_readings(files: list[str], source: _Options) -> tuple[probeplan.Problem, _Options]:
+    """The problem, and the flags that are for the new readings alone, as the model's file has no use for them."""
+    layout = {name: source[name] for name in SourceOptions.of(**source).stated() if name in LAYOUT_OPTIONS}
+    errors = []
+    for size in range(len(layout) + 1) if len(layout) <= _FEW_FLAGS else (0, len(layout)):
+        for moved in combinations(layout, size):
+            try:
+                problem = probeplan.load(files, **{name: item for name, item in source.items() if name not in moved})
+            except InputError as error:
+                errors.append(error)
+            else:
+                return problem, {name: layout[name] for name in moved}
+    raise errors[0]
 
 
 def convert(files: list[str], source: _Options, output: str, as_json: bool) -> int:

@@ -6,10 +6,13 @@ import sys
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from probeplan.cli import advice
 from probeplan.cli.terminal import notice, say, show_table
 from probeplan.errors import count, some
 from probeplan.models import Problem
+from probeplan.planning.rebuilding import Rebuilt
 from probeplan.planning.results import Curve, Result, Score, Update
 from probeplan.presentation import numbers, reading, tables, wording
 from probeplan.presentation.checklist import HEADER, checklist
@@ -64,6 +67,9 @@ def show_result(result: Result) -> None:
     if result.held_out:
         say(wording.held_out_note(result.held_out))
         show_table(*tables.held_out_table(result), most=_HARDEST_SITES)
+    if result.closed:
+        say(wording.closed_note(result))
+        show_table(*tables.closed_table(result), most=_HARDEST_SITES, remedy="--report or --json")
 
 
 def show_score(score: Score, problem: Problem) -> None:
@@ -75,6 +81,9 @@ def show_score(score: Score, problem: Problem) -> None:
     )
     if score.limiting:
         say(f"Least certain: {', '.join(target.node for target in score.limiting[:5])}.")
+    if ahead := score.forecast:
+        say(wording.expected_errors(ahead, problem, numbers.scale_of(score.objective, problem).unit), "bold")
+        say(wording.FORECAST_OF_A_GIVEN_PLAN, "dim")
 
 
 def show_curve(curve: Curve) -> None:
@@ -110,6 +119,22 @@ def show_update(update: Update, arguments: list[str]) -> None:
         say("Next:")
         show_better_question(update.next, arguments, as_json=False)
         show_result(update.next)
+
+
+def show_rebuilt(rebuilt: Rebuilt, is_saved: bool) -> None:
+    say(f"The new readings: {rebuilt.read}.")
+    estimated = rebuilt.sd[rebuilt.sd > 0]
+    if not len(estimated):
+        say("Every site has a reading at every time, so there was nothing to estimate.", "bold")
+        return
+    typical = f"{numbers.rough(float(np.sqrt(np.mean(estimated**2))))} {rebuilt.problem.setting.unit}".strip()
+    say(f"Made {count(len(estimated), 'estimate')}, with a typical standard deviation of {typical}.", "bold")
+    header, rows = tables.series_table(rebuilt.times, rebuilt.sites, rebuilt.mean, rebuilt.sd)
+    show_table(header, rows)
+    is_whole = (len(rows), len(header) - 1) == rebuilt.mean.shape
+    say("After each estimate is its standard deviation. Nine errors in ten should be under 1.645 times that.", "dim")
+    if not is_whole and not is_saved:
+        say("These are the last few times, at the least certain sites. -o rebuilt.csv gives them all.", "dim")
 
 
 def show_batch(entries: list[dict[str, Any]]) -> None:

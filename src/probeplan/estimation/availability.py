@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from probeplan.arrays import Floats
+from probeplan.arrays import Bools, Floats
 
 # A station that reports less often than this is marked down.
 RELIABLE = 0.8
@@ -13,10 +13,11 @@ RELIABLE = 0.8
 _LEAST_CHANCE = 0.4
 
 
-def availability(values: Floats) -> Floats:
+def availability(values: Floats, is_seasonal: Bools) -> Floats:
     """By site, the share of the latest rows with a reading, against what the better stations manage.
 
-    Those rows are a quarter of all, and a station that opened among them is judged from its first reading.
+    Those rows are a quarter of all, and a station that opened among them is judged from its first reading. A
+    seasonal station is meant to be off for a part of the year.
     """
     if not np.isnan(values.sum()):
         return np.ones(values.shape[1])
@@ -26,7 +27,8 @@ def availability(values: Floats) -> Floats:
     since = np.clip(len(seen) - seen.argmax(axis=0), min(len(recent), 10), len(recent))
     share = recent.sum(axis=0) / since
     share /= max(float(np.quantile(share[seen.any(axis=0)], 0.9)), 1e-9)
-    return np.where(seen.any(axis=0), share.clip(0.01, 1.0), 1.0)  # a station that is yet to be built is taken on trust
+    # A station that is yet to be built is taken on trust.
+    return np.where(seen.any(axis=0) & ~is_seasonal, share.clip(0.01, 1.0), 1.0)
 
 
 def effective_noise(noise: Floats, unknown: Floats, available: Floats) -> Floats:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from probeplan.arrays import Floats
+from probeplan.arrays import Floats, Ints
 from probeplan.estimation.availability import RELIABLE, availability, effective_noise
 from probeplan.estimation.covariance import Estimate, estimate_covariance, estimation_work
 from probeplan.estimation.factors import Factors, estimate_factors, factors_work
@@ -18,14 +18,25 @@ from probeplan.models.sampling import Part, even, even_sites, part_of
 
 # A factor model with more nodes than twice this is tried on a sample of this many sites and targets.
 _TRIED = 1250
+_DEFAULT_NOISE = 0.1  # of a site's standard deviation
 
 
 def fitted_problem(
-    values: Floats, estimate: Estimate | Factors, tree: bool, measurements: Measurements, **parts: Any
+    values: Floats,
+    estimate: Estimate | Factors,
+    tree: bool,
+    measurements: Measurements,
+    seasonal: Collection[str] = (),
+    seconds: Floats | None = None,
+    **parts: Any,
 ) -> Problem:
-    """The nodes may outnumber the history's columns. The last ones then have no readings."""
+    """The nodes may outnumber the history's columns. The last ones then have no readings.
+
+    `seasonal` names the stations that run for a part of each year, and `seconds` are the rows' instants.
+    """
     site, own, variance = measurements.node, measurements.noise_variance, estimate.variance
-    available = np.pad(availability(values), (0, len(variance) - values.shape[1]), constant_values=1.0)
+    is_seasonal = np.array([name in seasonal for name in parts["nodes"].names[: values.shape[1]]])
+    available = np.pad(availability(values, is_seasonal), (0, len(variance) - values.shape[1]), constant_values=1.0)
     model: Callable[..., Problem]
     if isinstance(estimate, Factors):
         model = partial(FactorProblem, factors=estimate.factors, residual=estimate.residual)
@@ -35,7 +46,10 @@ def fitted_problem(
             gaussian_tree(estimate.covariance) if tree else partial(CovarianceProblem, covariance=estimate.covariance)
         )
         work = estimation_work(values)
-    history = History(values, partial(_refit, estimate, tree) if len(variance) == values.shape[1] else None, work, own)
+    refit = partial(_refit, estimate, tree, seasonal) if len(variance) == values.shape[1] else None
+    widening = estimate.widening if isinstance(estimate, Estimate) and estimate.widening is not None else 0.0
+    is_assumed = bool(np.allclose(own, _DEFAULT_NOISE**2 * (variance - widening)[site], rtol=1e-6, atol=0))
+    history = History(values, refit, work, own, seconds, is_assumed)
     noise = (
         effective_noise(own, _left_by_others(estimate)[site], available[site]) if available.min() < RELIABLE else own
     )
@@ -49,19 +63,27 @@ def _left_by_others(estimate: Estimate | Factors) -> Floats:
     return np.array(1.5 / np.linalg.inv(estimate.covariance + np.diag(1e-3 * estimate.variance)).diagonal())
 
 
-def tried_part(problem: Problem) -> tuple[Part, Floats]:
-    """What held-out rows are tried on, and its columns of the history."""
+def tried_part(problem: Problem, counts: Ints | None = None) -> tuple[Part, Floats]:
+    """What held-out rows are tried on, and its columns of the history. It has every site of the plan `counts`."""
     assert problem.history is not None
     offered, nodes, values = problem.as_read(), np.arange(len(problem.nodes)), problem.history.values
     if not isinstance(problem, FactorProblem) or len(nodes) <= 2 * _TRIED:
         return Part(problem.nodes, offered, problem.rules, np.arange(len(offered))), values
-    fixed, targets = offered.node[offered.fewest > 0], even(problem.nodes, nodes[problem.nodes.target], _TRIED)
+    taken = offered.fewest if counts is None else np.maximum(counts, offered.fewest)
+    fixed, targets = offered.node[taken > 0], even(problem.nodes, nodes[problem.nodes.target], _TRIED)
     nodes = np.unique(np.concatenate((fixed, targets, even_sites(problem, offered.most > 0, _TRIED))))
     part = part_of(problem, nodes, offered, np.zeros(len(problem.nodes), dtype=bool))
     return part, values[:, nodes]
 
 
-def _refit(whole: Estimate | Factors, tree: bool, part: Part, values: Floats, choose_again: bool = True) -> Problem:
+def _refit(
+    whole: Estimate | Factors,
+    tree: bool,
+    seasonal: Collection[str],
+    part: Part,
+    values: Floats,
+    choose_again: bool = True,
+) -> Problem:
     nodes, estimate = part.nodes, whole
     if isinstance(whole, Factors):
         estimate = estimate_factors(values, None if choose_again else whole.choice)
@@ -70,5 +92,5 @@ def _refit(whole: Estimate | Factors, tree: bool, part: Part, values: Floats, ch
             values, np.column_stack((nodes.x, nodes.y)), None if choose_again else whole.choice
         )
     return fitted_problem(
-        values, estimate, tree, part.measurements, nodes=nodes.changed(mean=estimate.mean), rules=part.rules
+        values, estimate, tree, part.measurements, seasonal, nodes=nodes.changed(mean=estimate.mean), rules=part.rules
     )

@@ -14,6 +14,7 @@ from probeplan.documenting import with_field_docs
 from probeplan.estimation.held_out import Errors
 
 _FOLDS, _MOST_SCORED = 4, 2000
+FEWEST_READINGS = 5  # a fold says nothing of a site that it has hardly seen, as the whole history has seen more of it
 _LEAST_ERROR = 1e-150
 
 

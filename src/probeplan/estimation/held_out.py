@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,6 +72,33 @@ class HeldOut:
     """The errors at each site that was estimated."""
 
 
+@with_field_docs
+@dataclass(frozen=True)
+class ClosedSite:
+    """A site that the plan does not measure. Its later readings were rebuilt from the plan's own sites, by the model of
+    the earlier rows."""
+
+    node: str
+    """The site's name."""
+    error: float | None
+    """The root mean squared error, in the readings' own units. None if it has no later readings."""
+    bias: float | None
+    """The mean of the estimate less the reading."""
+    spread: float
+    """Its own standard deviation, which is the error of having no stations at all."""
+    stand_ins: Mapping[str, float]
+    """The measured sites that say most about it, each with its share of all that is explained."""
+
+
+class RebuiltSeries(NamedTuple):
+    """The later rows of one site, for a picture."""
+
+    node: str
+    seconds: Floats | None
+    real: Floats
+    rebuilt: Floats
+
+
 def relative_errors(check: HeldOut, nodes: Nodes) -> tuple[float, float]:
     """Over its sites, the root mean square of the errors as shares of the expected values: observed, and claimed."""
     pairs = np.array([(site.error, site.claimed) for site in check.by_site or ()])
@@ -99,22 +128,39 @@ class Rebuilder:
 
     def errors(self, counts: Ints) -> tuple[Errors, Errors]:
         """What the model expects on these rows, gaps and all, and what happens."""
+        sites, claimed, observed, _ = self._rebuilt(counts)
+        return self._summary(claimed, sites), self._summary(observed, sites)
+
+    def by_site(self, counts: Ints) -> tuple[tuple[SiteError, ...], Floats]:
+        """The errors at each judged site that has readings, and the rebuilt rows."""
+        _, claimed, observed, rebuilt = self._rebuilt(counts)
+        count, names = self._seen.sum(axis=0), self._nodes.names
+        bias = np.nansum(rebuilt - self._rows, axis=0) / count.clip(1)
+        errors = (
+            SiteError(
+                names[i], float(np.sqrt(observed[i] / count[i])), float(bias[i]), float(np.sqrt(claimed[i] / count[i]))
+            )
+            for i in np.flatnonzero(self._judged & (count > 0)).tolist()
+        )
+        return tuple(errors), rebuilt + self._nodes.mean
+
+    def _rebuilt(self, counts: Ints) -> tuple[Ints, Floats, Floats, Floats]:
+        """The plan's sites; by node, the sums of the squared errors that are claimed and observed; and the rows."""
         noise, prior = self._inference.noise(counts, self._as_read), self._inference.prior
         sites = np.flatnonzero(np.isfinite(noise))
         covariance, noise = self._inference.rows(sites), noise[sites]
         among = covariance[:, sites] + np.diag(noise + 1e-10 * prior[sites])
-        claimed, observed = np.zeros(len(prior)), np.zeros(len(prior))
+        claimed, observed, rebuilt = np.zeros(len(prior)), np.zeros(len(prior)), np.empty(self._rows.shape)
         patterns, which = np.unique(self._seen[:, sites], axis=0, return_inverse=True)
         for number_, present in enumerate(patterns):
             alike = which.ravel() == number_
             rows, scored = self._rows[alike], self._seen[alike].sum(axis=0)
             gain = np.linalg.solve(among[np.ix_(present, present)], covariance[present])
             claimed += scored * (prior - (gain * covariance[present]).sum(axis=0)).clip(0)
+            rebuilt[alike] = estimate = rows[:, sites[present]] @ gain
             # The history is taken as the truth, so the measurements' own noise is added by formula.
-            observed += np.nansum((rows - rows[:, sites[present]] @ gain) ** 2, axis=0) + scored * (
-                noise[present] @ gain**2
-            )
-        return self._summary(claimed, sites), self._summary(observed, sites)
+            observed += np.nansum((rows - estimate) ** 2, axis=0) + scored * (noise[present] @ gain**2)
+        return sites, claimed, observed, rebuilt
 
     def _summary(self, totals: Floats, sites: Ints) -> Errors:
         count = self._seen.sum(axis=0) * self._judged

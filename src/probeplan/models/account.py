@@ -29,5 +29,7 @@ class Account:
     """What each column or section was used for."""
     ignored: tuple[str, ...] = ()
     readings: Readings | None = None
+    layout: Mapping[str, object] = field(default_factory=dict)
+    """The options by which a history was read. New readings are likely to need the same."""
     paths: tuple[str, ...] = ()
     """The real paths of the files and folders that were read. No output may replace them."""

@@ -18,6 +18,7 @@ from probeplan.errors import InputError
 from probeplan.limits import MAX_NODES
 from probeplan.models import checks
 from probeplan.models.account import Account
+from probeplan.models.calibration import Calibration
 from probeplan.models.gaussian.trend import drift_of, missing_samples
 from probeplan.models.gaussian.variogram import Survey
 from probeplan.models.parts import Measurements, Nodes
@@ -50,6 +51,10 @@ class History:
     """About how many nanoseconds that takes at least."""
     noise_variance: Floats | None = None
     """That of each measurement's readings. The problem's own also allows for readings that never come."""
+    seconds: Floats | None = None
+    """Each row's instant, if the times are known."""
+    is_noise_assumed: bool = False
+    """Whether that noise is only the default."""
 
 
 class LeftOut(NamedTuple):
@@ -108,6 +113,8 @@ class Problem:
     """What looked wrong in the source, a sentence each."""
     history: History | None = None
     """The readings behind a model that was estimated from them."""
+    calibration: Calibration | None = None
+    """In place of a history, as in a problem file: what its held-out rows showed about the model."""
     records: Records | None = None
     """The gauges behind a network's model, if it was learnt from their records."""
     rules: Rules = dataclasses.field(default_factory=Rules)

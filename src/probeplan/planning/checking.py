@@ -11,6 +11,7 @@ from probeplan.arrays import Ints
 from probeplan.estimation.fitted import tried_part
 from probeplan.estimation.held_out import FEWEST_ROWS, Errors, HeldOut, Rebuilder, split
 from probeplan.objectives import Objective
+from probeplan.planning.closures import closures
 from probeplan.planning.planner import Planner
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.numbers import number
@@ -26,26 +27,24 @@ _NO_TIME = "No time was left to check the plan on held-out rows."
 
 
 def checked(task: Task, answer: Answer) -> Answer:
-    held_out, warnings = _check(task, answer)
-    return replace(answer, held_out=held_out, warnings=(*answer.warnings, *warnings))
+    def warned(*warnings: str) -> Answer:
+        return replace(answer, warnings=(*answer.warnings, *warnings))
 
-
-def _check(task: Task, answer: Answer) -> tuple[HeldOut | None, list[str]]:
     problem, deadline, history = answer.problem, task.deadline, answer.problem.history
     assert history is not None and history.refit is not None
-    part, values = tried_part(problem)
+    part, values = tried_part(problem, answer.counts)
     training, later = split(values)
     if len(training) + len(later) < FEWEST_ROWS or np.isnan(later[:, part.nodes.target]).all():
-        return None, [
+        return warned(
             f"The plan was not checked on held-out rows, which takes at least {FEWEST_ROWS} rows of readings."
-        ]
+        )
     if not deadline.allows(history.refit_work):
-        return None, [_NO_TIME]
+        return warned(_NO_TIME)
     deadline.report("checking")
     with deadline.share(0.4):
         earlier = history.refit(part, training)
     if deadline.expired():
-        return None, [_NO_TIME]
+        return warned(_NO_TIME)
     method = "auto" if task.method in ("grid", "exhaustive") else task.method
     with deadline.share(0.6):
         again = task_for(type(task.objective)(earlier), deadline, method)
@@ -57,7 +56,7 @@ def _check(task: Task, answer: Answer) -> tuple[HeldOut | None, list[str]]:
             break
         tried.append(rebuild.errors(_random_plan(again.choices, again.choices.cost(counts), rng) if plan else counts))
     if len(tried) < 2:
-        return None, [_NO_TIME]
+        return warned(_NO_TIME)
     sites, random = np.unique(part.measurements.node[counts > 0]), [observed for _, observed in tried[1:]]
     check = HeldOut(
         training_rows=len(training),
@@ -67,8 +66,12 @@ def _check(task: Task, answer: Answer) -> tuple[HeldOut | None, list[str]]:
         claimed=tried[0][0],
         observed=tried[0][1],
         random=_median(random),
+        by_site=rebuild.by_site(counts)[0],
     )
-    return check, _warnings(check, task.objective)
+    has_readings = ~np.isnan(values).all(axis=1)
+    seconds = None if history.seconds is None else history.seconds[has_readings][len(training) :]
+    closed, series = closures(problem, answer.counts, earlier, answer.counts[part.measurement], later, seconds)
+    return replace(warned(*_warnings(check, task.objective)), held_out=check, closed=closed, hardest_series=series)
 
 
 def _median(errors: list[Errors]) -> Errors:

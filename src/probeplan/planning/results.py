@@ -5,10 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from probeplan.documenting import with_field_docs
 from probeplan.errors import count, import_extra, some
+from probeplan.estimation.forecast import Forecast
 from probeplan.models import Problem
 from probeplan.objectives import Target
 from probeplan.output import printable, refuse_to_replace, write_atomically
@@ -268,6 +270,12 @@ class Score(float):
         """The number alone."""
         return float(self)
 
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        """For a history, the errors to expect on new readings. It is worked out when first asked for."""
+        forecasting = vars(self).pop("_forecasting", None)
+        return forecasting() if forecasting else None
+
     def to_dict(self) -> dict[str, Any]:
         """The document that the command prints as JSON.
 
@@ -276,7 +284,8 @@ class Score(float):
         >>> probeplan.score(feeder, ["2"]).to_dict()["cost"]
         1.0
         """
-        return {"value": self.value} | {name: as_json(item) for name, item in vars(self).items() if item is not None}
+        details = {"forecast": self.forecast} | vars(self)
+        return {"value": self.value} | {name: as_json(item) for name, item in details.items() if item is not None}
 
 
 @with_field_docs

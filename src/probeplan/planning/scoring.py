@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -14,6 +15,7 @@ from probeplan.limits import MAX_REPEATS
 from probeplan.models import Problem
 from probeplan.notes import Notes
 from probeplan.objectives import objective_for
+from probeplan.planning.forecasting import forecast_for
 from probeplan.planning.results import Result, Score
 from probeplan.presentation.answer import Chosen
 from probeplan.solvers.core.choices import choices_of
@@ -89,6 +91,7 @@ def score(
         cost=choices.cost(counts),
         standard_error=found.standard_error,
         limiting=chosen.limiting(found),
+        _forecasting=partial(forecast_for, problem, counts) if problem.history and chosen.is_by_site else None,
         assumptions=(*problem.assumptions, *notes.assumptions),
         warnings=(*chosen.warnings, *chosen.cautions(counts, found)),
     )

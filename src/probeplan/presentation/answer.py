@@ -9,7 +9,7 @@ from typing import Any
 from probeplan.arrays import Ints
 from probeplan.documenting import with_field_docs
 from probeplan.estimation.forecast import Forecast
-from probeplan.estimation.held_out import HeldOut
+from probeplan.estimation.held_out import ClosedSite, HeldOut, RebuiltSeries
 from probeplan.models import Problem
 from probeplan.objectives import Basin, BetterQuestion, Target, Verdict
 from probeplan.presentation.numbers import Scale, scale_of
@@ -160,6 +160,10 @@ class Answer(GridFields):
     """What each measurement is worth, if that was asked for."""
     held_out: HeldOut | None = None
     """For a history, how a plan from its earlier rows did on its later ones."""
+    closed: tuple[ClosedSite, ...] | None = None
+    """For a history, each target that the plan does not measure, hardest first. Of a large grid, a sample."""
+    hardest_series: tuple[RebuiltSeries, ...] = field(default=(), repr=False, compare=False)
+    """The real and rebuilt later rows of the first few of those, which the report draws."""
     forecast: Forecast | None = None
     """For a history, the errors to expect on new readings."""
     better_question: BetterQuestion | None = None

@@ -62,7 +62,9 @@ def paragraph(text: str, style: str = "") -> str:
     return (f'<p class="{style}">' if style else "<p>") + escape(text) + "</p>" if text else ""
 
 
-def figure(size: tuple[float, float], panels: int, draw: Callable[[Any], Any], label: str) -> str:
+def figure(
+    size: tuple[float, float], panels: int, draw: Callable[[Any], Any], label: str, stacked: bool = False
+) -> str:
     from matplotlib import style
     from matplotlib.figure import Figure
 
@@ -72,7 +74,7 @@ def figure(size: tuple[float, float], panels: int, draw: Callable[[Any], Any], l
     settings: list[Any] = ["default", {"svg.fonttype": "none", "svg.hashsalt": label, "font.size": 11}]
     with _DRAWING, style.context(settings), ignoring_warnings("Glyph"):
         drawing = Figure(figsize=size, layout="constrained")
-        draw(drawing.subplots(1, panels))
+        draw(drawing.subplots(panels, 1, squeeze=False)[:, 0] if stacked else drawing.subplots(1, panels))
         # Left to itself, saving would draw every dot once more to lay the figure out.
         cast(Any, drawing.get_layout_engine()).execute(drawing)
         drawing.set_layout_engine(None)

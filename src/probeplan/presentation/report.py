@@ -14,6 +14,7 @@ from probeplan.presentation.figures.basins import draw_basins
 from probeplan.presentation.figures.curve import draw_curve
 from probeplan.presentation.figures.layout import Placement, lay_out
 from probeplan.presentation.figures.network import draw_plan
+from probeplan.presentation.figures.series import draw_series
 from probeplan.presentation.figures.strategy import draw_strategy, rows_of
 from probeplan.presentation.figures.variogram import draw_variogram
 from probeplan.presentation.html import escape
@@ -116,10 +117,24 @@ def report_page(
         note = " If what happened is close to the claim, the figures above can be trusted. Smaller is better."
         parts += ["<h2>Does it hold on real readings?</h2>", paragraph(wording.held_out_note(result.held_out) + note)]
         parts.append(html.table(*tables.held_out_table(result)))
+    parts += _closed_sites(result)
     assumptions = result.assumptions or ("The model is the problem file, as it is.",)
     parts += ["<h2>Assumptions</h2><ul>", *(f"<li>{escape(line)}</li>" for line in assumptions), "</ul>"]
     parts += ["<h2>To reproduce this plan</h2>", f"<pre>{escape(command)}</pre>"] if command else []
     return page(f"Measurement plan for {title}", parts)
+
+
+def _closed_sites(result: Answer) -> list[str]:
+    if not result.closed:
+        return []
+    table = f'<div class="rows">{html.table(*tables.closed_table(result), _TABLE_ROWS)}</div>'
+    parts = ["<h2>The sites that are left out</h2>", paragraph(wording.closed_note(result), "note"), table]
+    if series := result.hardest_series:
+        caption = "The hardest of them, in the held-out rows. The nearer the two lines, the less is lost by closing it."
+        draw = partial(draw_series, series, result.problem.setting.unit)
+        size = (11, 0.5 + 1.9 * len(series))
+        parts += [paragraph(caption, "note"), figure(size, len(series), draw, "Real and rebuilt series", stacked=True)]
+    return parts
 
 
 def _measurements(result: Answer) -> list[str]:

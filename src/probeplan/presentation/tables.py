@@ -10,7 +10,7 @@ import numpy as np
 from probeplan.arrays import Floats
 from probeplan.estimation.held_out import HeldOut
 from probeplan.presentation.answer import Answer
-from probeplan.presentation.numbers import money, number
+from probeplan.presentation.numbers import money, number, rough
 from probeplan.presentation.wording import quantity
 
 Table = tuple[list[str], list[list[str]]]
@@ -21,6 +21,7 @@ _POSTERIOR: dict[str, tuple[str, Callable[[float], str]]] = {
     "mean": ("Estimate", lambda value: f"{value:.6g}"),
     "variance": ("Standard deviation", lambda value: number(math.sqrt(value))),
 }
+_SERIES_ROWS, _SERIES_COLUMNS = 8, 5
 _OF_LOGARITHMS = ["mean", "variance", "median"]
 
 
@@ -123,6 +124,39 @@ def held_out_table(result: Answer) -> Table:
         [name, number(e.worst), number(e.mean), "" if e.unmeasured is None else number(e.unmeasured)]
         for name, e in rows.items()
     ]
+
+
+def closed_table(result: Answer) -> Table:
+    unit, setting, index = result.problem.setting.unit, result.problem.setting, result.problem.nodes.index
+
+    def called(name: str) -> str:
+        return f"{name} ({label})" if (label := setting.label(index[name])) else name
+
+    def figure(value: float | None, sign: str = "") -> str:
+        return "no readings" if value is None else sign * (value > 0) + number(value)
+
+    in_units = f" ({unit})" if unit else ""
+    return ["Not measured", f"Error{in_units}", "Bias", "Its own spread", "Stand-ins"], [
+        [
+            called(site.node),
+            figure(site.error),
+            figure(site.bias, "+") if site.bias is not None else "",
+            number(site.spread),
+            ", ".join(f"{name} ({share:.0%})" for name, share in site.stand_ins.items()) or "none",
+        ]
+        for site in result.closed or ()
+    ]
+
+
+def series_table(times: Sequence[str], sites: Sequence[str], mean: Floats, sd: Floats) -> Table:
+    """The last few times, at the sites that are least certain."""
+    rows = range(max(0, len(times) - _SERIES_ROWS), len(times))
+    columns = np.sort(np.argsort(-sd.mean(axis=0), kind="stable")[:_SERIES_COLUMNS]).tolist()
+
+    def cell(row: int, column: int) -> str:
+        return f"{mean[row, column]:.4g}" + (f" +- {rough(float(sd[row, column]))}" if sd[row, column] else "")
+
+    return ["Time", *(sites[k] for k in columns)], [[times[row], *(cell(row, k) for k in columns)] for row in rows]
 
 
 def _gauges_table(result: Answer, check: HeldOut) -> Table:

@@ -6,7 +6,9 @@ import math
 from collections.abc import Sequence
 
 from probeplan.errors import count
+from probeplan.estimation.forecast import Forecast
 from probeplan.estimation.held_out import HeldOut, relative_errors
+from probeplan.models import Problem
 from probeplan.objectives import Target, Verdict, objective_named
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
@@ -24,13 +26,19 @@ STOPS = {
 
 
 def quantity(result: Answer) -> str:
-    return objective_named(result.measure).words.quantity.format(weighted=_weighted(result))
+    return objective_named(result.measure).words.quantity.format(weighted=_weighted(result.problem))
 
 
-def _weighted(result: Answer) -> str:
-    if result.problem.setting.relative:
+FORECAST_OF_A_GIVEN_PLAN = (
+    "The forecast is of root mean squared errors. Each quarter of the history was held out in turn, and rebuilt from "
+    "these sites by a model of the rest. It flatters sites that were chosen from this same history."
+)
+
+
+def _weighted(problem: Problem) -> str:
+    if problem.setting.relative:
         return "relative "
-    return "weighted " * bool((result.problem.nodes.weight[result.problem.nodes.target] != 1).any())
+    return "weighted " * bool((problem.nodes.weight[problem.nodes.target] != 1).any())
 
 
 def score_sentence(scale: Scale, value: float, standard_error: float | None, cost: float) -> str:
@@ -56,13 +64,16 @@ def headline(result: Answer) -> str:
         return f"{_on_gauges(result, result.held_out)} {outcome(result)}"
     if not (ahead := result.forecast) or not objective_named(result.measure).is_by_site:
         return outcome(result)
-    unit = result.scale.unit
+    return f"{_action(result)}. {expected_errors(ahead, result.problem, result.scale.unit)}"
+
+
+def expected_errors(ahead: Forecast, problem: Problem, unit: str) -> str:
     if ahead.unmeasured is None or ahead.unmeasured_range is None:
         typical = f"{_within(ahead.mean, ahead.mean_range, unit)} at a typical site"
     else:
         typical = f"{_within(ahead.unmeasured, ahead.unmeasured_range, unit)} at a typical site that is not measured"
     return (
-        f"{_action(result)}. On new readings, expect {_weighted(result)}errors of about {typical}, and "
+        f"On new readings, expect {_weighted(problem)}errors of about {typical}, and "
         f"{_within(ahead.worst, ahead.worst_range, unit)} at the worst."
     )
 
@@ -357,6 +368,15 @@ def held_out_note(check: HeldOut) -> str:
     return (
         f"A check on the history: sites were chosen from the first {check.training_rows:,} rows alone, and the last "
         f"{check.test_rows:,} rows were rebuilt from them."
+    )
+
+
+def closed_note(result: Answer) -> str:
+    assert result.held_out is not None
+    return (
+        f"The sites that this plan leaves out, hardest first. Their last {result.held_out.test_rows:,} rows were "
+        "rebuilt from the plan's own sites. Bias is the mean of the estimate less the reading, and a stand-in's share "
+        "is of all that the plan explains there."
     )
 
 

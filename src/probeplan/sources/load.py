@@ -27,8 +27,8 @@ from probeplan.sources.files import SHAPEFILE_PARTS, File, naming
 from probeplan.sources.foreign import ForeignFormatError
 from probeplan.sources.format import Format, Input
 from probeplan.sources.formats.problem_file import problem_text
+from probeplan.sources.histories import LAYOUT_OPTIONS, is_plainly_one
 from probeplan.sources.histories import OPTIONS as HISTORY_OPTIONS
-from probeplan.sources.histories import is_plainly_one
 from probeplan.sources.json_file import plain
 from probeplan.sources.options import FILE_OPTIONS, RULE_OPTIONS, SOURCE_KEYWORDS, SourceOptions, keyword_docs
 from probeplan.sources.restricting import labels_of, restricted
@@ -159,7 +159,12 @@ def convert(data: Any, output: str | os.PathLike[str], source: str | None = None
     """
     problem = load(data, source, **options)
     refuse_to_replace(output, problem.account.paths)
-    write_atomically(output, problem_text(problem))
+    stored = problem
+    if problem.history and not problem.yes_no:  # the file keeps what `rebuild` would learn from the history's rows
+        from probeplan.estimation.calibrating import calibration_of  # SciPy is slow to import
+
+        stored = problem.with_parts(calibration=calibration_of(problem))
+    write_atomically(output, problem_text(stored))
     return problem
 
 
@@ -249,6 +254,8 @@ def _described(problem: Problem, given: Input, chosen: Format) -> Problem:
     account = problem.account
     if problem is not given.data:
         used = {part: role for part, role in roles.items() if role}
+        if chosen.name == "readings":
+            account = replace(account, layout={n: getattr(options, n) for n in options.stated() if n in LAYOUT_OPTIONS})
         account = replace(account, source=chosen.name, used=used, ignored=tuple(p for p in roles if p not in used))
     warnings = (*problem.warnings, *_distortion(problem, setting.crs, given))
     return problem.with_parts(setting=setting, account=account, warnings=warnings)

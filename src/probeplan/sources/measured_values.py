@@ -133,10 +133,10 @@ def _check_one_time(problem: Problem, table: Table) -> None:
         if not roles.names_time(header) or len(times := list(dict.fromkeys(table.sample(column, len(table))))) < 2:
             continue
         found = f"the results are of {len(times):,} different times ({some(times, 3)})"
-        if problem.history is not None:
+        if problem.history is not None or problem.calibration is not None:
             raise InputError(
-                f"{found}, and in a history each time has its own values. update estimates one time, and does not "
-                f"rebuild a series. Keep one time's rows, or remove {header!r} if they do belong together."
+                f"{found}, and in a history each time has its own values. update estimates one time. Use probeplan "
+                f"rebuild, which estimates each, or remove {header!r} if they do belong together."
             )
         if not problem.yes_no:
             table.notes.warnings.append(f"All were taken as readings of one unchanging state, though {found}.")

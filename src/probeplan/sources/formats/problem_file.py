@@ -15,7 +15,7 @@ from probeplan.models import FILE_FORMS, Measurements, Nodes, Problem, Quota, Ru
 from probeplan.models.file_form import FileForm, Find
 from probeplan.sources.files import naming
 from probeplan.sources.format import Format, Input
-from probeplan.sources.formats import stored_setting
+from probeplan.sources.formats import stored_calibration, stored_setting
 from probeplan.sources.sites.headers import OF_MEASUREMENT
 from probeplan.sources.sites.table import Sites
 
@@ -37,7 +37,7 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
             f"'kind' is {shown}, but must be one of {', '.join(FILE_FORMS)}.{did_you_mean(shown, FILE_FORMS)}"
         )
     top, form = "the top level", FILE_FORMS[kind]
-    check.keys(document, top, [*_TOP_KEYS, *form.top_keys, *stored_setting.TOP_KEYS])
+    check.keys(document, top, [*_TOP_KEYS, *form.top_keys, *stored_setting.TOP_KEYS, stored_calibration.KEY])
     if isinstance(listed := document.get("nodes"), list) and len(listed) > MAX_NODES:
         raise InputError(f"{len(listed):,} nodes is past the limit of {MAX_NODES:,}. Split the model.")
     items = check.objects(document, top, "nodes", "node")
@@ -64,6 +64,9 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
         setting = stored_setting.with_cells(check, document, setting, nodes)
     if survey and kind != "covariance":
         check.fault(top, "a survey goes only with the kind covariance. Remove it.")
+    calibration = stored_calibration.calibration_in(check, document, len(nodes))
+    if calibration and kind not in ("gaussian", "covariance"):
+        check.fault(top, "a calibration goes only with a Gaussian model. Remove it.")
     try:
         problem = build(
             nodes=nodes,
@@ -73,6 +76,7 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
             rules=rules,
             setting=setting,
             survey=survey,
+            calibration=calibration,
         )
     except InputError as error:
         check.faults += error.faults if nodes.names or not check.faults else ()
@@ -127,6 +131,7 @@ def problem_text(problem: Problem) -> str:
     nodes: list[dict[str, Any]] = [{"name": name} for name in problem.nodes.names]
     form = FILE_FORMS[problem.kind]
     further, setting = form.write(problem, nodes), stored_setting.written(problem, nodes)
+    setting |= stored_calibration.written(problem.calibration)
     _add_fields(nodes, problem.nodes, {**_NODE_DEFAULTS, **form.node_defaults})
 
     offered = problem.measurements

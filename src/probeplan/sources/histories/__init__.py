@@ -13,7 +13,7 @@ from probeplan.errors import InputError, count, did_you_mean, some
 from probeplan.models.account import Readings
 from probeplan.notes import Notes
 from probeplan.sources.files import File, naming
-from probeplan.sources.format import Input
+from probeplan.sources.format import TABLE_OPTIONS, Input
 from probeplan.sources.histories import arrays, gridded, screening
 from probeplan.sources.histories.aligning import align
 from probeplan.sources.histories.bundles import is_bundle, parts_of
@@ -28,6 +28,8 @@ from probeplan.sources.tables.rows import rows_of
 from probeplan.sources.tables.rules import Rule, keep_rows, parse_rule
 
 OPTIONS = ("header", "transpose", "layout", "time", "ignore", "id", "value", "every", "day_first")
+LAYOUT_OPTIONS = (*OPTIONS, *TABLE_OPTIONS, "encoding")
+"""All that say how to read one."""
 
 
 class ReadHistory(NamedTuple):

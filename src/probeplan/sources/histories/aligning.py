@@ -122,7 +122,7 @@ def _times(series: list[Series], options: SourceOptions, notes: Notes, alone: bo
     if all(bad.any() for bad in unread):
         bad = min(unread, key=np.count_nonzero)
         if alone or bad.mean() > 0.5:
-            return _plain_labels(labels)
+            return plain_labels(labels)
         one, row = _locate(series, np.cumsum([0, *(len(one.labels) for one in series)]), int(bad.argmax()))
         raise InputError(
             f"{one.place(row)}: {one.labels[row][:40]!r} is not a time, as the others are. Correct it.", file=one.file
@@ -167,7 +167,7 @@ def _likelier(series: list[Series], readings: list[instants.Instants], matters: 
     return readings[0] if np.array_equal(ranks[0], ranks[1]) and not matters else None
 
 
-def _plain_labels(labels: list[str]) -> _Times:
+def plain_labels(labels: list[str]) -> _Times:
     """Numbers in their order, and other labels as they come. Large numbers are Unix times."""
     numbers = {label: cells.number(label, "," if "," in label else ".") for label in set(labels)}
     if None in numbers.values():
