@@ -7,7 +7,7 @@ import shlex
 from probeplan.spelling import SWITCHES
 
 # Any other flag may be given only once, so advice replaces it.
-_REPEATABLE = ("--where", "--ignore", "--missing", "--root", "--trend")
+_REPEATABLE = ("--where", "--ignore", "--missing", "--root", "--trend", "--quota")
 # Flags that may not go with one that advice adds.
 _DISPLACED = {"--budget": ("--reach", "--max-variance", "--min-chance"), "--objective": ("--method", "--epsilon")}
 

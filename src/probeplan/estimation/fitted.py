@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.estimation.availability import RELIABLE, availability, effective_noise
+from probeplan.estimation.availability import Calendar, availability, effective_noise
 from probeplan.estimation.covariance import Estimate, estimate_covariance, estimation_work
 from probeplan.estimation.factors import Factors, estimate_factors, factors_work
 from probeplan.estimation.trees import gaussian_tree
@@ -18,6 +18,7 @@ from probeplan.models.sampling import Part, even, even_sites, part_of
 
 # A factor model with more nodes than twice this is tried on a sample of this many sites and targets.
 _TRIED = 1250
+_LEFT_BY_A_PLAN = 3.0
 _DEFAULT_NOISE = 0.1  # of a site's standard deviation
 
 
@@ -26,17 +27,17 @@ def fitted_problem(
     estimate: Estimate | Factors,
     tree: bool,
     measurements: Measurements,
-    seasonal: Collection[str] = (),
+    calendar: Calendar,
     seconds: Floats | None = None,
     **parts: Any,
 ) -> Problem:
     """The nodes may outnumber the history's columns. The last ones then have no readings.
 
-    `seasonal` names the stations that run for a part of each year, and `seconds` are the rows' instants.
+    `seconds` are the rows' instants.
     """
     site, own, variance = measurements.node, measurements.noise_variance, estimate.variance
-    is_seasonal = np.array([name in seasonal for name in parts["nodes"].names[: values.shape[1]]])
-    available = np.pad(availability(values, is_seasonal), (0, len(variance) - values.shape[1]), constant_values=1.0)
+    available = availability(values, parts["nodes"].names[: values.shape[1]], calendar)
+    available = np.pad(available, (0, len(variance) - values.shape[1]), constant_values=1.0)
     model: Callable[..., Problem]
     if isinstance(estimate, Factors):
         model = partial(FactorProblem, factors=estimate.factors, residual=estimate.residual)
@@ -46,21 +47,19 @@ def fitted_problem(
             gaussian_tree(estimate.covariance) if tree else partial(CovarianceProblem, covariance=estimate.covariance)
         )
         work = estimation_work(values)
-    refit = partial(_refit, estimate, tree, seasonal) if len(variance) == values.shape[1] else None
+    refit = partial(_refit, estimate, tree, calendar) if len(variance) == values.shape[1] else None
     widening = estimate.widening if isinstance(estimate, Estimate) and estimate.widening is not None else 0.0
     is_assumed = bool(np.allclose(own, _DEFAULT_NOISE**2 * (variance - widening)[site], rtol=1e-6, atol=0))
-    history = History(values, refit, work, own, seconds, is_assumed)
-    noise = (
-        effective_noise(own, _left_by_others(estimate)[site], available[site]) if available.min() < RELIABLE else own
-    )
+    history = History(values, refit, work, own, seconds, is_assumed, calendar.seasonal)
+    noise = effective_noise(own, _left_by_others(estimate)[site], available[site]) if available.min() < 1 else own
     return model(measurements=measurements.changed(noise_variance=noise), history=history, **parts)
 
 
 def _left_by_others(estimate: Estimate | Factors) -> Floats:
-    """Of each site's variance, roughly what a plan leaves: half as much again as all the other sites would."""
+    """Of each site's variance, roughly what a plan leaves: a few times what all the other sites would."""
     if isinstance(estimate, Factors):
         return np.array(1.5 * estimate.residual + 0.05 * estimate.variance)
-    return np.array(1.5 / np.linalg.inv(estimate.covariance + np.diag(1e-3 * estimate.variance)).diagonal())
+    return np.array(_LEFT_BY_A_PLAN / np.linalg.inv(estimate.covariance + np.diag(1e-3 * estimate.variance)).diagonal())
 
 
 def tried_part(problem: Problem, counts: Ints | None = None) -> tuple[Part, Floats]:
@@ -77,12 +76,7 @@ def tried_part(problem: Problem, counts: Ints | None = None) -> tuple[Part, Floa
 
 
 def _refit(
-    whole: Estimate | Factors,
-    tree: bool,
-    seasonal: Collection[str],
-    part: Part,
-    values: Floats,
-    choose_again: bool = True,
+    whole: Estimate | Factors, tree: bool, calendar: Calendar, part: Part, values: Floats, choose_again: bool = True
 ) -> Problem:
     nodes, estimate = part.nodes, whole
     if isinstance(whole, Factors):
@@ -92,5 +86,5 @@ def _refit(
             values, np.column_stack((nodes.x, nodes.y)), None if choose_again else whole.choice
         )
     return fitted_problem(
-        values, estimate, tree, part.measurements, seasonal, nodes=nodes.changed(mean=estimate.mean), rules=part.rules
+        values, estimate, tree, part.measurements, calendar, nodes=nodes.changed(mean=estimate.mean), rules=part.rules
     )

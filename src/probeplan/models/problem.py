@@ -6,7 +6,7 @@ import copy
 import dataclasses
 import html
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
@@ -55,6 +55,8 @@ class History:
     """Each row's instant, if the times are known."""
     is_noise_assumed: bool = False
     """Whether that noise is only the default."""
+    seasonal: Collection[str] = ()
+    """The names of the stations that run for only a part of each year."""
 
 
 class LeftOut(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from probeplan.arrays import Floats, Ints
 from probeplan.objectives.base import BARELY, BetterQuestion, Evaluation, Findings, Target, Words
 from probeplan.objectives.gaussian import GaussianObjective
-from probeplan.objectives.variance_doubts import about_no_change, about_repeats, repeating_sites
+from probeplan.objectives.variance_doubts import about_no_change, about_repeats, about_the_off_season, repeating_sites
 
 _TARGETS_LISTED, _TIED_DIGITS = 20, 12
 # Each site that is tried for repeating another takes one inference. A pair of repeats may well be meant.
@@ -75,6 +75,8 @@ class VarianceObjective(GaussianObjective):
     def better_question(self, counts: Ints, before: Evaluation, after: Evaluation) -> BetterQuestion | None:
         nodes, offered, is_worst = self.problem.nodes, self.problem.measurements, self.judged_by == "worst"
         assert before.by_node is not None and after.by_node is not None
+        if question := about_the_off_season(self.problem, counts):
+            return question
         most = min(_SITES_TRIED, int(_DOUBTING_NANOSECONDS / self.work(offered.installed, 0)))
         if most >= _FEWEST_REPEATS:
             known = before.by_node - nodes.subgrid_variance

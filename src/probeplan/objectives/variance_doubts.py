@@ -13,6 +13,7 @@ from probeplan.objectives.base import BetterQuestion
 # One site repeats another if knowing that one leaves it less than this share of its variance, and of its own noise's.
 _REPEATED = 0.15
 _MOST_SITES_AT_ONCE = 500
+_YEAR_ROUND_SHARE = 1 / 3
 _BASINS = ["--objective", "basins"]
 _TYPICAL_CORRELATION, _TYPICAL_RANGES_ACROSS = "0.8", 4
 _MOST_NODES_FOR_A_RANGE = 5000  # past this, planning with one is slow
@@ -36,6 +37,26 @@ def repeating_sites(inference: GaussianInference, counts: Ints, before: Floats, 
         if ((left < level) & (new != site)).any():
             repeating.append(site)
     return np.array(repeating, dtype=np.int64), len(tried)
+
+
+def about_the_off_season(problem: Problem, counts: Ints) -> BetterQuestion | None:
+    """If every site of a plan is seasonal, and some targets run all year."""
+    if problem.history is None or not (seasonal := problem.history.seasonal):
+        return None
+    nodes, offered, is_measured = problem.nodes, problem.measurements, problem.is_measured(counts)
+    all_year = np.array([name not in seasonal for name in nodes.names])
+    able = int((all_year & problem.is_measured(offered.most)).sum())
+    if not is_measured.any() or (is_measured & all_year).any() or not (nodes.target & all_year).any() or not able:
+        return None
+    sites = int(is_measured.sum())
+    stranded = some(nodes.names[i] for i in np.flatnonzero(nodes.target & all_year))
+    reason = f"Every site in this plan is seasonal, so out of season nothing is left to stand in for {stranded}."
+    if sites == 1:
+        return BetterQuestion(
+            f"{reason} Choose among those that run all year.", (("--candidate", "season=year-round"),)
+        )
+    wanted = int(np.clip(round(_YEAR_ROUND_SHARE * sites), 1, able))
+    return BetterQuestion(f"{reason} A quota keeps some that run all year.", (("--quota", f"season={wanted}:"),))
 
 
 def about_repeats(problem: Problem, sites: Ints, is_worst: bool) -> BetterQuestion:

@@ -8,10 +8,10 @@ from statistics import median
 import numpy as np
 
 from probeplan.arrays import Ints
+from probeplan.estimation.closures import closures
 from probeplan.estimation.fitted import tried_part
 from probeplan.estimation.held_out import FEWEST_ROWS, Errors, HeldOut, Rebuilder, split
 from probeplan.objectives import Objective
-from probeplan.planning.closures import closures
 from probeplan.planning.planner import Planner
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.numbers import number

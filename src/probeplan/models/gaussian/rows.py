@@ -87,9 +87,8 @@ def solver_of(inference: GaussianInference, sites: Ints, noise: Floats, for_node
 
 
 def fits_a_solver(inference: GaussianInference, sites: int) -> bool:
-    return (sites <= _MOST_SITES and sites * len(inference.prior) <= _MOST_COVARIANCES) or not (
-        inference.large or inference.is_polytree
-    )
+    has_a_matrix = not (inference.large or inference.is_polytree)
+    return has_a_matrix or (sites <= _MOST_SITES and sites * len(inference.prior) <= _MOST_COVARIANCES)
 
 
 def row_by_row(inference: GaussianInference, sites: Ints, noise: Floats, rows: Floats) -> tuple[Floats, Floats]:

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from functools import partial
 
 import numpy as np
 
-from probeplan.arrays import Bools, Floats
+from probeplan.arrays import Floats
 from probeplan.deadline import current
 from probeplan.errors import InputError, some
-from probeplan.estimation.availability import RELIABLE, availability
 from probeplan.estimation.columns import Columns, columns_of
 from probeplan.estimation.covariance import Estimate, estimate_covariance, extended
 from probeplan.estimation.factors import Factors, estimate_factors, wants_factors
 from probeplan.estimation.fitted import fitted_problem
-from probeplan.estimation.seasons import seasons, stretch_of
 from probeplan.limits import MAX_DENSE_NODES
 from probeplan.models import Problem
 from probeplan.models.account import Readings
@@ -24,6 +21,7 @@ from probeplan.sources import histories
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import TABLE_OPTIONS, Format, Input
 from probeplan.sources.histories import describing, screening
+from probeplan.sources.histories.attendance import calendar_of
 
 _FEWEST_READINGS = 3
 _MODELS = ("covariance", "factors", "tree")
@@ -65,18 +63,14 @@ def _read(given: Input) -> Problem:
     if isinstance(estimate, Estimate) and estimate.widening is not None:  # a sensor is no noisier for that doubt
         variance = variance - estimate.widening
         notes.assumptions.append("A relative noise is a share of a site's spread before that widening.")
-    seasonal = seasons(values, usable.seconds)
-    _note_seasonal_stations(names, seasonal, notes)
-    _note_failing_stations(names, availability(values, np.isin(np.arange(len(names)), list(seasonal))), notes)
+    calendar = calendar_of(usable, given.attributes, notes)
     values.setflags(write=False)
     return given.finish(
         BareModel(
             names=every,
             summary=describing.summary(usable, gaps, history.noun),
             readings=usable,
-            build=partial(
-                fitted_problem, values, estimate, tree, seasonal={names[k] for k in seasonal}, seconds=usable.seconds
-            ),
+            build=partial(fitted_problem, values, estimate, tree, calendar=calendar, seconds=usable.seconds),
             prior_variance=variance,
             mean=estimate.mean,
             position=position,
@@ -97,29 +91,6 @@ def _with_new_places(estimate: Estimate | Factors, points: Floats, new: list[str
         "spatial model of the other sites. No held-out rows can test that, so there is no forecast."
     )
     return wider
-
-
-def _note_seasonal_stations(names: list[str], seasonal: dict[int, Bools], notes: Notes) -> None:
-    if not seasonal:
-        return
-    usual = np.array(Counter(tuple(season.tolist()) for season in seasonal.values()).most_common(1)[0][0])
-    mostly = "mostly " * any((season != usual).any() for season in seasonal.values())
-    notes.assumptions.append(
-        f"{len(seasonal):,} of the {len(names):,} stations {'are' if len(seasonal) > 1 else 'is'} seasonal, "
-        f"{mostly}running {stretch_of(usual)}: {some(names[k] for k in seasonal)}. Gaps out of season are not held "
-        "against a station."
-    )
-
-
-def _note_failing_stations(names: list[str], available: Floats, notes: Notes) -> None:
-    failing = np.argsort(available, kind="stable")[: int((available < RELIABLE).sum())].tolist()
-    if failing:
-        listed = some(f"{names[k]} ({available[k].round(2) * (available[k] > 0.01):.0%})" for k in failing)
-        notes.assumptions.append(
-            "Stations that have lately missed many readings count for less, as noisier ones: "
-            + listed.replace("'", "")
-            + "."
-        )
 
 
 def _usable(history: Readings, notes: Notes) -> tuple[Readings, Columns]:
