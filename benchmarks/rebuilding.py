@@ -1,5 +1,6 @@
 """Rebuilding later rows from the kept stations: how true the intervals are, and how it compares with PySensors."""
 
+import sys
 import warnings
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas
 import pysensors
 import scipy.linalg
-from measure import DATA, ratio, seconds, table, timed
+from measure import DATA, process, ratio, seconds, table, timed
 
 import probeplan
 from probeplan.estimation.calibrating import SDS_THAT_COVER
@@ -123,20 +124,24 @@ def _by_site(model, later, sites):
     return np.nanmean(squares[:, later.count() >= FEWEST_READINGS], axis=0)
 
 
-def speed():
-    warnings.simplefilter("ignore")
-    rng, rows = np.random.default_rng(0), []
+def _one_run(kept, length):
+    rng, names = np.random.default_rng(0), [f"s{k}" for k in range(500)]
     places = rng.random((500, 2))
     root = np.linalg.cholesky(np.exp(-np.linalg.norm(places[:, None] - places, axis=2) / 0.3) + 0.05 * np.eye(500))
-    names = [f"s{k}" for k in range(500)]
     model = probeplan.load(pandas.DataFrame(rng.normal(size=(1000, 500)) @ root.T, columns=names), "readings")
-    _, calibrating = timed(partial(probeplan.rebuild, model, np.zeros((1, 500))), 1)
+    values = rng.normal(size=(length, kept)) @ root[:kept, :kept].T
+    values[rng.random(values.shape) < 0.05] = np.nan
+    frame = pandas.DataFrame(values, pandas.date_range("2020", periods=length, freq="h"), names[:kept])
+    print(timed(partial(probeplan.rebuild, model, frame), 1)[1])
+
+
+def speed():
+    rows = []
     for kept in (50, 500):
-        times = []
-        for length in (8760, 87_600):
-            values = rng.normal(size=(length, 500)) @ root[:kept].T
-            values[rng.random(values.shape) < 0.05] = np.nan
-            frame = pandas.DataFrame(values, pandas.date_range("2020", periods=length, freq="h"), names[:kept])
-            times.append(timed(partial(probeplan.rebuild, model, frame))[1])
-        rows.append([kept, seconds(calibrating), *map(seconds, times), ratio(times[1] / times[0])])
-    return table(["Sites read", "Calibrating, once", "A year", "Ten years", "Ratio"], rows)
+        times = [float(process(__file__, kept, length)[0]) for length in (8760, 87_600)]
+        rows.append([kept, *map(seconds, times), ratio(times[1] / times[0])])
+    return table(["Sites read", "A year", "Ten years", "Ratio"], rows)
+
+
+if __name__ == "__main__":
+    _one_run(*map(int, sys.argv[1:]))

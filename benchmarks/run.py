@@ -1,4 +1,4 @@
-"""Runs every benchmark, and writes docs/benchmarks.md. Takes about half an hour on two cores."""
+"""Runs every benchmark, and writes docs/benchmarks.md. Takes about an hour on two cores."""
 
 import os
 import platform
@@ -17,6 +17,7 @@ import histories
 import large_proofs
 import maps
 import proofs
+import rebuilding
 from measure import DATA, ROOT
 
 import probeplan
@@ -69,6 +70,9 @@ def main():
         "reading": at_scale.reading(),
         "grid": grid_scheme.grid(),
         "histories": histories.tables() if DATA.is_dir() else absent,
+        "intervals": rebuilding.intervals() if DATA.is_dir() else absent,
+        "against_qr": rebuilding.against_qr() if DATA.is_dir() else absent,
+        "rebuilding_speed": rebuilding.speed(),
         "gaps": proofs.default_gaps() if DATA.is_dir() else absent,
         "gaps_against_time": proofs.gaps_against_time() if DATA.is_dir() else absent,
     }

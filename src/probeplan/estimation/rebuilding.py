@@ -16,10 +16,11 @@ from probeplan.models.sampling import even
 
 _COMPARED_SITES = 600  # of more, an even sample shows how far each row is from the mean
 _ROWS_A_SPELL, _MOST_SPELLS, _MOST_SUSPECTS = 20, 24, 5
+_ROWS_A_BLOCK = 500
 _MEDIAN_SIZE = 0.6745  # of a standard normal variable
 # A spell's typical misfit must be so many times the expected. Short spells need more, as chance can do more to them.
 _ALARM, _ALARM_FOR_CHANCE = 3.0, 6.0
-_ALARM_FOR_ALL = 3.0
+_ALARM_FOR_ALL, _ONE_SIDED = 3.0, 0.9
 
 
 class Suspect(NamedTuple):
@@ -61,8 +62,9 @@ def estimates(problem: AnyGaussian, calibration: Calibration | None, sites: Ints
     if calibration:
         sd *= calibration.row_scale(readings, fit.distance)[:, None]
         sd *= calibration.site_scale
-    is_read = ~np.isnan(values)
-    mean[:, sites], sd[:, sites] = np.where(is_read, values, mean[:, sites]), np.where(is_read, 0.0, sd[:, sites])
+    for start in range(0, len(values), _ROWS_A_BLOCK):
+        row, column = np.nonzero(~np.isnan(values[start : start + _ROWS_A_BLOCK]))
+        mean[start + row, sites[column]], sd[start + row, sites[column]] = values[start + row, column], 0.0
 
     # A site that has gone wrong makes its neighbours look wrong too, so each suspect is left out before the next.
     suspects: list[Suspect] = []
@@ -76,26 +78,32 @@ def estimates(problem: AnyGaussian, calibration: Calibration | None, sites: Ints
 def _worst_suspect(fit: Posteriors, calibration: Calibration | None, sites: Ints) -> Suspect | None:
     if len(sites) < 2:
         return None
-    readings, misfit = (~np.isnan(fit.misfit)).sum(axis=1)[:, None], fit.misfit
-    if calibration:  # a lively row excuses a misfit, but not one that only the misfit makes lively
-        by_others = (fit.distance[:, None] - np.nan_to_num(misfit) ** 2).clip(0)
-        scale = calibration.row_scale((readings - 1).clip(0), by_others)
-        misfit = misfit / (np.maximum(scale, calibration.scale.min()) * calibration.site_scale[sites])
-    spells = np.array_split(np.arange(len(misfit)), int(np.clip(len(misfit) // _ROWS_A_SPELL, 1, _MOST_SPELLS)))
-    sizes, alarms = np.zeros((2, len(spells), len(sites)))
+    rows, every = np.arange(len(fit.misfit)), np.arange(len(sites))
+    spells = np.array_split(rows, int(np.clip(len(rows) // _ROWS_A_SPELL, 1, _MOST_SPELLS)))
+    sizes, counts, highs = np.zeros((3, len(spells), len(sites)))
     for at, spell in enumerate(spells):
-        count = (~np.isnan(misfit[spell])).sum(axis=0)
-        in_order = np.sort(np.abs(misfit[spell]), axis=0)
-        sizes[at] = np.nan_to_num(in_order[((count - 1) // 2).clip(0), np.arange(len(sites))]) / _MEDIAN_SIZE
-        alarms[at] = _ALARM + _ALARM_FOR_CHANCE / np.sqrt(count.clip(1))
-    if (excess := sizes / alarms).max() <= 1:
+        misfit = _scaled_misfit(fit, spell, calibration, sites)
+        counts[at], highs[at] = (~np.isnan(misfit)).sum(axis=0), (misfit > 0).sum(axis=0)
+        middle = ((counts[at].astype(np.int64) - 1) // 2).clip(0)
+        sizes[at] = np.nan_to_num(np.sort(np.abs(misfit), axis=0)[middle, every]) / _MEDIAN_SIZE
+    excess = sizes / (_ALARM + _ALARM_FOR_CHANCE / np.sqrt(counts.clip(1)))
+    if excess.max() <= 1:
         return None
     site = int(excess.max(axis=0).argmax())
     wrong = np.flatnonzero(excess[:, site] > 1)
-    own = np.concatenate([misfit[spells[at], site] for at in wrong])
-    high = float((own[~np.isnan(own)] > 0).mean())
-    sign = 1 if high > 0.9 else -1 if high < 0.1 else 0
+    high = highs[wrong, site].sum() / counts[wrong, site].sum()
+    sign = 1 if high > _ONE_SIDED else -1 if high < 1 - _ONE_SIDED else 0
     return Suspect(site, int(spells[wrong[0]][0]), int(spells[wrong[-1]][-1]), float(sizes[wrong, site].mean()), sign)
+
+
+def _scaled_misfit(fit: Posteriors, rows: Ints, calibration: Calibration | None, sites: Ints) -> Floats:
+    """A lively row excuses a misfit, but not a row that only the misfit makes lively."""
+    misfit = fit.misfit[rows]
+    if calibration is None:
+        return misfit
+    others = ((~np.isnan(misfit)).sum(axis=1) - 1).clip(0)
+    scale = calibration.row_scale(others[:, None], (fit.distance[rows, None] - np.nan_to_num(misfit) ** 2).clip(0))
+    return np.asarray(misfit / (np.maximum(scale, calibration.scale.min()) * calibration.site_scale[sites]))
 
 
 def _strangeness(fit: Posteriors, calibration: Calibration | None) -> float | None:

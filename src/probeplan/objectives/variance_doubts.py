@@ -13,7 +13,7 @@ from probeplan.objectives.base import BetterQuestion
 # One site repeats another if knowing that one leaves it less than this share of its variance, and of its own noise's.
 _REPEATED = 0.15
 _MOST_SITES_AT_ONCE = 500
-_YEAR_ROUND_SHARE = 1 / 3
+_YEAR_ROUND_SHARE, _ENOUGH_YEAR_ROUND = 1 / 3, 2
 _BASINS = ["--objective", "basins"]
 _TYPICAL_CORRELATION, _TYPICAL_RANGES_ACROSS = "0.8", 4
 _MOST_NODES_FOR_A_RANGE = 5000  # past this, planning with one is slow
@@ -40,22 +40,23 @@ def repeating_sites(inference: GaussianInference, counts: Ints, before: Floats, 
 
 
 def about_the_off_season(problem: Problem, counts: Ints) -> BetterQuestion | None:
-    """If every site of a plan is seasonal, and some targets run all year."""
+    """If nearly every site of a plan is seasonal, and it leaves out targets that run all year."""
     if problem.history is None or not (seasonal := problem.history.seasonal):
         return None
-    nodes, offered, is_measured = problem.nodes, problem.measurements, problem.is_measured(counts)
-    all_year = np.array([name not in seasonal for name in nodes.names])
-    able = int((all_year & problem.is_measured(offered.most)).sum())
-    if not is_measured.any() or (is_measured & all_year).any() or not (nodes.target & all_year).any() or not able:
+    nodes, is_measured = problem.nodes, problem.is_measured(counts)
+    all_year, sites = np.array([name not in seasonal for name in nodes.names]), int(is_measured.sum())
+    able, kept = (int((all_year & own).sum()) for own in (problem.is_measured(problem.measurements.most), is_measured))
+    wanted = min(max(1, round(_YEAR_ROUND_SHARE * sites)), able, sites)
+    if kept >= min(wanted, _ENOUGH_YEAR_ROUND) or not (stranded := nodes.target & all_year & ~is_measured).any():
         return None
-    sites = int(is_measured.sum())
-    stranded = some(nodes.names[i] for i in np.flatnonzero(nodes.target & all_year))
-    reason = f"Every site in this plan is seasonal, so out of season nothing is left to stand in for {stranded}."
+    reason = (
+        f"Every site in this plan{' but one' * kept} is seasonal, so out of season {'little' if kept else 'nothing'} "
+        f"is left to stand in for {some(nodes.names[i] for i in np.flatnonzero(stranded))}."
+    )
     if sites == 1:
         return BetterQuestion(
             f"{reason} Choose among those that run all year.", (("--candidate", "season=year-round"),)
         )
-    wanted = int(np.clip(round(_YEAR_ROUND_SHARE * sites), 1, able))
     return BetterQuestion(f"{reason} A quota keeps some that run all year.", (("--quota", f"season={wanted}:"),))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from statistics import median
 
@@ -71,7 +72,12 @@ def checked(task: Task, answer: Answer) -> Answer:
     has_readings = ~np.isnan(values).all(axis=1)
     seconds = None if history.seconds is None else history.seconds[has_readings][len(training) :]
     closed, series = closures(problem, answer.counts, earlier, answer.counts[part.measurement], later, seconds)
-    return replace(warned(*_warnings(check, task.objective)), held_out=check, closed=closed, hardest_series=series)
+    return replace(
+        warned(*_warnings(check, task.objective, history.seasonal)),
+        held_out=check,
+        closed=closed,
+        hardest_series=series,
+    )
 
 
 def _median(errors: list[Errors]) -> Errors:
@@ -90,7 +96,7 @@ def _random_plan(choices: Choices, budget: float, rng: np.random.Generator) -> I
     return choices.repaired(counts, budget)
 
 
-def _warnings(check: HeldOut, objective: Objective) -> list[str]:
+def _warnings(check: HeldOut, objective: Objective, seasonal: Collection[str]) -> list[str]:
     claimed, observed, warnings = check.claimed, check.observed, []
     if observed.mean > _TYPICAL_ALARM * claimed.mean or observed.worst > _WORST_ALARM * claimed.worst:
         warnings.append(
@@ -105,7 +111,7 @@ def _warnings(check: HeldOut, objective: Objective) -> list[str]:
             f"On the held-out rows, random sites did better than the chosen ones ({number(theirs)} against "
             f"{number(ours)}), so the history says little about which are best."
         )
-    if check.available < 0.5:
+    if check.available < 0.5 and not any(site in seasonal for site in check.sites):
         warnings.append(
             f"The sites chosen for the check have only {check.available:.0%} of their later readings. "
             "If some stations have closed, mark them forbidden with --sites."

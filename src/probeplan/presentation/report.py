@@ -131,7 +131,7 @@ def _closed_sites(result: Answer) -> list[str]:
     parts = ["<h2>The sites that are left out</h2>", paragraph(wording.closed_note(result), "note"), table]
     if series := result.hardest_series:
         caption = "The hardest of them, in the held-out rows. The nearer the two lines, the less is lost by closing it."
-        draw = partial(draw_series, series, result.problem.setting.unit)
+        draw = partial(draw_series, series, result.problem)
         size = (11, 0.5 + 1.9 * len(series))
         parts += [paragraph(caption, "note"), figure(size, len(series), draw, "Real and rebuilt series", stacked=True)]
     return parts

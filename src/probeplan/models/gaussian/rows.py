@@ -18,6 +18,7 @@ from probeplan.models.gaussian.inference import GaussianInference
 
 _TRACE = 1e-12  # of a site's variance, as noise, so that exact readings may repeat each other
 _WELL_CONDITIONED = 1e7
+_CELLS_A_BLOCK = 2_000_000  # so that the work in hand stays small, however many rows there are
 _MOST_SITES, _MOST_COVARIANCES = 2500, 60_000_000
 
 
@@ -47,6 +48,15 @@ class RowSolver:
 
     def posteriors(self, rows: Floats) -> Posteriors:
         """The rows are of shifts from the mean, with NaN in the gaps."""
+        nodes = np.empty((2, len(rows), len(self._prior)))
+        found = Posteriors(nodes[0], nodes[1], np.empty(rows.shape), np.empty(len(rows)))
+        step = 1 + _CELLS_A_BLOCK // max(1, *self._cross.shape)
+        for start in range(0, len(rows), step):
+            for whole, part in zip(found, self._of_a_block(rows[start : start + step]), strict=True):
+                whole[start : start + step] = part
+        return found
+
+    def _of_a_block(self, rows: Floats) -> Posteriors:
         seen, variance = ~np.isnan(rows), np.empty((len(rows), len(self._prior)))
         scores = np.where(seen, rows / self._sd, 0.0)
         # The weights are the precision of a row's own readings times their values. All else follows from them.

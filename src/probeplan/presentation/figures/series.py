@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from probeplan.estimation.held_out import RebuiltSeries
+from probeplan.models import Problem
+from probeplan.output import printable
 from probeplan.presentation.figures import BLUE, GREY
 
 _MOST_ROWS = 150  # more cannot be told apart
 
 
-def draw_series(series: Sequence[RebuiltSeries], unit: str, axes: Sequence[Any]) -> None:
+def draw_series(series: Sequence[RebuiltSeries], problem: Problem, axes: Sequence[Any]) -> None:
     """An axis each, with the latest rows in which its site has readings."""
     dates: Any = import_module("matplotlib.dates")
 
@@ -24,11 +26,13 @@ def draw_series(series: Sequence[RebuiltSeries], unit: str, axes: Sequence[Any])
         when = (1 + np.arange(len(real)) if seconds is None else seconds.astype("datetime64[s]"))[rows]
         ax.plot(when, real[rows], color=GREY, linewidth=1, marker="o", markersize=3, label="What was read")
         ax.plot(when, rebuilt[rows], color=BLUE, linewidth=1.5, label="Rebuilt without it")
-        ax.set_title(name[:60], loc="left", fontsize=11, parse_math=False)
-        ax.set_ylabel(unit, parse_math=False)
+        label = problem.setting.label(problem.nodes.index[name])
+        ax.set_title(printable(f"{name} ({label})" if label else name)[:60], loc="left", fontsize=11, parse_math=False)
+        ax.set_ylabel(printable(problem.setting.unit), parse_math=False)
         ax.spines[["top", "right"]].set_visible(False)
         if seconds is not None:
-            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
+            ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
+            ax.xaxis.set_major_formatter(dates.AutoDateFormatter(locator))
     if series[-1].seconds is None:
         axes[-1].set_xlabel("Held-out row")
     axes[0].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.95))
