@@ -43,11 +43,12 @@ def test_the_page_has_every_part(run, tmp_path, write):
         "Greedy choice",
         "Best substitute",
         "Random sites",
+        "Real and rebuilt series",
         "jointly Gaussian",
         "probeplan plan ",
     ):
         assert part in html
-    assert html.count("<svg") == 2 and not re.search("https?:", html)
+    assert html.count("<svg") == 3 and not re.search("https?:", html)
 
 
 def test_names_are_escaped(run, tmp_path, hostile):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from probeplan.cli import advice
 from probeplan.cli.terminal import notice, say, show_table
 from probeplan.errors import count, some
 from probeplan.models import Problem
-from probeplan.planning.rebuilding import Rebuilt
 from probeplan.planning.results import Curve, Result, Score, Update
 from probeplan.presentation import numbers, reading, tables, wording
 from probeplan.presentation.checklist import HEADER, checklist
+
+if TYPE_CHECKING:  # SciPy is slow to import
+    from probeplan.planning.rebuilding import Rebuilt
 
 _BAR_WIDTH = 28
 _POSTERIOR_ROWS, _STEPS, _IGNORED_LISTED = 40, 20, 60

@@ -9,7 +9,6 @@ from statistics import median
 import numpy as np
 
 from probeplan.arrays import Ints
-from probeplan.estimation.closures import closures
 from probeplan.estimation.fitted import tried_part
 from probeplan.estimation.held_out import FEWEST_ROWS, Errors, HeldOut, Rebuilder, split
 from probeplan.objectives import Objective
@@ -28,6 +27,8 @@ _NO_TIME = "No time was left to check the plan on held-out rows."
 
 
 def checked(task: Task, answer: Answer) -> Answer:
+    from probeplan.estimation.closures import closures  # SciPy is slow to import
+
     def warned(*warnings: str) -> Answer:
         return replace(answer, warnings=(*answer.warnings, *warnings))
 

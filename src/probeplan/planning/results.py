@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from probeplan.documenting import with_field_docs
@@ -270,11 +269,12 @@ class Score(float):
         """The number alone."""
         return float(self)
 
-    @cached_property
+    @property
     def forecast(self) -> Forecast | None:
         """For a history, the errors to expect on new readings. It is worked out when first asked for."""
-        forecasting = vars(self).pop("_forecasting", None)
-        return forecasting() if forecasting else None
+        if forecasting := vars(self).pop("_forecasting", None):
+            vars(self)["forecast"] = forecasting()
+        return vars(self).get("forecast")
 
     def to_dict(self) -> dict[str, Any]:
         """The document that the command prints as JSON.

@@ -7,10 +7,14 @@ preorder. A subtree is some whole runs and two ends, so its exact sums then need
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
 from probeplan.deadline import current
+from probeplan.host import thread_count
 from probeplan.models.gaussian.preorder import preorder_of
 from probeplan.models.gaussian.variogram import Variogram
 from probeplan.models.links import Links
@@ -49,25 +53,32 @@ class FadingSums:
 
         Two paths meet at the lowest node that any amount between them joins. Both arrays are indexed from 1.
         """
+        runs = range(-(-len(self._sd) // self.run))
+        meeting, by_run = np.zeros(len(self._sd) + 1), np.zeros((len(runs) + 1, len(self._sd)))
+        with ThreadPoolExecutor(thread_count()) as pool:
+            for own in pool.map(partial(self._visit_run, joins, by_run), runs):
+                meeting += own
+        return meeting, by_run
+
+    def _visit_run(self, joins: Ints, by_run: Floats, run: int) -> Floats:
+        """The pairs whose first amount is in one run. No other run touches the same entries of `by_run`."""
         sd, points, count = self._sd, self._points, len(self._sd)
-        starts = np.arange(0, count, self.run)
-        meeting, by_run = np.zeros(count + 1), np.zeros((len(starts) + 1, count))
-        for low in range(0, count, self._block):
-            high, run = min(count, low + self._block), low // self.run
-            rows = np.arange(low, high)
+        starts, meeting = np.arange(run * self.run, count, self.run), np.zeros(count + 1)
+        for low in range(run * self.run, min(count, (run + 1) * self.run), self._block):
+            rows = np.arange(low, high := min(count, low + self._block))
             terms = fading(points[low:high], points[low:], self._reach)
             terms[:, : len(rows)] = np.triu(terms[:, : len(rows)], 1)
-            by_run[1 + run, low:] += sd[low:high] @ terms
+            by_run[1 + run, low:] += np.einsum("i,ij->j", sd[low:high], terms)
             by_run[1 + run, low:high] += sd[low:high]
             terms *= sd[low:]
-            by_run[1 + run :, low:high] += np.add.reduceat(terms, (starts[run:] - low).clip(0), axis=1).T
+            by_run[1 + run :, low:high] += np.add.reduceat(terms, (starts - low).clip(0), axis=1).T
+            # Past the block, the meeting place changes only where the lowest node that is joined does.
             drops = high + np.flatnonzero(np.diff(np.minimum.accumulate(joins[high:]), prepend=-1))
             steps = np.append(rows, drops)
             lowest = np.minimum.accumulate(np.where(steps > rows[:, None], joins[steps], count), axis=1)
-            np.add.at(
-                meeting, lowest.ravel(), (sd[low:high, None] * np.add.reduceat(terms, steps - low, axis=1)).ravel()
-            )
-        return meeting, by_run
+            sums = sd[low:high, None] * np.add.reduceat(terms, steps - low, axis=1)
+            np.add.at(meeting, lowest.ravel(), sums.ravel())
+        return meeting
 
     def with_flow(self, node: int) -> Floats:
         """Each amount's sum over the amounts above a node."""

@@ -95,7 +95,8 @@ class LargeFlowSearch(LargeSearch):
         return max(simple, super()._least_cost(allowed, counts))
 
     def _simple_bound(self, budget: float, counts: Ints) -> float:
-        along = [self._along(plan, budget) for plan in (self._choices.base, counts)]
+        plans = (self._choices.base, counts)[: 1 if self._deadline.expired() else 2]
+        along = [self._along(plan, budget) for plan in plans]
         return max(self._tree.within(budget).bound or 0.0, *along)
 
     def _along(self, counts: Ints, budget: float) -> float:
