@@ -269,3 +269,67 @@ def test_a_plan_of_ones_own_gets_a_forecast_that_holds(network, run, write):
     command = ["score", write(stations(60).to_csv()), "--from", "readings", "--measure", "S0"]
     assert "On new readings, expect" in run(*command).out and run(*command, "--json").json["forecast"]["unmeasured"] > 0
     assert probeplan.score(probeplan.from_covariance(np.eye(2)), []).forecast is None
+
+
+@pytest.mark.parametrize(
+    ("rows", "spoilt", "said"),
+    [
+        (slice(40, 41), 500.0, "At 2010-02-10, its reading is too high"),
+        (slice(114, 120), np.arange(80.0, 86), "Between 2010-04-25 and 2010-04-30, its readings are too high"),
+        (slice(50, 120), 55.0, "From 2010-02-20 to 2010-04-30, it repeats one value"),
+    ],
+)
+def test_so_is_a_wild_reading_a_short_run_and_a_stuck_sensor(network, rows, spoilt, said):
+    later = stations(120, seed=1)[KEPT]
+    later.iloc[rows, 2] = spoilt
+    (warning,) = probeplan.rebuild(network, later).warnings
+    assert warning.startswith("'S5' no longer fits") and said in warning
+
+
+def test_a_plan_warns_of_its_own_faulty_and_stopped_stations():
+    history = stations(300)
+    history.iloc[250:262, 5] -= 25
+    history.iloc[200:, 8] = np.nan
+    sites = pandas.DataFrame({"site": KEPT, "status": "required"})
+    said = " ".join(probeplan.plan(probeplan.load(history, "readings", sites=sites), 6).warnings)
+    assert "The plan keeps 'S5'" in said and "2000-09-07 and 2000-09-18, its readings are too low" in said
+    assert "stopped: 'S8', last read on 2000-07-18" in said
+
+
+def test_a_grids_cells_go_by_their_places_however_it_was_saved():
+    axes = {"time": pandas.date_range("2020-01-01", periods=90), "lat": [1.0, 2, 3, 4], "lon": [1.0, 2, 3, 359]}
+    cube = xarray.DataArray(stations(90).to_numpy().reshape(90, 4, 4), axes, name="heat")
+    problem, later = probeplan.load(cube[:80]), cube[80:].where((cube.lat == 1) | (cube.lon == 359))
+    expected = probeplan.rebuild(problem, later).mean
+    for saved in (later.transpose("time", "lon", "lat"), later.assign_coords(lon=[1.0, 2, 3, -1]), later[:, ::-1]):
+        assert probeplan.rebuild(problem, saved).mean == pytest.approx(expected)
+    assert probeplan.rebuild(problem, later.isel(time=0)).mean == pytest.approx(expected[:1])
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("long.csv", "date,station,tmax\n2010-01-01,S0,51.5\n2010-01-01,S3,54.5\n"),
+        ("list.csv", "station,value\nS0,51.5\nS3,54.5\n"),
+        ("turned.csv", "station,2010-01-01\nS0,51.5\nS3,54.5\n"),
+        ("units.csv", "date,S0 (ppb),S3 (ppb)\n2010-01-01,51.5,54.5\n"),
+        ("traits.csv", "trait,S0,S3\nmass,51.5,54.5\n"),
+    ],
+)
+def test_one_time_is_enough_in_any_layout(network, write, name, text):
+    expected = probeplan.rebuild(network, {"S0": 51.5, "S3": 54.5}).mean
+    assert expected[0, [0, 3]].tolist() == [51.5, 54.5]
+    assert probeplan.rebuild(network, write(text, name)).mean == pytest.approx(expected)
+    assert probeplan.rebuild(network, pandas.Series({"S3": 54.5, "S0": 51.5})).mean == pytest.approx(expected)
+
+
+def test_one_station_is_enough(network, write):
+    later = stations(4, seed=1).S3
+    file = write(later.rename("value").to_csv(), "S3.csv")
+    assert probeplan.rebuild(network, file).mean == pytest.approx(probeplan.rebuild(network, later).mean)
+
+
+def test_a_rivers_own_records_can_be_rebuilt(examples):
+    river = probeplan.load(examples / "river.csv", records=examples / "river_flows.csv")
+    found = probeplan.rebuild(river, examples / "river_flows.csv")
+    assert found.mean.shape == (120, 90) and (found.sd == 0).any(axis=0).sum() == 8

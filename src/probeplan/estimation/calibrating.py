@@ -31,6 +31,7 @@ _NOISE_SHARES = (1.0, 0.1, 0.01, 1e-4)
 _STEADINESSES = (30.0, 12.0, 5.0, 2.0, 0.8)
 _WORTH_HAVING = 0.01  # a change from the plain model must lower the errors, or narrow the intervals, by this share
 _SITE_SHARE, _SITE_READINGS = 0.7, 40  # how far a site's own scale is believed, and the readings that halve that
+_RARE, _OUTLIER_MARGIN, _LEAST_OUTLIER = 0.9995, 2.5, 8.0
 _NEAR_THE_FLOOR = 0.25  # standard deviations
 _KNOWN: WeakKeyDictionary[History, Calibration | None] = WeakKeyDictionary()
 
@@ -149,4 +150,5 @@ def _fitted(trials: list[_Trial], noise: Floats, tried: Ints) -> Calibration:
     scale = np.array([np.nanquantile(scores[size == one], COVERED) for one in sizes]).clip(1e-6) / SDS_THAT_COVER
     typical = np.array([max(1, round(float(readings[size == one].mean()))) for one in sizes])
     typical, first = np.unique(typical, return_index=True)
-    return replace(found, readings=typical, scale=scale[first])
+    rare = float(np.nanquantile(scores / scale[sizes.searchsorted(size), None], _RARE))
+    return replace(found, readings=typical, scale=scale[first], outlier=max(_LEAST_OUTLIER, _OUTLIER_MARGIN * rare))

@@ -18,6 +18,7 @@ from probeplan.models.sampling import Part, even, even_sites, part_of
 
 # A factor model with more nodes than twice this is tried on a sample of this many sites and targets.
 _TRIED = 1250
+_STOPPED = 0.05  # of its recent readings
 _LEFT_BY_A_PLAN = 3.0
 _DEFAULT_NOISE = 0.1  # of a site's standard deviation
 
@@ -50,7 +51,8 @@ def fitted_problem(
     refit = partial(_refit, estimate, tree, calendar) if len(variance) == values.shape[1] else None
     widening = estimate.widening if isinstance(estimate, Estimate) and estimate.widening is not None else 0.0
     is_assumed = bool(np.allclose(own, _DEFAULT_NOISE**2 * (variance - widening)[site], rtol=1e-6, atol=0))
-    history = History(values, refit, work, own, seconds, is_assumed, calendar.seasonal)
+    stopped = {parts["nodes"].names[k] for k in np.flatnonzero(available < _STOPPED).tolist()}
+    history = History(values, refit, work, own, seconds, is_assumed, calendar.seasonal, stopped)
     noise = effective_noise(own, _left_by_others(estimate)[site], available[site]) if available.min() < 1 else own
     return model(measurements=measurements.changed(noise_variance=noise), history=history, **parts)
 

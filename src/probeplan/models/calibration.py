@@ -24,6 +24,8 @@ class Calibration:
     steadiness: float | None = None
     """Rows that are far from the mean have larger errors too, as under Student's t with so many degrees of freedom.
     None if they do not."""
+    outlier: float | None = None
+    """A misfit of more standard deviations than this is past all that the history would lead one to expect."""
     step: float | None = None
     """The usual seconds from one row of the history to the next."""
     has_floor: bool = False

@@ -57,6 +57,8 @@ class History:
     """Whether that noise is only the default."""
     seasonal: Collection[str] = ()
     """The names of the stations that run for only a part of each year."""
+    stopped: Collection[str] = ()
+    """Of those that have had next to no readings lately."""
 
 
 class LeftOut(NamedTuple):

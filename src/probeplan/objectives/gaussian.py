@@ -21,6 +21,8 @@ from probeplan.objectives.base import BARELY, Evaluation, Objective
 
 _PLANS_KEPT = 4
 
+_MOST_STOPPED = 3
+
 
 class GaussianObjective(Objective):
     threshold_flag = "--max-variance"
@@ -91,6 +93,25 @@ class GaussianObjective(Objective):
         return math.sqrt(after.value) > (1 - BARELY) * math.sqrt(before.value) > 0
 
     def cautions(self, counts: Ints, evaluation: Evaluation) -> list[str]:
+        return [*self._about_stopped_stations(counts), *self._about_the_value(counts, evaluation)]
+
+    def _about_stopped_stations(self, counts: Ints) -> list[str]:
+        if (history := self.problem.history) is None or not history.stopped:
+            return []
+        names, stopped = self.problem.nodes.names, []
+        for node in np.flatnonzero(self.problem.is_measured(counts)).tolist():
+            if names[node] in history.stopped:
+                last = int(np.flatnonzero(~np.isnan(history.values[:, node]))[-1])
+                when = f"in row {last + 1:,}"
+                if history.seconds is not None:
+                    when = f"on {np.datetime64(int(history.seconds[last]), 's').astype('datetime64[D]')}"
+                stopped.append(f"{names[node]!r}, last read {when}")
+        remedy = "If that is for good, mark it forbidden with --sites, or leave it out with --ignore."
+        return [
+            f"This plan has a station that seems to have stopped: {one}. {remedy}" for one in stopped[:_MOST_STOPPED]
+        ]
+
+    def _about_the_value(self, counts: Ints, evaluation: Evaluation) -> list[str]:
         if (short := self.problem.samples_short(counts)) and counts.any():
             return [
                 f"This plan cannot estimate the trend, which takes at least {count(short, 'more sample')}, so its "

@@ -8,9 +8,10 @@ from statistics import median
 
 import numpy as np
 
-from probeplan.arrays import Ints
+from probeplan.arrays import Floats, Ints
 from probeplan.estimation.fitted import tried_part
 from probeplan.estimation.held_out import FEWEST_ROWS, Errors, HeldOut, Rebuilder, split
+from probeplan.models import Problem
 from probeplan.objectives import Objective
 from probeplan.planning.planner import Planner
 from probeplan.presentation.answer import Answer
@@ -19,6 +20,7 @@ from probeplan.solvers.catalogue import task_for
 from probeplan.solvers.core.choices import Choices
 from probeplan.solvers.core.goal import Goal
 from probeplan.solvers.core.task import Task
+from probeplan.sources.tables import instants
 
 _RANDOM_PLANS = 15
 # An observed error this many times the claim is called a disagreement. The worst of many sites is noisier.
@@ -72,13 +74,30 @@ def checked(task: Task, answer: Answer) -> Answer:
     )
     has_readings = ~np.isnan(values).all(axis=1)
     seconds = None if history.seconds is None else history.seconds[has_readings][len(training) :]
-    closed, series = closures(problem, answer.counts, earlier, answer.counts[part.measurement], later, seconds)
-    return replace(
-        warned(*_warnings(check, task.objective, history.seasonal)),
-        held_out=check,
-        closed=closed,
-        hardest_series=series,
-    )
+    own_counts = answer.counts[part.measurement]
+    closed, series = closures(problem, answer.counts, earlier, own_counts, later, seconds)
+    faults = _faults_of_kept_sites(earlier, own_counts, later, seconds, len(training))
+    answer = warned(*_warnings(check, task.objective, history.seasonal), *faults)
+    return replace(answer, held_out=check, closed=closed, hardest_series=series)
+
+
+def _faults_of_kept_sites(
+    earlier: Problem, counts: Ints, later: Floats, seconds: Floats | None, before: int
+) -> list[str]:
+    """Such a fault would otherwise be taken for errors of the sites that are left out."""
+    from probeplan.estimation.rebuilding import lasting_faults  # SciPy is slow to import
+    from probeplan.presentation.faults import fault_of
+
+    def time_of(row: int) -> str:
+        return f"row {before + row + 1:,}" if seconds is None else instants.shown(seconds[row])
+
+    sites = np.flatnonzero(earlier.is_measured(counts))
+    return [
+        f"The plan keeps {earlier.nodes.names[sites[suspect.site]]!r}, which does not always fit its other sites. "
+        f"{fault_of(suspect, time_of)}. That adds to the errors of the sites that it stands in for, so check "
+        "those readings."
+        for suspect in lasting_faults(earlier, sites, later[:, sites])
+    ]
 
 
 def _median(errors: list[Errors]) -> Errors:

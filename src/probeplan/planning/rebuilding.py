@@ -21,6 +21,7 @@ from probeplan.models.calibration import Calibration
 from probeplan.notes import Notes
 from probeplan.output import NETCDF_ENDING, check_output, refuse_to_replace, write_atomically
 from probeplan.presentation import html, tables
+from probeplan.presentation.faults import fault_of
 from probeplan.presentation.series_file import series_csv, series_dataset, series_json
 from probeplan.sources.histories import LAYOUT_OPTIONS
 from probeplan.sources.load import paths_of
@@ -251,19 +252,22 @@ def _doubts_about_the_rows(problem: Problem, calibration: Calibration | None, ne
 
 
 def _doubts_about_the_sites(problem: Problem, found: Estimates, new: NewReadings) -> list[str]:
-    doubts = []
-    for site, first, last, size, sign in found.suspects:
-        how = {1: "too high", -1: "too low", 0: "off"}[sign]
-        when = f"At {new.times[first]}" if first == last else f"Between {new.times[first]} and {new.times[last]}"
-        doubts.append(
-            f"{problem.nodes.names[new.sites[site]]!r} no longer fits the other sites. {when}, its readings are {how} "
-            f"by {size:.2g} times what the model expects, which spoils the estimates near it. Check its instrument, "
-            "and leave it out with --ignore if it is at fault."
-        )
-    if found.strangeness:
-        doubts.append(
+    if found.strangeness:  # then every site is suspect, and none is to blame
+        if problem.history or problem.calibration:
+            remedy = "If things have really changed, plan again from a newer history."
+        elif problem.setting.flows and not problem.records:
+            remedy = "Measured flows need a model in their own units, so give the gauges' records with --records."
+        else:
+            remedy = "The model's means and spreads must be in the same units too."
+        return [
             f"The new readings as a whole are {found.strangeness:,.0f} times further from what the model expects than "
-            "they should be, so the estimates are in doubt. Check their units. If things have really changed, plan "
-            "again from a newer history."
-        )
-    return doubts
+            f"they should be, so the estimates are in doubt. Check their units. {remedy}"
+        ]
+    # Beside a history, --ignore would take the site out of the model too, and so out of the answer.
+    remedy = "take its readings out" if problem.history else "leave it out with --ignore"
+    return [
+        f"{problem.nodes.names[new.sites[suspect.site]]!r} no longer fits the other sites. "
+        f"{fault_of(suspect, new.times.__getitem__)}, which spoils the estimates near it. Check its instrument, and if "
+        f"that is at fault, {remedy}."
+        for suspect in found.suspects
+    ]

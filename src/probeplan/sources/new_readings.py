@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.errors import InputError, did_you_mean, some
+from probeplan.errors import InputError, count, import_extra
 from probeplan.limits import MAX_MAGNITUDE
 from probeplan.models import Problem
 from probeplan.models.account import Readings
@@ -18,15 +18,18 @@ from probeplan.notes import Notes
 from probeplan.sources import histories
 from probeplan.sources.files import File, naming
 from probeplan.sources.format import Input
-from probeplan.sources.histories import arrays, describing, screening
+from probeplan.sources.histories import arrays, describing, roles, screening
 from probeplan.sources.histories.labelling import row_labels
 from probeplan.sources.histories.series import Series
+from probeplan.sources.matching import SiteMatcher
 from probeplan.sources.options import SourceOptions, flag
-from probeplan.sources.tables.cells import Finder
+from probeplan.sources.tables import cells
+from probeplan.sources.tables.table import Table
 
 # Options that the history needed are dropped in these steps, until the new readings can be read.
 _OF_ITS_ROWS = ("ignore", "where")
 _OF_ITS_LAYOUT = ("header", "transpose", "layout", "time", "id", "value", "sheet", "layer", "delimiter")
+_SAMPLED_ROWS = 500
 
 
 class NewReadings(NamedTuple):
@@ -40,6 +43,14 @@ class NewReadings(NamedTuple):
     """That of a frame whose rows were taken as they stood."""
 
 
+class _Read(NamedTuple):
+    readings: Readings
+    times: list[str]
+    columns: Ints
+    """Those of the readings that are used."""
+    sites: Ints
+
+
 def read_new_readings(problem: Problem, data: Any, options: SourceOptions, notes: Notes) -> NewReadings:
     if stray := [flag(name) for name in options.stated() if name not in histories.LAYOUT_OPTIONS]:
         raise InputError(f"{', '.join(stray)} describes the model, and not the new readings. Give it to load.")
@@ -51,14 +62,19 @@ def read_new_readings(problem: Problem, data: Any, options: SourceOptions, notes
     name = os.fspath(data) if isinstance(data, str | os.PathLike) else None
     with naming(name):
         data = File.read(name).unpacked() if name is not None and not os.path.isdir(name) else data
+        matcher = SiteMatcher(problem)
+        data = _as_a_frame(data, matcher)
         plain = None if options.stated() or problem.account.layout.get("every") else _plain(problem, data, notes)
-        readings, times = plain or _in_any_layout(problem, data, options, notes)
-        columns, sites = _matched(problem, readings, notes)
+        readings, times, columns, sites = (
+            _Read(*plain, *matcher.matched(plain[0], {}, notes))
+            if plain
+            else _in_any_layout(problem, data, options, matcher, notes)
+        )
         values = readings.values if len(columns) == len(readings.names) else readings.values[:, columns]
         if np.fmax.reduce(np.abs(values), axis=None) > MAX_MAGNITUDE:
             raise InputError("some readings are past the limit of 1e100. Name them as gaps with --missing.")
-    kept = Readings([problem.nodes.names[i] for i in sites.tolist()], values, readings.seconds)
-    summary = describing.summary(kept, float(np.isnan(values).mean()), "site")
+    span = f"at {times[0]}" if len(times) == 1 else f"{len(times):,} times from {times[0]} to {times[-1]}"
+    summary = f"{count(len(sites), 'site')}, {span}, {describing.share_of_gaps(float(np.isnan(values).mean()))}"
     return NewReadings(sites, values, times, readings.seconds, summary, getattr(data, "index", None) if plain else None)
 
 
@@ -92,21 +108,74 @@ def _plain(problem: Problem, data: Any, notes: Notes) -> tuple[Readings, list[st
     return Readings(columns, series.values, seconds), times
 
 
-def _in_any_layout(problem: Problem, data: Any, options: SourceOptions, notes: Notes) -> tuple[Readings, list[str]]:
-    errors = []
-    ways = list(_ways_to_read(problem.account.layout, options))
-    # The results that `update` takes name their sites in a column that a history would take for its quantities.
-    for tried in (*ways, replace(ways[-1], id=options.id or "measurement")):
+def _as_a_frame(data: Any, matcher: SiteMatcher) -> Any:
+    """A mapping, or a pandas Series, is one site's series or one time's readings."""
+    if hasattr(data, "iloc") and data.ndim == 1:
+        is_one_site = data.name is not None and matcher.node_named(str(data.name)) is not None
+        return data.to_frame() if is_one_site else data.to_frame(1 if data.name is None else data.name).T
+    if isinstance(data, dict):
+        columns = {name: np.ravel(values) for name, values in data.items()}
+        if len({len(values) for values in columns.values()}) != 1:
+            raise InputError("a mapping must give each of some sites as many readings, with NaN in the gaps.")
+        return import_extra("pandas", "frames", "Readings in a mapping").DataFrame(columns)
+    return data
+
+
+def _in_any_layout(problem: Problem, data: Any, options: SourceOptions, matcher: SiteMatcher, notes: Notes) -> _Read:
+    """The first way of reading that finds the problem's sites. Their names settle what a history would have to ask."""
+    ways, errors = list(_ways_to_read(problem.account.layout, options)), []
+    table = Input(data, ways[-1]).opening(()) if isinstance(data, File) or hasattr(data, "iloc") else None
+    column = None if table is None or options.id else _column_of_sites(table, matcher)
+    if table is not None and column is not None:
+        if lone := _of_one_time(
+            Input(data, ways[-1]).opening((), whole=True) if len(table.header) == 2 else None, column
+        ):
+            return _Read(*lone, *matcher.matched(lone[0], {}, notes))
+        ways = [replace(way, id=table.header[column]) for way in ways]
+        guesses = []
+    else:
+        first = table.header[0] if table is not None and matcher.node_named(table.header[0]) is None else None
+        guesses = [replace(ways[-1], id=options.id or "file"), replace(ways[-1], time=options.time or first)]
+    for tried in (*ways, *guesses, replace(ways[-1], id=None, transpose=True)):
         given = Input(data, tried)
         try:
             history = histories.read_history(given, yes_no=False)
+            own = [f"Of the new readings: {line[:1].lower()}{line[1:]}" for line in given.notes.warnings]
+            found = matcher.matched(history.aligned, history.positions if history.noun == "cell" else {}, notes)
         except InputError as error:
             errors.append(error)
             continue
         notes.assumptions += [f"Of the new readings: {line[:1].lower()}{line[1:]}" for line in given.notes.assumptions]
-        notes.warnings += [f"Of the new readings: {line[:1].lower()}{line[1:]}" for line in given.notes.warnings]
-        return history.aligned, row_labels(history.series, history.aligned, bool(tried.every))
+        notes.warnings += own
+        return _Read(history.aligned, row_labels(history.series, history.aligned, bool(tried.every)), *found)
     raise errors[len(ways) - 1]
+
+
+def _column_of_sites(table: Table, matcher: SiteMatcher) -> int | None:
+    """The one whose cells are mostly the problem's sites, unless those are the headers."""
+    if not len(table) or any(matcher.node_named(name) is not None for name in table.header):
+        return None
+    for column in range(len(table.header)):
+        names = set(table.sample(column, _SAMPLED_ROWS))
+        is_known = [matcher.node_named(name) is not None for name in names]
+        # Where sites are numbered, any column of small counts would pass.
+        may_name = not all(map(cells.is_number, names)) or _could_name_sites(table.header[column])
+        if names and may_name and 2 * sum(is_known) > len(names):
+            return column
+    return None
+
+
+def _could_name_sites(header: str) -> bool:
+    return roles.is_code(header) or roles.bare_key(header) in (*roles.PLACES, *roles.SENSORS, "measurement", "node")
+
+
+def _of_one_time(table: Table | None, column: int) -> tuple[Readings, list[str]] | None:
+    """A list of sites and values, with no time."""
+    if table is None or len(set(names := list(table.columns[column]))) < len(names):
+        return None
+    values = table.numbers(1 - column)
+    table.check()
+    return Readings(names, values[None], None), [table.header[1 - column]]
 
 
 def _ways_to_read(inherited: Mapping[str, Any], options: SourceOptions) -> Iterator[SourceOptions]:
@@ -116,33 +185,3 @@ def _ways_to_read(inherited: Mapping[str, Any], options: SourceOptions) -> Itera
         if (kept := {name: value for name, value in inherited.items() if name not in dropped} | own) not in seen:
             seen.append(kept)
             yield replace(SourceOptions(), **kept)
-
-
-def _matched(problem: Problem, readings: Readings, notes: Notes) -> tuple[Ints, Ints]:
-    """The columns that have readings of the problem's sites, and the node of each."""
-    nodes, offered = Finder(problem.nodes.names), Finder(problem.measurements.names)
-    column_of, strangers = dict[int, int](), list[str]()
-    for column in np.flatnonzero(~np.isnan(readings.values).all(axis=0)).tolist():
-        name = readings.names[column]
-        if (node := nodes.find(name)) is None and (measurement := offered.find(name)) is not None:
-            node = int(problem.measurements.node[measurement])
-        if node is None:
-            strangers.append(name)
-        elif column_of.setdefault(node, column) != column:
-            raise InputError(
-                f"{readings.names[column_of[node]]!r} and {name!r} are both readings of {problem.nodes.names[node]!r}. "
-                "Leave one out with --ignore."
-            )
-    if not column_of:
-        if not strangers:
-            raise InputError("there are no readings in it. Check its columns, and any --where.")
-        raise InputError(
-            f"none of its sites ({some(strangers)}) is in the model, whose sites are {some(problem.nodes.names)}."
-            + (did_you_mean(strangers[0], problem.nodes.names) or " Name them alike, or check --id and --transpose.")
-        )
-    if strangers:
-        notes.warnings.append(
-            f"The new readings of {some(strangers)} were not used, as the model has no such site."
-            + did_you_mean(strangers[0], problem.nodes.names)
-        )
-    return np.array(list(column_of.values())), np.array(list(column_of))

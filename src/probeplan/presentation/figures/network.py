@@ -19,6 +19,7 @@ from probeplan.presentation.figures.lines import VECTOR_UP_TO, draw_lines, draw_
 from probeplan.presentation.figures.marks import draw_scale_bar, frame, mark_sites
 
 _NAMED_UP_TO, _OFF_THE_SCALE = 40, 50
+_LETTERS_ON_A_MAP = 160
 _COLOURS, _SHADES = "viridis_r", 24
 
 
@@ -86,7 +87,9 @@ def _named(problem: Problem) -> list[int]:
     if len(problem.nodes) <= _NAMED_UP_TO // 2:
         return list(range(len(problem.nodes)))
     targets: list[int] = np.flatnonzero(problem.nodes.target).tolist()
-    return targets if len(targets) <= _NAMED_UP_TO else []
+    letters = sum(len(problem.nodes.names[i]) for i in targets)
+    would_collide = letters > _LETTERS_ON_A_MAP and np.isfinite(problem.nodes.x).all()
+    return targets if len(targets) <= _NAMED_UP_TO and not would_collide else []
 
 
 def _draw_network(ax: Any, problem: Problem, layout: Placement, values: Floats, norm: Any) -> Any:

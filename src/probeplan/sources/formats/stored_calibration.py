@@ -12,7 +12,17 @@ from probeplan.limits import MAX_MAGNITUDE, MAX_NODES
 from probeplan.models.calibration import Calibration
 
 KEY = "calibration"
-_KEYS = ("noise_variance", "readings", "scale", "site_scale", "surprise", "steadiness", "step_seconds", "floor")
+_KEYS = (
+    "noise_variance",
+    "readings",
+    "scale",
+    "site_scale",
+    "surprise",
+    "steadiness",
+    "outlier",
+    "step_seconds",
+    "floor",
+)
 _REMEDY = "Convert the history again, or remove the calibration."
 
 
@@ -51,6 +61,7 @@ def calibration_in(check: Checker, document: dict[str, Any], size: int) -> Calib
         site_scale=numbers("site_scale", 0, size),
         surprise=number("surprise", 1.0),
         steadiness=number("steadiness", None),
+        outlier=number("outlier", None),
         step=number("step_seconds", None),
         has_floor=check.get(item, KEY, "floor", bool, False),
     )
@@ -64,6 +75,7 @@ def written(calibration: Calibration | None) -> dict[str, Any]:
         *(own.tolist() for own in arrays),
         calibration.surprise,
         calibration.steadiness,
+        calibration.outlier,
         calibration.step,
         calibration.has_floor,
     )

@@ -37,7 +37,10 @@ def calendar_of(history: Readings, attributes: Attributes, notes: Notes) -> Cale
             share = f"{names[k]} ({available[k].round(2) * (available[k] > 0.01):.0%})"
             (late if names[k] in calendar.latecomers else failing).append(share)
     for said, listed in (
-        ("Stations that have lately missed many readings count for less, as noisier ones", failing),
+        (
+            "Stations that have lately missed many readings count for less, as noisier ones. The shares that they have",
+            failing,
+        ),
         ("Stations that are read only every few rows count for less, as noisier ones", scheduled),
         (
             "Many stations began late, and under a year of rows cannot show whether they are seasonal. They count "

@@ -17,8 +17,13 @@ _EVEN = 0.05
 
 def summary(readings: Readings, gaps: float, noun: str) -> str:
     """Such as "14 stations, 120 days from 2023-01-01, 3% gaps". `gaps` is their share of all the cells."""
-    share = "no" if not gaps else "under 1%" if gaps < 0.005 else f"{gaps:.0%}"
-    return f"{count(len(readings.names), noun)}, {_times(readings.seconds, len(readings.values))}, {share} gaps"
+    return (
+        f"{count(len(readings.names), noun)}, {_times(readings.seconds, len(readings.values))}, {share_of_gaps(gaps)}"
+    )
+
+
+def share_of_gaps(gaps: float) -> str:
+    return "no gaps" if not gaps else "under 1% gaps" if gaps < 0.005 else f"{gaps:.0%} gaps"
 
 
 def _times(seconds: Floats | None, rows: int) -> str:

@@ -62,6 +62,7 @@ def _decoded(xarray: Any, raw: Any) -> Any:
 
 
 def _collect(data: Any, file: str | None, options: SourceOptions, notes: Notes, found: Collected) -> None:
+    data = _with_a_time_axis(data)
     time = _time_axis(data, options.time)
     array = _variable(data, time, options.value) if hasattr(data, "data_vars") else data
     beside = {str(name): other for name, other in {**array.coords, **getattr(data, "data_vars", {})}.items()}
@@ -149,6 +150,14 @@ def _axis(name: str, variable: Any) -> str | None:
 
 def _says_latitude(variable: Any) -> bool:
     return bool(re.fullmatch("degrees?_?(north|N)", str(variable.attrs.get("units"))))
+
+
+def _with_a_time_axis(data: Any) -> Any:
+    """A file of one time may have it as a coordinate alone."""
+    times = {name: own for name, own in data.coords.items() if own.dtype.kind == "M" or roles.names_time(str(name))}
+    if not times or any(own.ndim for own in times.values()) or any(roles.names_time(str(axis)) for axis in data.sizes):
+        return data
+    return data.expand_dims(min(times, key=lambda name: name != "time"))
 
 
 def _time_axis(data: Any, named: str | None) -> Any:
