@@ -44,13 +44,13 @@ def printable(text: str) -> str:
 
 def check_output(path: str | os.PathLike[str], may_be_layer: bool = False, may_be_netcdf: bool = False) -> None:
     """Nothing is written under the name of another format, or over a file that is in one."""
-    name, remedy = (
-        os.fspath(path),
-        "End the name in .csv, .json or .html, or for -o in .gpkg, .geojson, .gpx, .kml or .tif.",
-    )
-    remedy = "End the name in .csv, .json or .nc." if may_be_netcdf and not may_be_layer else remedy
-    is_layer = (ending := Path(name).suffix.casefold()) in MAP_ENDINGS and may_be_layer
-    is_layer |= ending == NETCDF_ENDING and may_be_netcdf
+    name = os.fspath(path)
+    ending = Path(name).suffix.casefold()
+    is_layer = (may_be_layer and ending in MAP_ENDINGS) or (may_be_netcdf and ending == NETCDF_ENDING)
+    if may_be_netcdf and not may_be_layer:
+        remedy = "End the name in .csv, .json or .nc."
+    else:
+        remedy = "End the name in .csv, .json or .html, or for -o in .gpkg, .geojson, .gpx, .kml or .tif."
     if ending in _OTHER_FORMATS and not is_layer:
         raise InputError(f"{ending} files are not written here. {remedy}", file=name)
     if os.path.isdir(name) or not os.path.isdir(os.path.dirname(name) or "."):

@@ -23,6 +23,8 @@ _BAR_WIDTH = 28
 _POSTERIOR_ROWS, _STEPS, _IGNORED_LISTED = 40, 20, 60
 _OTHER_BASINS, _HARDEST_SITES = 10, 8
 
+_NAMES_A_ROW = 6  # in the table of a batch
+
 
 def show_opening(problem: Problem, as_json: bool) -> None:
     (notice if as_json else say)(reading.opening_line(problem))
@@ -145,9 +147,9 @@ def show_batch(entries: list[dict[str, Any]]) -> None:
             return [entry["file"], entry["status"], "", "", "", ""]
         names = [chosen["name"] for chosen in entry["measurements"]]
         gap = "" if entry["gap"] is None else numbers.percent(entry["gap"])
-        listed = ("; " if any("," in name for name in names[:6]) else ", ").join(
-            names[:6]
-        ) + f" and {len(names) - 6:,} more" * (len(names) > 6)
+        shown, hidden = names[:_NAMES_A_ROW], names[_NAMES_A_ROW:]
+        separator = "; " if any("," in name for name in shown) else ", "
+        listed = separator.join(shown) + (f" and {len(hidden):,} more" if hidden else "")
         value = f"{entry['objective'].replace('_', ' ')} {entry['value']:.6g}"
         return [entry["file"], entry["status"].replace("_", " "), value, gap, numbers.money(entry["cost"]), listed]
 

@@ -17,7 +17,8 @@ from probeplan.models.sampling import even
 
 _COMPARED_SITES = 600  # of more, an even sample shows how far each row is from the mean
 _ROWS_A_BLOCK = 500
-_ALARM, _ALARM_FOR_CHANCE = 3.0, 3.0  # as for one site, but of all together
+# All the readings together are suspect past _ALARM + _ALARM_FOR_CHANCE / sqrt(readings) times the expected size.
+_ALARM, _ALARM_FOR_CHANCE = 3.0, 3.0
 _USUAL_STEADINESS = 5.0
 
 
@@ -65,13 +66,11 @@ def estimates(problem: AnyGaussian, calibration: Calibration | None, sites: Ints
 def lasting_faults(problem: Problem, sites: Ints, values: Floats) -> list[Suspect]:
     """For rows of a history, with no calibration: the usual misfit is that of these rows, and outliers pass."""
     assert isinstance(problem, AnyGaussian)
-    inference, noise, rows = (
-        GaussianInference(problem),
-        noise_by_node(problem)[sites],
-        values - problem.nodes.mean[sites],
-    )
     if len(sites) > _COMPARED_SITES or np.isnan(values).all():
         return []
+    inference = GaussianInference(problem)
+    noise = noise_by_node(problem)[sites]
+    rows = values - problem.nodes.mean[sites]
 
     def fit_of(some: Ints) -> Posteriors:
         return solver_of(inference, sites[some], noise[some], for_nodes=False).posteriors(rows[:, some])

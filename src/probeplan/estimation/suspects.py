@@ -64,8 +64,9 @@ def misfitting_sites(
 def _scaled(fit: Posteriors, calibration: Calibration | None, nodes: Ints) -> np.ndarray:
     """A lively row excuses a misfit, but not a row that only the misfit makes lively."""
     scaled = fit.misfit.clip(-1e15, 1e15).astype(np.float32)
-    for rows in np.array_split(np.arange(len(scaled)), 1 + scaled.size // 500_000) if calibration else ():
-        assert calibration is not None
+    if calibration is None:
+        return scaled
+    for rows in np.array_split(np.arange(len(scaled)), 1 + scaled.size // 500_000):
         misfit = fit.misfit[rows]
         others = ((~np.isnan(misfit)).sum(axis=1) - 1).clip(0)
         scale = calibration.row_scale(others[:, None], (fit.distance[rows, None] - np.nan_to_num(misfit) ** 2).clip(0))

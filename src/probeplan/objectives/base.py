@@ -122,9 +122,9 @@ class Words:
     better: str = "better"
     """As in "at most 3% better", of the figure that is shown."""
     more_time: str = "More time is unlikely to narrow the gap."
-    with_a_limit: str = ""
-    """In place of that, if the general searches use a time limit to go on for longer."""
     """Of a search that ended by itself, with the gap open."""
+    with_a_limit: str = ""
+    """In place of `more_time`, if the general searches use a time limit to go on for longer."""
 
 
 class Objective(ABC):

@@ -65,9 +65,8 @@ def _forecast(
     if len(tried) < 2:
         return None, "No time was left" if late or deadline.expired() else "The history has too few readings"
     # The claim is on the latest rows' gaps. A given plan had the gaps of all the folds.
-    whole = (
-        (scored[0] if choose else np.vstack(scored))
-        if part.nodes is problem.nodes
-        else np.zeros((1, len(problem.nodes)))
-    )
+    if part.nodes is not problem.nodes:
+        whole = np.zeros((1, len(problem.nodes)))
+    else:
+        whole = scored[0] if choose else np.vstack(scored)
     return forecast_of(Rebuilder(problem, whole).errors(counts)[0], tried, rows), ""

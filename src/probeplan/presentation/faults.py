@@ -15,7 +15,11 @@ def fault_of(suspect: Suspect, time_of: Callable[[int], str]) -> str:
     if not size:
         return f"From {first} to {last}, it repeats one value"
     is_sparse = 2 * len(rows) < rows[-1] - rows[0]
-    when = f"At {first}, its reading is" if len(rows) == 1 else f"Between {first} and {last}, "
-    when += "" if len(rows) == 1 else f"{len(rows):,} of its readings are" if is_sparse else "its readings are"
+    if len(rows) == 1:
+        when = f"At {first}, its reading is"
+    elif is_sparse:
+        when = f"Between {first} and {last}, {len(rows):,} of its readings are"
+    else:
+        when = f"Between {first} and {last}, its readings are"
     how = {0: "off", 1: "too high", -1: "too low"}[sign]
     return f"{when} {how} by {rough(size)} times what the model expects"

@@ -44,11 +44,9 @@ def series_json(document: Mapping[str, Any]) -> str:
 
 def series_dataset(problem: Problem, times: Any, mean: Floats, sd: Floats) -> Any:
     """On (time, y, x) if the sites are the cells of a grid, and else on (time, site)."""
-    xarray, nodes, (x_name, y_name) = (
-        import_extra("xarray", "netcdf", "NetCDF and xarray"),
-        problem.nodes,
-        axis_names(problem),
-    )
+    xarray = import_extra("xarray", "netcdf", "NetCDF and xarray")
+    nodes = problem.nodes
+    x_name, y_name = axis_names(problem)
     (x, column), (y, row) = np.unique(nodes.x, return_inverse=True), np.unique(nodes.y, return_inverse=True)
     is_placed = bool(np.isfinite(nodes.x + nodes.y).all())
     is_grid = (

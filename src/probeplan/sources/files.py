@@ -169,3 +169,10 @@ def _too_large() -> InputError:
     return InputError(
         f"the file is past the size limit of {limits.MAX_FILE_BYTES >> 20:,} MiB. Split it, or drop columns."
     )
+
+
+def unwrap_single_path(data: Any) -> Any:
+    """A list of one path means that path. Anything else is returned as it is."""
+    if isinstance(data, list | tuple) and len(data) == 1 and isinstance(data[0], str | os.PathLike):
+        return data[0]
+    return data

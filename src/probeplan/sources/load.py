@@ -23,7 +23,7 @@ from probeplan.output import refuse_to_replace, write_atomically
 from probeplan.sources import objects
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.catalogue import FORMATS
-from probeplan.sources.files import SHAPEFILE_PARTS, File, naming
+from probeplan.sources.files import SHAPEFILE_PARTS, File, naming, unwrap_single_path
 from probeplan.sources.foreign import ForeignFormatError
 from probeplan.sources.format import Format, Input
 from probeplan.sources.formats.problem_file import problem_text
@@ -178,11 +178,7 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
         raise InputError("--x and --y go together. Give both.")
     current().report("reading")
     paths = paths_of(data, *(getattr(options, name) for name in FILE_OPTIONS))
-    data = (
-        data[0]
-        if isinstance(data, list | tuple) and len(data) == 1 and isinstance(data[0], str | os.PathLike)
-        else data
-    )
+    data = unwrap_single_path(data)
     name = os.fspath(data) if isinstance(data, str | os.PathLike) else None
     data = File.read(name) if name is not None and not os.path.isdir(name) else data
     with naming(data.name if isinstance(data, File) else name), _NO_COLLECTION:

@@ -16,7 +16,7 @@ from probeplan.models import Problem
 from probeplan.models.account import Readings
 from probeplan.notes import Notes
 from probeplan.sources import histories
-from probeplan.sources.files import File, naming
+from probeplan.sources.files import File, naming, unwrap_single_path
 from probeplan.sources.format import Input
 from probeplan.sources.histories import arrays, describing, roles, screening
 from probeplan.sources.histories.labelling import row_labels
@@ -54,11 +54,7 @@ class _Read(NamedTuple):
 def read_new_readings(problem: Problem, data: Any, options: SourceOptions, notes: Notes) -> NewReadings:
     if stray := [flag(name) for name in options.stated() if name not in histories.LAYOUT_OPTIONS]:
         raise InputError(f"{', '.join(stray)} describes the model, and not the new readings. Give it to load.")
-    data = (
-        data[0]
-        if isinstance(data, list | tuple) and len(data) == 1 and isinstance(data[0], str | os.PathLike)
-        else data
-    )
+    data = unwrap_single_path(data)
     name = os.fspath(data) if isinstance(data, str | os.PathLike) else None
     with naming(name):
         data = File.read(name).unpacked() if name is not None and not os.path.isdir(name) else data

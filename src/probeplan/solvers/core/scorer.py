@@ -39,6 +39,13 @@ class Scorer(Protocol):
         """The candidates in branching order, and for each a lower bound on plans that add only it and later ones."""
 
 
+def scaled_to_spend(amount: Floats, room: Floats, price: Floats, money: float, rounds: int = 6) -> Floats:
+    """A fractional plan, scaled to cost about the money. Each round hands on what the caps in `room` left unspent."""
+    for _ in range(rounds):
+        amount = np.minimum(room, amount * (money / (price @ amount)))
+    return amount
+
+
 def fractional_knapsack(gain: Floats, price: Floats, money: float) -> float:
     """The most gain that the money buys, if any share of an item can be had. Prices are positive."""
     order = np.argsort(-gain / price)

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from probeplan.arrays import Floats, Ints, sums_by
-from probeplan.deadline import current
+from probeplan.deadline import Deadline, current
 from probeplan.models import Problem
 from probeplan.models.sampling import best_of_each, strata
 from probeplan.solvers.core.choices import Choices
@@ -113,3 +113,12 @@ def spread_of(problem: Problem, choices: Choices) -> EvenSpread | None:
     spread = EvenSpread(problem, choices)
     spread.centres = _KNOWN.setdefault(choices, {})
     return spread
+
+
+def even_start(problem: Problem, choices: Choices, budget: float, deadline: Deadline) -> Ints | None:
+    """An even spread for a search to start from. None if there is none, if it breaks a rule, or if time is up."""
+    spread = None if deadline.expired() else spread_of(problem, choices)
+    if spread is None:
+        return None
+    counts = spread.within(budget)
+    return counts if choices.obeys(counts) else None

@@ -10,7 +10,7 @@ import numpy as np
 
 from probeplan.arrays import Floats
 from probeplan.solvers.core.effort import OWED_BOUND_WORK
-from probeplan.solvers.core.scorer import fractional_knapsack
+from probeplan.solvers.core.scorer import fractional_knapsack, scaled_to_spend
 from probeplan.solvers.gaussian.variance_greedy import MeanGreedy
 
 
@@ -72,8 +72,7 @@ class MeanBounds:
         for _ in range(rounds if len(free) else 0):
             if not self._deadline.allows(step):
                 break
-            for _ in range(6):
-                amount = np.minimum(room, amount * (left / (price @ amount)))
+            amount = scaled_to_spend(amount, room, price, left)
             counts[free] = choices.base[free] + amount
             posterior.reset(counts)
             slope, variance = posterior.influence(share * weight)[node] / noise[free], weight * posterior.variance

@@ -26,7 +26,7 @@ from probeplan.solvers.core.effort import (
 )
 from probeplan.solvers.core.goal import Goal, Solution
 from probeplan.solvers.core.search import Search
-from probeplan.solvers.core.spread import spread_of
+from probeplan.solvers.core.spread import even_start
 from probeplan.solvers.core.swaps import Swaps
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.gaussian.annealing import Annealer
@@ -96,14 +96,12 @@ class MeanVarianceSearch(Search):
         return min([best, self.polished(best, budget, effort.of(self.work))], key=self.loss)
 
     def _first_plans(self, budget: float) -> list[Ints]:
-        return [self.greedy.plan(budget), *self._even_spread(budget)]
+        greedy = self.greedy.plan(budget)
+        spread = even_start(self.objective.problem, self.choices, budget, self.deadline)
+        return [greedy] if spread is None else [greedy, spread]
 
     def starts(self, budget: float) -> list[Ints]:
-        return [self.greedy.plan(budget), *self._even_spread(budget)]
-
-    def _even_spread(self, budget: float) -> list[Ints]:
-        spread = None if self.deadline.expired() else spread_of(self.objective.problem, self.choices)
-        return list(filter(self.choices.obeys, [spread.within(budget)])) if spread else []
+        return self._first_plans(budget)
 
     def exact(self, counts: Ints) -> bool:
         return True

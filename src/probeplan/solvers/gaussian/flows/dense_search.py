@@ -25,9 +25,6 @@ class MeanFlowSearch(MeanVarianceSearch):
     def _tree(self) -> IndependentTree:
         return IndependentTree(self._task)
 
-    def starts(self, budget: float) -> list[Ints]:
-        return [self._tree.within(budget).counts, *super().starts(budget)]
-
     def _first_plans(self, budget: float) -> list[Ints]:
         return [self._tree.within(budget).counts, *super()._first_plans(budget)]
 

@@ -95,7 +95,7 @@ class LargeFlowSearch(LargeSearch):
         return max(simple, super()._least_cost(allowed, counts))
 
     def _simple_bound(self, budget: float, counts: Ints) -> float:
-        plans = (self._choices.base, counts)[: 1 if self._deadline.expired() else 2]
+        plans = [self._choices.base] if self._deadline.expired() else [self._choices.base, counts]
         along = [self._along(plan, budget) for plan in plans]
         return max(self._tree.within(budget).bound or 0.0, *along)
 

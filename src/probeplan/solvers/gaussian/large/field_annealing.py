@@ -68,8 +68,8 @@ class FieldAnnealer:
         readings = self.readings(counts)
         return 7e5 + readings * (1500 + 8.0 * readings)
 
-    def improved(self, counts: Ints, budget: float, moves: int, heat: float = 1.0) -> Ints:
-        """Under a time limit the cooling keeps pace with the clock. Less `heat` keeps nearer to the first plan."""
+    def improved(self, counts: Ints, budget: float, moves: int) -> Ints:
+        """Under a time limit the cooling keeps pace with the clock."""
         choices, deadline, rng = self._choices, self._deadline, self._rng
         self._counts, self._left = counts.copy(), choices.left(budget, counts)
         self._picks = picks = np.repeat(np.arange(len(counts)), counts - choices.base)
@@ -86,7 +86,7 @@ class FieldAnnealer:
                 self._refresh()
             self._power = _POWERS[int(progress * len(_POWERS))] if self._is_worst else 1
             self._scale = self._weight / (float((self._weight * self._variance).max()) or 1.0)
-            temperature = heat * _HOT * (_COLD / _HOT) ** progress * self._unit_of_heat()
+            temperature = _HOT * (_COLD / _HOT) ** progress * self._unit_of_heat()
             for slot in rng.permutation(len(picks)).tolist():
                 if deadline.expired():
                     break

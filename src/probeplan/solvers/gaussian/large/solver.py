@@ -31,7 +31,7 @@ from probeplan.solvers.core.effort import (
     Effort,
 )
 from probeplan.solvers.core.goal import Goal, Solution
-from probeplan.solvers.core.spread import spread_of
+from probeplan.solvers.core.spread import even_start
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.gaussian.large.field_annealing import MOST_READINGS, FieldAnnealer
 from probeplan.solvers.gaussian.large.working_sets import WorkingSet, WorkingSets
@@ -57,7 +57,8 @@ class LargeSearch:
     def solve(self, goal: Goal) -> Solution:
         if (budget := goal.budget) is None:
             return self._cheapest(goal)
-        effort, self._has_solved = FOLLOW_UP if goal.plan_only or self._has_solved else FULL, True
+        effort = FOLLOW_UP if goal.plan_only or self._has_solved else FULL
+        self._has_solved = True
         with self._deadline.part(1.0 if goal.plan_only else PLANS_SHARE):
             counts = self._start(budget)
             if goal.gap >= _LOOSE_GAP and not goal.plan_only:
@@ -89,10 +90,12 @@ class LargeSearch:
     def _start(self, budget: float) -> Ints:
         """On a field, the better of the first plan and an even spread."""
         objective, choices, counts = self._objective, self._choices, self._first(budget)
-        if not isinstance(objective.problem, FieldProblem) or self._deadline.expired():
+        if not isinstance(objective.problem, FieldProblem):
             return counts
-        plans = [counts, spread.within(budget)] if (spread := spread_of(objective.problem, choices)) else []
-        return min(filter(choices.obeys, plans), key=objective.value, default=counts)
+        spread = even_start(objective.problem, choices, budget, self._deadline)
+        if spread is None:
+            return counts
+        return min(filter(choices.obeys, [counts, spread]), key=objective.value)
 
     def _annealed(self, counts: Ints, budget: float, effort: Effort) -> Ints:
         objective, choices = self._objective, self._choices

@@ -16,6 +16,7 @@ from scipy.optimize import minimize
 
 from probeplan.arrays import Floats, Ints
 from probeplan.deadline import Deadline
+from probeplan.solvers.core.scorer import scaled_to_spend
 from probeplan.solvers.gaussian.spectral.certificate import Certificate
 from probeplan.solvers.gaussian.spectral.offers import Offers
 from probeplan.solvers.gaussian.spectral.smoothing import Fractions, Smoothing
@@ -24,6 +25,7 @@ _ADDED_OFFERS = 200
 _REMEMBERED_STEPS = 5
 _FIRST_SMOOTHING, _LEAST_CURVATURE, _LEAST_DIRECTION = 0.5, 0.1, 0.02
 _FIRST_PLANS, _UNEVEN = 8, 3.0  # the first plan moves while the best one would gain this many times as much
+_SCALING_ROUNDS = 8
 _EVEN_SHARE = 0.3  # of the plan that the curvature is taken at, since the next plan will differ from the last
 
 
@@ -82,8 +84,7 @@ class Descent(ABC):
             if not offers.most_gain(gain, money) > _UNEVEN * float(taken @ gain) or self._deadline.expired():
                 break
             taken = taken * np.sqrt(gain / offers.price)
-            for _ in range(_FIRST_PLANS):
-                taken = np.minimum(offers.room, taken * (money / (offers.price @ taken)))
+            taken = scaled_to_spend(taken, offers.room, offers.price, money, _SCALING_ROUNDS)
 
     def _whitening(self, loadings: Floats) -> Floats:
         """A change of the factors' coordinates under which the bound curves about equally in all."""

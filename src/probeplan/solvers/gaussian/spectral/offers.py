@@ -23,7 +23,6 @@ _ROUNDED_TOGETHER = 100  # a site's independent variance is trusted less so many
 
 
 class Offers(NamedTuple):
-    measurement: Ints
     node: Ints
     price: Floats
     room: Floats
@@ -37,11 +36,8 @@ class Offers(NamedTuple):
     limits: Floats
 
     def only(self, which: Ints) -> Offers:
-        measurement, node, price, room, strength, is_first, quotas, limits = self
-        return Offers(
-            measurement[which], node[which], price[which], room[which], strength[which], is_first[which],
-            quotas[which], limits,
-        )  # fmt: skip
+        node, price, room, strength, is_first, quotas, limits = self
+        return Offers(node[which], price[which], room[which], strength[which], is_first[which], quotas[which], limits)
 
     def most_sites(self, money: float) -> int:
         sites = int((np.sort(self.price[self.is_first]).cumsum() <= money).sum())
@@ -70,7 +66,6 @@ def offers_of(inference: GaussianInference, choices: Choices, covariance: SplitC
     if choices.constraints and quotas <= _MOST_QUOTAS and quotas * len(node) <= _MOST_QUOTA_ENTRIES:
         rows, limits = quota_rows(choices.constraints, choices.base, measurement)
     return Offers(
-        measurement,
         node,
         choices.price[measurement],
         np.where(is_first, 1.0, room[measurement] - 1.0),

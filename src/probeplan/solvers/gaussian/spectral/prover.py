@@ -47,10 +47,8 @@ _MOST_ENTRIES = 30_000_000  # of nodes by factors, of which a projection holds a
 _RANK_TARGETS_A_SITE, _MOST_RANK_TARGETS, _RANK_STEPS = 5, 700, 8
 _FEW_TARGETS_A_SITE = 8  # with fewer hard targets than this, the mean of all may be the better bound on the worst
 _LONELIER = 1.2  # than the median target
-_WORTH_MORE_FACTORS, _MORE_FACTORS = (
-    0.01,
-    2.5,
-)  # if those left out cost this share of the value, take so many times more
+_WORTH_MORE_FACTORS = 0.01  # more factors are taken if those left out cost this share of the value
+_MORE_FACTORS = 2.5  # and then so many times as many
 _FEWEST_STEPS, _COST_ROUNDS, _REMEMBERED = 3, 4, 6
 
 
@@ -189,9 +187,10 @@ class SpectralProver:
             is_last = stage == stages or self._deadline.remaining() < 1.5 * keep
             if is_last or stage == stages // 2 or descent.proof_work() < work / stages / 2:
                 is_owed = not self._certificates and descent.proof_work() < OWED_CERTIFICATE_WORK
-                if not (is_owed or self._deadline.allows(descent.proof_work())) or not (
-                    found := descent.certificates()
-                ):
+                if not (is_owed or self._deadline.allows(descent.proof_work())):
+                    return
+                found = descent.certificates()
+                if not found:
                     return
                 self._keep(found, money)
                 if is_last or self._best(money) >= enough:

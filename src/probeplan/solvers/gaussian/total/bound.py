@@ -20,7 +20,7 @@ from probeplan.models import FactorProblem
 from probeplan.models.sampling import best_of_each, strata
 from probeplan.objectives.total import TotalVariance
 from probeplan.solvers.core.choices import Choices
-from probeplan.solvers.core.scorer import fractional_knapsack
+from probeplan.solvers.core.scorer import fractional_knapsack, scaled_to_spend
 
 # Engines that factor a matrix of the readings get this many, and the sites that prove most wanted are added.
 _SUPPORT, _ADDED, _WIDENINGS = 600, 60, 3
@@ -69,10 +69,7 @@ class TotalBound:
         return best + objective.least
 
     def _spending(self, amount: Floats, support: Ints) -> Floats:
-        room, price = self._room[support], self._price[support]
-        for _ in range(6):
-            amount = np.minimum(room, amount * (self._money / (price @ amount)))
-        return amount
+        return scaled_to_spend(amount, self._room[support], self._price[support], self._money)
 
     def _tangent(self, amount: Floats, support: Ints, asked: Ints) -> tuple[float, Floats]:
         """Under a fractional plan: m, and what a repeat of each `asked` measurement can take off it."""

@@ -46,9 +46,8 @@ class Reduction:
         """By measurement, what one more repeat would take off the total's variance."""
         objective, offered = self._objective, self._problem.measurements
         covariance = objective.sum.given(objective.inference.noise(counts), self._node).covariance
-        spread = (objective.variance(counts) - self._problem.nodes.subgrid_variance)[
-            self._node
-        ] + offered.noise_variance
+        unknown_part = objective.variance(counts) - self._problem.nodes.subgrid_variance
+        spread = unknown_part[self._node] + offered.noise_variance
         is_unknown = spread > 1e-13 * objective.inference.prior[self._node]
         return np.divide(covariance**2, spread, out=np.zeros(len(spread)), where=is_unknown)
 

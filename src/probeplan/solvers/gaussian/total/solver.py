@@ -20,7 +20,7 @@ from probeplan.objectives.variance import WorstVariance
 from probeplan.solvers.core.cheapest import cheapest_plan, least_cost
 from probeplan.solvers.core.effort import FOLLOW_UP, FULL, TOTAL_BOUND_WORK, TOTAL_SWAP_WORK, Effort
 from probeplan.solvers.core.goal import Goal, Solution
-from probeplan.solvers.core.spread import spread_of
+from probeplan.solvers.core.spread import even_start
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.gaussian.total.bound import TotalBound
 from probeplan.solvers.gaussian.total.greedy import TotalGreedy
@@ -47,7 +47,8 @@ class TotalSearch:
             return self._on_every_site(goal)
         if goal.budget is None:
             return self._cheapest(goal)
-        effort, self._has_solved = FOLLOW_UP if goal.plan_only or self._has_solved else FULL, True
+        effort = FOLLOW_UP if goal.plan_only or self._has_solved else FULL
+        self._has_solved = True
         counts = self._within(goal.budget, effort)
         return Solution(counts, None if goal.plan_only else self._lower_bound(goal.budget, effort), "working_sets")
 
@@ -125,8 +126,7 @@ class TotalSearch:
         return [TotalVariance(mean_alone), objective]
 
     def _even_spread(self, budget: float) -> Ints | None:
-        spread = None if self._deadline.expired() else spread_of(self._objective.problem, self._choices)
-        return counts if spread and self._choices.obeys(counts := spread.within(budget)) else None
+        return even_start(self._objective.problem, self._choices, budget, self._deadline)
 
     def _search_on(self, reduced: Reduced) -> WorstVarianceSearch:
         return WorstVarianceSearch(replace(self._task, objective=WorstVariance(reduced.problem)))
