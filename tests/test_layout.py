@@ -29,6 +29,7 @@ FAMILIES = {
     "trees": ["core"],
     "gaussian": ["core", "trees"],
     "discrete": ["core", "trees"],
+    "scenarios": ["core"],
     "paper": ["core"],
 }
 HOMES = [f"probeplan.solvers.{entry.home}" for entry in (*catalogue.SOLVERS, *catalogue.GREEDY_RULES)]

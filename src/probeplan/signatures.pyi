@@ -24,6 +24,11 @@ def load(
     spacing: float | None = None,
     quota: str | float | Iterable[str | float] | None = (),
     given: str | Iterable[str] | Mapping[str, object] | None = (),
+    scenarios: Any = None,
+    undetected: float | None = None,
+    tail: str | float | None = None,
+    sample: int | None = None,
+    scheduler: str | None = None,
     label: str | int | None = None,
     unit: str | None = None,
     id: str | int | None = None,
@@ -92,7 +97,7 @@ def load(
         an array of (time, y, x) or an xarray object.
     source
         What the data are, where that is not recognised: flows, swmm, pandapower, readings, outcomes, points,
-        covariance, newick, network, nodes or problem.
+        covariance, newick, network, scenarios, epanet, nodes or problem.
 
     Other Parameters
     ----------------
@@ -102,7 +107,7 @@ def load(
         A measurement's standard deviation: absolute (0.5), or relative to its site's prior one (10%,
         the default).
     false_negative : float | None
-        How often a test misses a true node (default 0).
+        How often a test misses a true node, or a sensor misses a scenario (default 0).
     false_positive : float | None
         How often a test fires on a false node (default 0).
     candidate : str | float | Iterable[str | float] | None
@@ -115,6 +120,16 @@ def load(
         COLUMN=MIN:MAX measured sites for each value of a column, such as region=1:3.
     given : str | Iterable[str] | Mapping[str, object] | None
         A finding already known on a discrete network, as NODE=STATE.
+    scenarios : Any
+        A table of Scenario, Undetected Impact and optionally Probability.
+    undetected : float | None
+        The impact of a scenario that no sensor detects, where no table gives it.
+    tail : str | float | None
+        The worst share of the scenarios that `objective` tail averages over (default 5%).
+    sample : int | None
+        The most scenarios to simulate on an EPANET network. By default, what takes about two minutes.
+    scheduler : str | None
+        A Dask scheduler's address, for a batch or for simulations. Local processes by default.
     label : str | int | None
         A column with a readable name for each site.
     unit : str | None
@@ -253,6 +268,11 @@ def convert(
     spacing: float | None = None,
     quota: str | float | Iterable[str | float] | None = (),
     given: str | Iterable[str] | Mapping[str, object] | None = (),
+    scenarios: Any = None,
+    undetected: float | None = None,
+    tail: str | float | None = None,
+    sample: int | None = None,
+    scheduler: str | None = None,
     label: str | int | None = None,
     unit: str | None = None,
     id: str | int | None = None,
@@ -339,6 +359,11 @@ def inspect(
     spacing: float | None = None,
     quota: str | float | Iterable[str | float] | None = (),
     given: str | Iterable[str] | Mapping[str, object] | None = (),
+    scenarios: Any = None,
+    undetected: float | None = None,
+    tail: str | float | None = None,
+    sample: int | None = None,
+    scheduler: str | None = None,
     label: str | int | None = None,
     unit: str | None = None,
     id: str | int | None = None,
@@ -426,6 +451,7 @@ def update(
     epsilon: float | None = None,
     grid: Mapping[str, float] | None = None,
     objective: str | None = None,
+    tail: str | float | None = None,
     thrifty: bool = False,
     explain: bool | None = False,
     check: bool = True,
@@ -526,6 +552,10 @@ def batch(
     spacing: float | None = None,
     quota: str | float | Iterable[str | float] | None = (),
     given: str | Iterable[str] | Mapping[str, object] | None = (),
+    scenarios: Any = None,
+    undetected: float | None = None,
+    tail: str | float | None = None,
+    sample: int | None = None,
     label: str | int | None = None,
     unit: str | None = None,
     id: str | int | None = None,

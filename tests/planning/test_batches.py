@@ -17,10 +17,10 @@ import pytest
 
 import probeplan
 from probeplan.planning import batches, workers
-from probeplan.planning.workers import cluster
-from probeplan.planning.workers.jobs import NOT_STARTED
 from probeplan.sources.files import File
 from probeplan.sources.options import SourceOptions
+from probeplan.workers import cluster
+from probeplan.workers.jobs import NOT_STARTED
 
 WITH_JOBS = {"PYTHONPATH": str(Path(jobs.__file__).parent)}
 
@@ -67,7 +67,7 @@ def test_a_signal_keeps_the_running_jobs_and_leaves_no_process(tmp_path, monkeyp
 
 
 def test_workers_leave_when_their_parent_is_killed(tmp_path):
-    code = "import functools, sys, jobs; from probeplan.planning.workers import run_jobs; "
+    code = "import functools, sys, jobs; from probeplan.workers import run_jobs; "
     code += "list(run_jobs({0: functools.partial(jobs.hold, sys.argv[1])}, None))"
     with subprocess.Popen([sys.executable, "-c", code, tmp_path], env=os.environ | WITH_JOBS) as parent:
         worker = psutil.Process(*jobs.holders(tmp_path, 1))

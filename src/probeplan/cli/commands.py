@@ -215,7 +215,6 @@ def batch(
     reach: Reach = None,
     max_variance: MaxVariance = None,
     min_chance: MinChance = None,
-    scheduler: Annotated[str | None, Parameter(help="A Dask scheduler's address. Local processes by default.")] = None,
     json: Json = False,
     search: Search = _NO_SEARCH,
     source: Source = _NO_SOURCE,
@@ -224,7 +223,7 @@ def batch(
     from probeplan.cli import run
 
     options = {"budget": budget, "reach": reach, "max_variance": max_variance, "min_chance": min_chance, **vars(search)}
-    return run.batch(files, vars(source), options, scheduler, json)
+    return run.batch(files, vars(source), options, json)
 
 
 @app.command(sort_key=7)

@@ -16,6 +16,7 @@ _GROUPS = {
     "Maps and fields (also --value)": "area grid trend log variogram range sill nugget smoothness anisotropy",
     "Phylogenies": "tree rooted missing_length clip_negative length_field",
     "Bayesian networks": "given false_negative false_positive",
+    "Scenarios and EPANET (also --false-negative)": "scenarios undetected tail sample scheduler",
     "Tables and GIS files": "where missing layer x y crs sheet delimiter decimal encoding",
 }
 _SPELLINGS: dict[str, dict[str, Any]] = {
@@ -44,7 +45,8 @@ class SourceFlags(SourceOptions):
 @dataclass(frozen=True, kw_only=True)
 class SearchFlags:
     objective: str | None = None
-    """worst (default), mean or total variance, or basins. Discrete: chance (default), accuracy or information."""
+    """What to judge by; the first of each is the default. Errors: worst, mean, total, basins. Bayesian networks:
+    chance, accuracy, information. Scenarios: mean, worst, tail, coverage, accuracy."""
     time_limit: float | None = None
     """Seconds for the whole run, which then gives the best plan so far, as Ctrl-C does."""
     gap: float = 1e-3

@@ -172,9 +172,9 @@ def convert(files: list[str], source: _Options, output: str, as_json: bool) -> i
     return 0
 
 
-def batch(files: list[str], source: _Options, options: _Options, scheduler: str | None, as_json: bool) -> int:
+def batch(files: list[str], source: _Options, options: _Options, as_json: bool) -> int:
     with _working(None):
-        entries = probeplan.batch(files, scheduler=scheduler, **source, **options)
+        entries = probeplan.batch(files, **source, **options)
     for entry in entries:
         if "read" in entry:
             (terminal.notice if as_json else terminal.say)(f"Read {entry['read']}, from {entry['file']}.")

@@ -85,6 +85,9 @@ def show_score(score: Score, problem: Problem) -> None:
     )
     if score.limiting:
         say(f"Least certain: {', '.join(target.node for target in score.limiting[:5])}.")
+    if score.held_out_value:
+        scale = numbers.scale_of(score.objective, problem)
+        say(wording.held_out_value_sentence(score.held_out_value, scale, scale.objective.words.quantity))
     if ahead := score.forecast:
         say(wording.expected_errors(ahead, problem, numbers.scale_of(score.objective, problem).unit), "bold")
         say(wording.FORECAST_OF_A_GIVEN_PLAN, "dim")
@@ -112,13 +115,17 @@ def show_curve(curve: Curve) -> None:
 
 
 def show_update(update: Update, arguments: list[str]) -> None:
-    if update.pick is not None:
+    subject = update.problem.subject if update.problem else Problem.subject
+    if subject != Problem.subject:
+        fit = f"{count(len(update.posterior), subject)} {'fits' if len(update.posterior) == 1 else 'fit'}"
+        say(f"{fit} these results, likeliest first:", "bold")
+    elif update.pick is not None:
         say(f"Pick {update.pick}: it is true with probability {update.posterior[update.pick]['p_true']:.4g}.", "bold")
     elif tables.has_states(update.posterior):
         say("The most probable state of each node, targets first:", "bold")
     else:
         say("The estimate at each node, least certain first:", "bold")
-    show_table(*tables.posterior_table(update.posterior), _POSTERIOR_ROWS)
+    show_table(*tables.posterior_table(update.posterior, subject.capitalize()), _POSTERIOR_ROWS)
     if update.next:
         say("Next:")
         show_better_question(update.next, arguments, as_json=False)

@@ -13,6 +13,8 @@ from probeplan.models.links import Links
 from probeplan.models.parts import Measurements, Nodes, Status
 from probeplan.models.problem import History, Problem
 from probeplan.models.rules import Quota, Rules
+from probeplan.models.scenarios import problem_file as scenario_file
+from probeplan.models.scenarios.problem import ScenarioProblem
 
 AnyGaussian = GaussianProblem | CovarianceProblem | ImplicitProblem
 FILE_FORMS = {
@@ -20,6 +22,7 @@ FILE_FORMS = {
     "covariance": covariance_file.FILE_FORM,
     "boolean": boolean.FILE_FORM,
     "discrete": network_file.FILE_FORM,
+    "scenarios": scenario_file.FILE_FORM,
 }
 
 __all__ = [
@@ -38,6 +41,7 @@ __all__ = [
     "Problem",
     "Quota",
     "Rules",
+    "ScenarioProblem",
     "StateProblem",
     "Status",
 ]

@@ -99,9 +99,11 @@ class Problem:
     """
 
     kind: ClassVar[str]
-    """What the problem file calls it: gaussian, covariance, boolean or discrete."""
+    """What the problem file calls it: gaussian, covariance, boolean, discrete or scenarios."""
     family: ClassVar[str]
     """What people call this kind and its kin."""
+    subject: ClassVar[str] = "node"
+    """What a posterior is by."""
     yes_no: ClassVar[bool] = False
     """Whether a measurement gives a yes or a no, and not a number."""
 
@@ -151,6 +153,16 @@ class Problem:
         }
         rows = "".join(f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in facts.items() if text)
         return f"<p><b>{self.kind.capitalize()} problem</b></p><table>{rows}</table>"
+
+    @property
+    def usual_objective(self) -> str:
+        """The objective that the input itself asks for, if any. Otherwise the default is the first of its kind."""
+        return ""
+
+    @property
+    def target_count(self) -> int:
+        """How many things the objective is about: nodes, or in a model of scenarios, those."""
+        return int(self.nodes.target.sum())
 
     @property
     def starts_unknown(self) -> bool:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from probeplan.errors import InputError, did_you_mean
 from probeplan.models import Problem
-from probeplan.objectives.base import Basin, BetterQuestion, Evaluation, Objective, Target, Verdict
+from probeplan.objectives.base import Basin, BetterQuestion, Detection, Evaluation, Objective, Target, Verdict
 from probeplan.objectives.basins import Basins
 from probeplan.objectives.chance import Chance
 from probeplan.objectives.diagnosis import Accuracy, Information
+from probeplan.objectives.scenarios import Coverage, Identification, MeanImpact, TailImpact, WorstImpact
 from probeplan.objectives.total import TotalVariance
 from probeplan.objectives.variance import MeanVariance, WorstVariance
 
@@ -15,6 +16,7 @@ __all__ = [
     "OBJECTIVES",
     "Basin",
     "BetterQuestion",
+    "Detection",
     "Evaluation",
     "Objective",
     "Target",
@@ -24,7 +26,11 @@ __all__ = [
 ]
 
 # The first that serves a model is its default.
-OBJECTIVES: list[type[Objective]] = [WorstVariance, MeanVariance, TotalVariance, Basins, Chance, Accuracy, Information]
+OBJECTIVES: list[type[Objective]] = [
+    *(WorstVariance, MeanVariance, TotalVariance, Basins),
+    *(Chance, Accuracy, Information),
+    *(MeanImpact, WorstImpact, TailImpact, Coverage, Identification),
+]
 
 
 def objective_for(problem: Problem, asked: str | None = None) -> Objective:
@@ -32,7 +38,7 @@ def objective_for(problem: Problem, asked: str | None = None) -> Objective:
     if not serving:
         raise InputError(f"a {type(problem).__name__} is not a problem. Build one with probeplan.load.")
     for objective in serving:
-        if asked in (None, "", objective.option, objective.name):
+        if (asked or problem.usual_objective) in ("", objective.option, objective.name):
             return objective(problem)
     options = [objective.option for objective in serving]
     raise InputError(
@@ -41,5 +47,6 @@ def objective_for(problem: Problem, asked: str | None = None) -> Objective:
     )
 
 
-def objective_named(name: str) -> type[Objective]:
-    return next(objective for objective in OBJECTIVES if objective.name == name)
+def objective_named(name: str, problem: Problem) -> type[Objective]:
+    """The class behind a result's `measure`. Two kinds of model may each have an objective of one name."""
+    return next(known for known in OBJECTIVES if known.name == name and isinstance(problem, known.models))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, TypedDict
 
@@ -60,6 +60,23 @@ class Basin:
 
 @with_field_docs
 @dataclass(frozen=True)
+class Detection:
+    """What a plan's sensors detect, in a model of scenarios."""
+
+    detected: float
+    """The chance that the scenario which occurs is detected."""
+    impact_when_detected: float | None
+    """The mean impact at the first alarm, over the scenarios that are detected."""
+    first_alarms: Mapping[str, float]
+    """For each site with a sensor, the chance that the first alarm comes from there."""
+    undetected: tuple[str, ...]
+    """The names of the scenarios that none of the plan's sensors can detect."""
+    undetectable: int
+    """How many of those no sensor on offer could detect."""
+
+
+@with_field_docs
+@dataclass(frozen=True)
 class BetterQuestion:
     """Why a plan is not worth building, though it may be the best for the question that was asked."""
 
@@ -78,6 +95,7 @@ class Findings(TypedDict, total=False):
     limiting: tuple[Target, ...]
     likeliest: tuple[Verdict, ...]
     basins: tuple[Basin, ...]
+    detection: Detection
 
 
 class Evaluation(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -126,8 +127,18 @@ class Diagnosis(OutcomeObjective):
 
     def _exactly(self, tests: Tests, effort: float) -> Floats | None:
         """Each target's loss; None if the effort or the deadline does not allow it."""
-        if tests.outcomes > effort:
+        each = self._over_every_outcome(tests, effort) if tests.outcomes <= effort else None
+        if each is not None or self._is_counted(tests, FULL_EFFORT):
+            return each
+        tree, _, batch = self._room(tests, effort)
+        if (seen := self.inference.possible_outcomes(tree, tests, effort)) is None:
             return None
+        return self._summed(tree, tests, (seen[at : at + batch] for at in range(0, len(seen), batch)))
+
+    def _summed(self, tree: JunctionTree, tests: Tests, batches: Iterable[Ints]) -> Floats:
+        return np.asarray(np.sum([self.each(self.joint(tree, tests, seen)).sum(axis=1) for seen in batches], axis=0))
+
+    def _over_every_outcome(self, tests: Tests, effort: float) -> Floats | None:
         whole, targets = self.inference.tree, self.targets.tolist()
         by_cases = tests.outcomes * (whole.size if whole else np.inf)
         if by_cases > 1e5 * len(targets) * min(len(self.problem.nodes), 30):
@@ -143,10 +154,7 @@ class Diagnosis(OutcomeObjective):
         if tests.outcomes > max(256, effort / 200) or self._is_counted(tests, FULL_EFFORT):
             return None
         tree, most, batch = self._room(tests, effort)
-        if tests.outcomes > most:
-            return None
-        parts = (self.joint(tree, tests, seen) for seen in tests.every_outcome(batch))
-        return np.asarray(np.sum([self.each(joint).sum(axis=1) for joint in parts], axis=0))
+        return self._summed(tree, tests, tests.every_outcome(batch)) if tests.outcomes <= most else None
 
     def _is_counted(self, tests: Tests, effort: float) -> bool:
         """A search compares all its plans on one sample, and does not wait for a tree for each."""

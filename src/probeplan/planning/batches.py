@@ -8,10 +8,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from probeplan import workers
 from probeplan.deadline import Deadline, current
 from probeplan.documenting import keywords_of, with_keywords
 from probeplan.errors import InputError
-from probeplan.planning import workers
 from probeplan.planning.plans import plan
 from probeplan.presentation.reading import summary
 from probeplan.sources.files import File, naming
@@ -20,7 +20,7 @@ from probeplan.sources.options import FILE_OPTIONS, SOURCE_KEYWORDS, SourceOptio
 from probeplan.spelling import for_the_user
 
 Entry = dict[str, Any]
-_PLAN_KEYWORDS = [keyword for keyword in keywords_of(plan) if keyword.name != "grid"]
+_PLAN_KEYWORDS = [keyword for keyword in keywords_of(plan) if keyword.name not in ("grid", "tail")]
 
 
 @with_keywords([*_PLAN_KEYWORDS, *SOURCE_KEYWORDS])

@@ -46,7 +46,7 @@ class Inspection:
             "kind": problem.kind,
             "nodes": len(problem.nodes),
             "candidates": reading.candidates(problem),
-            "targets": int(problem.nodes.target.sum()),
+            "targets": problem.target_count,
             **reading.facts(problem),
             "used": dict(account.used),
             "ignored": list(account.ignored),

@@ -62,6 +62,10 @@ class Planner:
             solution, counts = replace(solution, counts=quick, fields=None), quick
         return self._answer(goal, solution, counts)
 
+    def counts_for(self, goal: Goal) -> Ints:
+        """Just the solver's plan, for a goal that is known to be within reach."""
+        return self._solver.solve(goal).counts
+
     def questioned(self, answer: Answer) -> Answer:
         """With a better question, if its plan is of little use. A plan that was cut short may be that anyway."""
         budget = answer.cost if answer.budget is None else answer.budget

@@ -19,7 +19,9 @@ from probeplan.planning.goals import goal_of
 from probeplan.planning.planner import Planner
 from probeplan.planning.pricing import priced
 from probeplan.planning.results import Curve, Result
+from probeplan.planning.validating import can_validate, validated
 from probeplan.solvers.catalogue import task_for
+from probeplan.sources.restricting import with_tail
 
 # The share of a time limit that a search may take, when these are to follow it.
 _BEFORE_A_CHECK, _BEFORE_EXPLAINING = 0.6, 0.85
@@ -38,6 +40,7 @@ def plan(
     epsilon: float | None = None,
     grid: Mapping[str, float] | None = None,
     objective: str | None = None,
+    tail: str | float | None = None,
     thrifty: bool = False,
     explain: bool | None = False,
     check: bool = True,
@@ -73,13 +76,16 @@ def plan(
     objective
         On a Gaussian model, worst (the default) or mean, of the targets' variances. On a river, sewer or feeder also
         basins, the amount in the largest. On a discrete network, chance (the default), accuracy or information.
+        On scenarios, the mean (the default), worst or tail of their impacts, coverage, or accuracy.
+    tail
+        For the objective tail, the worst share of the scenarios to average over, such as "5%". `load` takes it too.
     thrifty
         Leave unspent the money that cannot improve the objective.
     explain
         Add what is lost without each measurement, and its best substitute. None does so where that is quick.
     check
         For a history, try the model on held-out rows and forecast its errors. With records, try it on each gauge.
-        For a map, compare the plan with an even spread.
+        For a map, compare the plan with an even spread. For scenarios, try it on some that did not choose it.
     adaptive
         On a discrete network, choose each test after the results before it. The result then has a `strategy`.
     progress
@@ -94,7 +100,7 @@ def plan(
     """
     with Deadline(time_limit, progress) as deadline:
         deadline.catching_interrupts().report("planning")
-        task = task_for(objective_for(problem, objective), deadline, method, epsilon, grid or {})
+        task = task_for(objective_for(with_tail(problem, tail), objective), deadline, method, epsilon, grid or {})
         goal = goal_of(task.objective, budget, gap, reach=reach, max_variance=max_variance, min_chance=min_chance)
         if adaptive:
             check_can_adapt(task, goal)
@@ -104,7 +110,8 @@ def plan(
                 return Result(**vars(answer if answer.value is None else adapted(task, goal, answer)))
         planner, can_refit = Planner(task, thrifty), problem.history is not None and problem.history.refit is not None
         compare = check and problem.survey is not None
-        check = check and (can_refit or problem.records is not None)
+        validate = check and can_validate(task.objective)
+        check = validate or (check and (can_refit or problem.records is not None))
         ruled = problem.rules.bind or bool(problem.rules.passed_over)
         fraction = _BEFORE_A_CHECK if check or ruled else _BEFORE_EXPLAINING if explain or compare else 1.0
         with deadline.share(fraction, keep=planner.finishing_seconds()):
@@ -126,6 +133,8 @@ def plan(
                 answer = checked(task, answer)
             if check and problem.records:
                 answer = checked_on_gauges(task, answer)
+            if validate:
+                answer = validated(task, answer)
         if overrun := deadline.overrun():
             answer = replace(answer, warnings=(*answer.warnings, overrun))
         return Result(**vars(answer))
@@ -141,6 +150,7 @@ def curve(
     method: str = "auto",
     epsilon: float | None = None,
     objective: str | None = None,
+    tail: str | float | None = None,
     thrifty: bool = False,
     progress: Progress | None = None,
 ) -> Curve:
@@ -157,7 +167,7 @@ def curve(
         else 20 even steps.
     time_limit
         Seconds for the whole curve, shared among its points.
-    gap, method, epsilon, objective, thrifty, progress
+    gap, method, epsilon, objective, tail, thrifty, progress
         As for `plan`.
 
     Examples
@@ -167,7 +177,7 @@ def curve(
     """
     with Deadline(time_limit, progress):
         answers = curve_points(
-            problem,
+            with_tail(problem, tail),
             budget,
             points=points,
             gap=gap,

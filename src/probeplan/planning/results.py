@@ -15,7 +15,7 @@ from probeplan.objectives import Target
 from probeplan.output import printable, refuse_to_replace, write_atomically
 from probeplan.planning import reporting
 from probeplan.presentation import frames, html, reading, tables, wording
-from probeplan.presentation.answer import Answer, as_json
+from probeplan.presentation.answer import Answer, HeldOutValue, as_json
 from probeplan.presentation.estimates_file import write_estimates
 from probeplan.presentation.figures import curve, network, strategy
 from probeplan.presentation.plan_file import write_plan
@@ -254,6 +254,8 @@ class Score(float):
     """That of the value, if it was sampled."""
     limiting: tuple[Target, ...] | None
     """On a Gaussian model, the least certain targets under the plan."""
+    held_out_value: HeldOutValue | None
+    """The plan's value on the model's held-out scenarios, if it has any."""
     assumptions: tuple[str, ...]
     """How the input was turned into a model, a sentence each."""
     warnings: tuple[str, ...]
@@ -304,9 +306,10 @@ class Update:
 
     posterior: Mapping[str, Mapping[str, float]]
     """By node: its `mean` and `variance`, or the probability of each of its states. Where the model is of logarithms,
-    so are those two, and `median` is the estimate in the values' own units."""
+    so are those two, and `median` is the estimate in the values' own units. In a model of scenarios it is by
+    scenario, likeliest first, and has the `p_true` of each that fits."""
     pick: str | None = None
-    """Under the objective chance, the target that is now likeliest to be true."""
+    """Under the objective chance, the target that is now likeliest to be true. Of scenarios, the likeliest."""
     next: Result | None = None
     """The best plan for the money still to spend, if a budget was given."""
     assumptions: tuple[str, ...] = ()

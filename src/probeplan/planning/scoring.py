@@ -17,8 +17,10 @@ from probeplan.notes import Notes
 from probeplan.objectives import objective_for
 from probeplan.planning.forecasting import forecast_for
 from probeplan.planning.results import Result, Score
+from probeplan.planning.validating import on_held_out_scenarios
 from probeplan.presentation.answer import Chosen
 from probeplan.solvers.core.choices import choices_of
+from probeplan.sources.restricting import with_tail
 from probeplan.sources.saved_plans import Repeats, read_plan
 from probeplan.sources.tables.cells import Finder
 
@@ -29,6 +31,7 @@ def score(
     *,
     objective: str | None = None,
     plan: Any = None,
+    tail: str | float | None = None,
 ) -> Score:
     """The true value of a plan of your own. Required and installed measurements are always taken.
 
@@ -39,7 +42,7 @@ def score(
     measurements
         Their names, where a name given twice is two repeats; a mapping from names to repeats; a result; or a frame
         such as `Result.to_frame` gives.
-    objective
+    objective, tail
         As for `plan`.
     plan
         The path of a saved plan, or of a table of sites' names or positions. It adds to `measurements`. On a map
@@ -57,7 +60,7 @@ def score(
     if plan is not None:
         problem, saved = read_plan(problem, plan, notes)
         pairs += saved
-    chosen, offered = objective_for(problem, objective), problem.measurements
+    chosen, offered = objective_for(with_tail(problem, tail), objective), problem.measurements
     warn_of(notes.warnings)
     chosen.warnings += notes.warnings
     finder, counts = Finder(offered.names), np.zeros(len(offered), dtype=np.int64)
@@ -91,8 +94,9 @@ def score(
         cost=choices.cost(counts),
         standard_error=found.standard_error,
         limiting=chosen.limiting(found),
+        held_out_value=on_held_out_scenarios(chosen, counts),
         _forecasting=partial(forecast_for, problem, counts) if problem.history and chosen.is_by_site else None,
-        assumptions=(*problem.assumptions, *notes.assumptions),
+        assumptions=(*chosen.problem.assumptions, *notes.assumptions),
         warnings=(*chosen.warnings, *chosen.cautions(counts, found)),
     )
 

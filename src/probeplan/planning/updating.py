@@ -17,18 +17,19 @@ from probeplan.notes import Notes
 from probeplan.objectives import Objective, objective_for
 from probeplan.planning.plans import plan
 from probeplan.planning.results import Update
+from probeplan.sources.load import paths_of
 from probeplan.sources.measured_values import read_measured_values
 from probeplan.sources.options import SourceOptions
 
 
 def _objective(problem: Problem, asked: str | None, budget: float | None) -> Objective:
-    """A posterior needs no true states, so it is not refused for want of them."""
+    """A posterior is the same under any objective, so it is not refused for what only one of them needs."""
     try:
         return objective_for(problem, asked)
     except InputError as error:
         if budget is not None or not error.settle:
             raise
-        return objective_for(problem, error.settle[0][1])
+        return objective_for(problem, error.settle[-1][1])
 
 
 def _check_options(options: dict[str, Any]) -> None:
@@ -98,7 +99,7 @@ def update(
     warn_of(notes.warnings)
     if budget is not None:
         notes.assumptions.append(f"The budget of {budget:g} is what remains to spend; the results so far are paid for.")
-    inputs = [os.path.realpath(results)] if isinstance(results, str | os.PathLike) else []
+    inputs = paths_of(results) if isinstance(results, str | os.PathLike) else ()
     problem = problem.with_parts(account=replace(problem.account, paths=(*problem.account.paths, *inputs)))
     assumptions, warnings = (*problem.assumptions, *notes.assumptions), (*objective.warnings, *notes.warnings)
     return Update(posterior, pick, following, assumptions, warnings, problem)

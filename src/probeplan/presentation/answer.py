@@ -11,7 +11,7 @@ from probeplan.documenting import with_field_docs
 from probeplan.estimation.forecast import Forecast
 from probeplan.estimation.held_out import ClosedSite, HeldOut, RebuiltSeries
 from probeplan.models import Problem
-from probeplan.objectives import Basin, BetterQuestion, Target, Verdict
+from probeplan.objectives import Basin, BetterQuestion, Detection, Target, Verdict
 from probeplan.presentation.numbers import Scale, scale_of
 from probeplan.solvers.paper.fields import GridFields
 
@@ -64,6 +64,21 @@ class EvenSpreadComparison:
     """About how many it takes to do as well as the plan. None if none of the spreads that were tried did."""
     most_tried: int
     """The size of the largest spread that was tried."""
+
+
+@with_field_docs
+@dataclass(frozen=True)
+class HeldOutValue:
+    """The objective on scenarios that had no part in choosing the plan."""
+
+    value: float
+    """On the objective's own scale. It is an estimate, and nothing is proven about it."""
+    standard_error: float | None
+    """That of the value, where the objective is an average."""
+    size: int
+    """How many were scored."""
+    folds: int | None
+    """How many times the plan was chosen again, each time without a fifth. None if the plan itself was scored."""
 
 
 @with_field_docs
@@ -140,6 +155,8 @@ class Answer(GridFields):
     """The least certain targets under the plan, or those that block an infeasible goal."""
     basins: tuple[Basin, ...] | None = None
     """Under the objective basins, every basin, largest first."""
+    detection: Detection | None = None
+    """In a model of scenarios, what the plan detects and what it does not."""
     pick_if_negative: str | None = None
     """Under the objective chance, the target to pick if every test is negative."""
     likeliest: tuple[Verdict, ...] | None = None
@@ -160,6 +177,8 @@ class Answer(GridFields):
     """What each measurement is worth, if that was asked for."""
     held_out: HeldOut | None = None
     """For a history, how a plan from its earlier rows did on its later ones."""
+    held_out_value: HeldOutValue | None = None
+    """For scenarios, the value on some that had no part in choosing the plan."""
     closed: tuple[ClosedSite, ...] | None = None
     """For a history, each target that the plan does not measure, hardest first. Of a large grid, a sample."""
     hardest_series: tuple[RebuiltSeries, ...] = field(default=(), repr=False, compare=False)

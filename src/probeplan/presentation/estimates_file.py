@@ -26,6 +26,8 @@ def check_can_write(problem: Problem, path: str | os.PathLike[str]) -> list[str]
     """Any warnings about the file."""
     if (ending := Path(path).suffix.casefold()) in WAYPOINT_ENDINGS:
         raise InputError("waypoints are for a plan. Write the estimates as .tif, .gpkg or .csv.", file=os.fspath(path))
+    if problem.subject != Problem.subject and ending in (*RASTER_ENDINGS, *LAYER_ENDINGS):
+        raise InputError(f"the result is by {problem.subject}, and is no map. Write it as .csv.", file=os.fspath(path))
     if ending in RASTER_ENDINGS:
         return list(filter(None, [raster_file.caution(problem)]))
     refuse_to_drop_columns(Path(path))
@@ -36,7 +38,9 @@ def write_estimates(
     problem: Problem, posterior: Posterior, document: Callable[[], dict[str, Any]], path: str | os.PathLike[str]
 ) -> None:
     check_can_write(problem, path)
-    ending, names, columns = Path(path).suffix.casefold(), problem.nodes.names, _columns(problem, posterior)
+    ending, is_by_node = Path(path).suffix.casefold(), problem.subject == Problem.subject
+    names = problem.nodes.names if is_by_node else tuple(posterior)
+    columns = _columns(problem, [posterior.get(name, {}) for name in names])
     if ending == ".json":
         write_atomically(path, json.dumps(document(), indent=1) + "\n")
     elif ending in RASTER_ENDINGS:
@@ -47,15 +51,14 @@ def write_estimates(
             path, layer_file.layer_with(problem, named, ending, ESTIMATES_NAME, description_of(named, ESTIMATES))
         )
     else:
-        if np.isfinite(problem.nodes.x + problem.nodes.y).any():
+        if is_by_node and np.isfinite(problem.nodes.x + problem.nodes.y).any():
             columns = dict(zip(axis_names(problem), (problem.nodes.x, problem.nodes.y), strict=True)) | columns
         cells = (["" if math.isnan(value) else value for value in values.tolist()] for values in columns.values())
         write_atomically(path, csv_text(["name", *columns], zip(names, *cells, strict=True)))
 
 
-def _columns(problem: Problem, posterior: Posterior) -> dict[str, Floats]:
+def _columns(problem: Problem, rows: list[Mapping[str, float]]) -> dict[str, Floats]:
     """An estimate and its standard deviation, or else the probability of each state."""
-    rows = [posterior.get(name, {}) for name in problem.nodes.names]
     keys = dict.fromkeys(key for row in rows for key in row)
     columns = {key: np.array([row.get(key, np.nan) for row in rows]) for key in keys}
     if problem.yes_no:

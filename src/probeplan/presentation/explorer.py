@@ -80,7 +80,7 @@ def _data(result: Answer, plans: list[Answer], layout: Placement, values: list[F
         return [int(at) for at in np.flatnonzero(np.isin(shown, which))]
 
     def figures(numbers: Floats) -> list[float]:
-        return [float(f"{value:.4g}") for value in numbers[shown].tolist()]
+        return [float(f"{value:.4g}") for value in np.nan_to_num(numbers[shown]).tolist()]
 
     def basins(plan: Answer) -> list[int]:
         return [int(k) for k in colour_by_basin(problem, problem.is_measured(plan.counts), layout)[shown]]
@@ -90,7 +90,7 @@ def _data(result: Answer, plans: list[Answer], layout: Placement, values: list[F
         "names": [printable(nodes.names[i])[:80] for i in shown.tolist()],
         "labels": [printable(setting.label(i))[:80] for i in shown.tolist()] if setting.labels else [],
         "points": steps(layout.points[shown]),
-        "targets": nodes.target[shown].astype(int).tolist(),
+        "targets": (nodes.target & ~np.isnan(values[0]))[shown].astype(int).tolist(),
         "lines": steps(lines),
         "owners": np.where(np.isin(owner, shown), shown.searchsorted(owner), -1).tolist() if setting.flows else [],
         "flows": figures(nodes.mean) if setting.flows else [],

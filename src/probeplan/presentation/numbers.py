@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from probeplan.models import Problem
-from probeplan.objectives import objective_named
+from probeplan.objectives import Objective, objective_named
 
 
 def number(value: float) -> str:
@@ -33,26 +33,34 @@ def percent(share: float) -> str:
 class Scale(NamedTuple):
     """How an objective's values are shown."""
 
-    measure: str
+    objective: type[Objective]
     in_percent: bool = False
     factor: float = 1.0
     unit: str = ""
     """With its leading space."""
 
+    @property
+    def measure(self) -> str:
+        return self.objective.name
+
     def shown(self, value: float) -> float:
-        return self.factor * objective_named(self.measure).words.shown(value)
+        return self.factor * self.objective.words.shown(value)
 
     def bare(self, value: float) -> str:
         if not self.in_percent:
             return number(self.shown(value))
         return "over 99.99%" if 0.9999 < value < 1 == self.factor else f"{self.shown(value):.4g}%"
 
+    def rough(self, value: float) -> str:
+        """To two figures and with no unit, as for a standard error."""
+        return rough(self.shown(value)) + "%" * self.in_percent
+
     def figure(self, value: float) -> str:
         return self.bare(value) + self.unit
 
     def proven(self, bound: float) -> str:
         """Rounded away from the plans, so that what is shown is still proven."""
-        value, maximised = self.shown(bound), objective_named(self.measure).maximised
+        value, maximised = self.shown(bound), self.objective.maximised
         step = 10.0 ** (math.floor(math.log10(value)) - 3) if value > 0 else 1.0
         value = step * (math.ceil(value / step - 1e-9) if maximised else math.floor(value / step + 1e-9))
         return f"{value:.4g}%" if self.in_percent else number(value)
@@ -62,10 +70,11 @@ class Scale(NamedTuple):
 
 
 def scale_of(measure: str, problem: Problem) -> Scale:
-    words, setting = objective_named(measure).words, problem.setting
+    objective = objective_named(measure, problem)
+    words, setting = objective.words, problem.setting
     if words.in_percent:
-        return Scale(measure, True)
+        return Scale(objective, True)
     if setting.relative and words.weighted:
-        return Scale(measure, True, 100.0)
+        return Scale(objective, True, 100.0)
     unit = setting.unit if words.unit is None else words.unit
-    return Scale(measure, unit=f" {unit}" * bool(unit))
+    return Scale(objective, unit=f" {unit}" * bool(unit))

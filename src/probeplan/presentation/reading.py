@@ -10,7 +10,7 @@ import numpy as np
 
 from probeplan.arrays import Ints
 from probeplan.errors import count, some
-from probeplan.models import Problem, Status
+from probeplan.models import Problem, ScenarioProblem, Status
 from probeplan.models.account import Readings
 from probeplan.presentation.numbers import money, number
 from probeplan.presentation.tables import Table
@@ -24,8 +24,12 @@ def summary(problem: Problem) -> str:
         return problem.account.summary
     return (
         f"a {problem.family} model of {count(len(problem.nodes), 'node')}, with "
-        f"{count(int(problem.nodes.target.sum()), 'target')} and {count(candidates(problem), 'measurement')} on offer"
+        f"{_targets(problem)} and {count(candidates(problem), 'measurement')} on offer"
     )
+
+
+def _targets(problem: Problem) -> str:
+    return count(problem.target_count, "target" if problem.subject == Problem.subject else problem.subject)
 
 
 def opening_line(problem: Problem) -> str:
@@ -46,12 +50,14 @@ def facts(problem: Problem) -> dict[str, Any]:
         found |= {"outlets": int(is_channel.sum()), "largest_total": float(np.abs(problem.nodes.mean).max())}
     if readings := problem.account.readings:
         found["rows"] = len(readings.values)
+    if isinstance(problem, ScenarioProblem):
+        found |= {"scenarios": len(problem.scenarios), "detections": len(problem.scenarios.site)}
     return found
 
 
 def counts_line(problem: Problem) -> str:
     line = (
-        f"The model has {count(len(problem.nodes), 'node')}, {count(int(problem.nodes.target.sum()), 'target')} and "
+        f"The model has {count(len(problem.nodes), 'node')}, {_targets(problem)} and "
         f"{count(candidates(problem), 'measurement')} on offer"
     )
     if installed := int(problem.measurements.installed.sum()):
@@ -78,7 +84,18 @@ def samples(problem: Problem) -> list[tuple[str, Table]]:
     shown, caption = np.arange(min(_ROWS, len(problem.nodes))), "The first nodes"
     if problem.setting.flows and (top := int(np.abs(problem.nodes.mean).argmax())) >= _ROWS:
         shown, caption = np.append(shown, top), "The first nodes, and the one with the largest total"
-    return [(caption, _nodes_of(problem, shown))]
+    scenarios = [("The first scenarios", _scenarios_of(problem))] if isinstance(problem, ScenarioProblem) else []
+    return [*scenarios, (caption, _nodes_of(problem, shown))]
+
+
+def _scenarios_of(problem: ScenarioProblem) -> Table:
+    table, rows = problem.scenarios, []
+    for s, probability in enumerate(problem.probabilities(table)[:_ROWS].tolist()):
+        pairs = np.flatnonzero(table.scenario == s)
+        pairs = pairs[np.argsort(table.impact[pairs], kind="stable")]
+        first = ", ".join(f"{problem.nodes.names[table.site[k]]} ({_cell(table.impact[k])})" for k in pairs[:3])
+        rows.append([table.names[s], _cell(probability), _cell(table.undetected[s]), f"{len(pairs):,}", first])
+    return ["Scenario", "Probability", "Undetected impact", "Sites that detect it", "Least impacts"], rows
 
 
 def _cell(value: float) -> str:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from probeplan.objectives import objective_named
 from probeplan.presentation import html, reading, tables, wording
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.checklist import HEADER, checklist
 from probeplan.presentation.explorer import explorer
 from probeplan.presentation.figures.basins import draw_basins
 from probeplan.presentation.figures.curve import draw_curve
+from probeplan.presentation.figures.detection import caption_of_detection
 from probeplan.presentation.figures.layout import Placement, lay_out
 from probeplan.presentation.figures.network import draw_plan
 from probeplan.presentation.figures.series import draw_series
@@ -36,11 +36,13 @@ def network_figure(result: Answer, layout: Placement | None = None) -> str:
         caption = "The likeliest steps. Each result is shown with the share of cases that take that path."
         size = (11, 0.4 + 0.27 * len(rows_of(result)))
         return paragraph(caption, "note") + figure(size, 1, partial(draw_strategy, result), "The tree of tests")
-    layout, darker = layout or lay_out(result.problem), objective_named(result.measure).words.darker
+    layout, darker = layout or lay_out(result.problem), result.scale.objective.words.darker
     where = ("on its own coordinates" if layout.is_map else "in a diagram, not a map") + f"; {layout.note}" * bool(
         layout.note
     )
-    if not result.problem.setting.flows:
+    if result.detection:
+        caption = caption_of_detection(result, layout)
+    elif not result.problem.setting.flows:
         caption = f"Each dot or cell is a site, {where}. Darker ones are {darker}. Rings mark the sites to measure."
     else:
         caption = f"The network is drawn {where}, with wider lines for larger flows. Rings mark the sites to measure. "
@@ -73,7 +75,7 @@ def report_page(
     """
     parts = [paragraph(reading.opening_line(result.problem), "note"), paragraph(wording.doubt(result), "warning")]
     parts.append(paragraph(wording.headline(result), "answer"))
-    meaning = objective_named(result.measure).words.meaning
+    meaning = result.scale.objective.words.meaning
     parts += [
         paragraph(wording.forecast_note(result), "note"),
         paragraph(meaning, "note"),
@@ -89,7 +91,7 @@ def report_page(
             *map(paragraph, wording.findings(result)),
         ]
         parts += _measurements(result)
-    if layout is not None and result.status != "infeasible":
+    if layout is not None and result.status != "infeasible" and (layout.is_map or not result.detection):
         how = (
             "Move the slider to see the plan at another budget. Scroll to zoom, drag to pan, and point at a site "
             "for its figures."

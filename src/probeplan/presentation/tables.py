@@ -41,6 +41,9 @@ def plan_table(result: Answer) -> Table:
     columns["Cost"] = [money(chosen.cost) for chosen in rows]
     if setting.flows:
         columns |= _basin_columns(result, [chosen.node for chosen in rows])
+    if result.detection:
+        first = result.detection.first_alarms
+        columns["First to detect"] = [f"{first[chosen.node]:.1%}" for chosen in rows]
     if result.explanations:
         why = {item.name: item for item in result.explanations}
         found = [why.get(chosen.name) for chosen in rows]
@@ -185,7 +188,7 @@ def has_states(posterior: Mapping[str, Mapping[str, float]]) -> bool:
     return any(list(known) not in (["p_true"], ["mean", "variance"], _OF_LOGARITHMS) for known in posterior.values())
 
 
-def posterior_table(posterior: Mapping[str, Mapping[str, float]]) -> Table:
+def posterior_table(posterior: Mapping[str, Mapping[str, float]], subject: str = "Node") -> Table:
     """Numbers are in falling order of the last field."""
     if has_states(posterior):
         rows = []
@@ -201,4 +204,4 @@ def posterior_table(posterior: Mapping[str, Mapping[str, float]]) -> Table:
         return ["Node", "Estimate", "Standard deviation"], rows
     ranked = sorted(posterior.items(), key=lambda item: -item[1][keys[-1]])
     rows = [[name, *(_POSTERIOR[key][1](known[key]) for key in keys)] for name, known in ranked]
-    return ["Node", *(_POSTERIOR[key][0] for key in keys)], rows
+    return [subject, *(_POSTERIOR[key][0] for key in keys)], rows

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from probeplan.errors import count
+from probeplan.errors import count, some
 from probeplan.estimation.forecast import Forecast
 from probeplan.estimation.held_out import HeldOut, relative_errors
 from probeplan.models import Problem
-from probeplan.objectives import Target, Verdict, objective_named
+from probeplan.objectives import Target, Verdict
 from probeplan.output import printable
-from probeplan.presentation.answer import Answer
+from probeplan.presentation.answer import Answer, HeldOutValue
 from probeplan.presentation.numbers import Scale, money, number, percent, rough
 from probeplan.solvers.catalogue import DESCRIPTIONS
 from probeplan.spelling import in_python
@@ -26,7 +26,7 @@ STOPS = {
 
 
 def quantity(result: Answer) -> str:
-    return objective_named(result.measure).words.quantity.format(weighted=_weighted(result.problem))
+    return result.scale.objective.words.quantity.format(weighted=_weighted(result.problem))
 
 
 FORECAST_OF_A_GIVEN_PLAN = (
@@ -42,7 +42,7 @@ def _weighted(problem: Problem) -> str:
 
 
 def score_sentence(scale: Scale, value: float, standard_error: float | None, cost: float) -> str:
-    opening = objective_named(scale.measure).words.score.format(value=f"{value:.6g}", shown=scale.figure(value))
+    opening = scale.objective.words.score.format(value=f"{value:.6g}", shown=scale.figure(value))
     error = "" if standard_error is None else f" (sampled; standard error {standard_error:.2g})"
     return f"{opening}{error}, at a cost of {money(cost)}."
 
@@ -62,7 +62,7 @@ def headline(result: Answer) -> str:
         return _impossible(result)
     if result.problem.records and result.held_out:
         return f"{_on_gauges(result, result.held_out)} {outcome(result)}"
-    if not (ahead := result.forecast) or not objective_named(result.measure).is_by_site:
+    if not (ahead := result.forecast) or not result.scale.objective.is_by_site:
         return outcome(result)
     return f"{_action(result)}. {expected_errors(ahead, result.problem, result.scale.unit)}"
 
@@ -114,7 +114,7 @@ def _change(result: Answer) -> str:
     verb = (
         "stays at"
         if before + result.scale.unit == after
-        else f"{'rises' if objective_named(result.measure).maximised else 'falls'} from {before} to"
+        else f"{'rises' if result.scale.objective.maximised else 'falls'} from {before} to"
     )
     return f"the {quantity(result)} {verb} {about}{after}"
 
@@ -154,10 +154,10 @@ def findings(result: Answer) -> list[str]:
         lines.append(
             f"Least certain before: {_target(result, result.worst_before)}. " * known + f"Least certain after: {after}."
         )
-    if (change := objective_named(result.measure).words.change) and known:
+    if (change := result.scale.objective.words.change) and known:
         lines.append(change.format(before=f"{result.before:.6g}", after=f"{result.achieved:.6g}"))
     if change and result.threshold is not None:  # the goal is in other units than the figure that is shown
-        noun = objective_named(result.measure).words.noun
+        noun = result.scale.objective.words.noun
         shown = result.scale.figure(result.threshold)
         lines.append(f"The goal was a {noun} of {result.threshold:g}, which is a {quantity(result)} of {shown}.")
     if result.likeliest:
@@ -176,13 +176,14 @@ def findings(result: Answer) -> list[str]:
         lines.append(f"The probability of a miss is {result.miss_probability:.3g}.")
     if result.standard_error is not None:
         unit = " percentage points" if result.scale.in_percent else result.scale.unit
-        noun, error = objective_named(result.measure).words.noun, result.scale.shown(result.standard_error)
+        noun, error = result.scale.objective.words.noun, result.scale.shown(result.standard_error)
         lines.append(f"The {noun} is sampled, with a standard error of {error:.2g}{unit}.")
     if extras := sum(chosen.extra_repeats for chosen in result.measurements):
-        purpose = objective_named(result.measure).words.extras
+        purpose = result.scale.objective.words.extras
         lines.append(f"Leftover money buys {count(extras, 'extra measurement')}, {purpose}.")
     return [
         *_about_basins(result),
+        *_about_detection(result),
         *_against_an_even_spread(result),
         *lines,
         *_interchangeable(result),
@@ -205,6 +206,39 @@ def _about_basins(result: Answer) -> list[str]:
             f"{'is' if unmetered == 1 else 'are'} seen only at the {end}."
         )
     return [line]
+
+
+def _about_detection(result: Answer) -> list[str]:
+    if (found := result.detection) is None or not result.counts.any():
+        return []
+    line = f"The sensors detect {_share(found.detected)} of the scenarios"
+    if found.impact_when_detected and found.detected < 1:
+        impact = f"{number(found.impact_when_detected)} {result.problem.setting.unit}".rstrip()
+        line += f", and those have a mean impact of {impact} at the first alarm"
+    lines = [f"{line}."]
+    if unseen := found.undetected:
+        beyond = f" No sensor on offer could detect {found.undetectable:,} of those." * bool(found.undetectable)
+        lines.append(f"Undetected: {some(unseen)}.{beyond}")
+    return (
+        [*lines, held_out_value_sentence(result.held_out_value, result.scale, quantity(result))]
+        if result.held_out_value
+        else lines
+    )
+
+
+def held_out_value_sentence(found: HeldOutValue, scale: Scale, quantity: str) -> str:
+    error = f" (standard error {scale.rough(found.standard_error)})" if found.standard_error else ""
+    figure = f"the {quantity} was {scale.figure(found.value)}{error}"
+    if found.folds is None:
+        return f"On {found.size:,} held-out scenarios, which had no part in choosing the plan, {figure}."
+    return (
+        f"If these scenarios are only a sample, expect less of the plan. When sensors were chosen without a fifth of "
+        f"them and tried on that held-out fifth, {figure}."
+    )
+
+
+def _share(chance: float) -> str:
+    return "all" if chance >= 1 - 1e-12 else f"{min(99.9, 100 * chance):.3g}%"
 
 
 def _against_an_even_spread(result: Answer) -> list[str]:
@@ -248,7 +282,7 @@ def _price_of_rules(result: Answer) -> list[str]:
         return ["The rules cost nothing: no better plan was found without them."]
     if result.objective == "cost":
         return [f"The rules add {money(result.value - free)} to the cost: without them, {money(free)} would do."]
-    words = objective_named(result.measure).words
+    words = result.scale.objective.words
     share = percent(abs(1 - words.shown(free) / words.shown(result.value))) + " " if result.value else ""
     return [
         f"What the rules cost: without them the {quantity(result)} would be {result.scale.figure(free)}, "
@@ -286,9 +320,9 @@ def proof(result: Answer) -> str:
         if cheapest:
             limit = f"costs less than {money(result.bound)}"
         else:
-            side = "above" if objective_named(result.measure).maximised else "below"
+            side = "above" if result.scale.objective.maximised else "below"
             limit = f"gets the {quantity(result)} {side} {result.scale.proven(result.bound)}{result.scale.unit}"
-        unit = "cost" if cheapest else objective_named(result.measure).words.noun
+        unit = "cost" if cheapest else result.scale.objective.words.noun
         if result.status == "within_gap":
             claim = f"Proven within {percent(result.gap or 0)} of the best {unit}: {rivals} {limit}."
         else:
@@ -296,7 +330,7 @@ def proof(result: Answer) -> str:
     stop = f" {STOPS[result.stopped_by]}; this is the best plan so far." if result.stopped_by else ""
     if result.status == "gap_open" and result.bound is not None and result.standard_error is None:
         stop += f" {_more_time(result)}"
-    if result.forecast and objective_named(result.measure).is_by_site:
+    if result.forecast and result.scale.objective.is_by_site:
         claim = f"In the model, {_change(result)}. {claim}"
     return f"{claim}{stop} Method: {DESCRIPTIONS[result.method]}."
 
@@ -305,7 +339,7 @@ def _is_trivial(result: Answer) -> bool:
     """Whether an open bound says next to nothing, as that no variance is below 0 or no chance above 1."""
     if result.status != "gap_open" or result.bound is None or not result.value:
         return False
-    objective = objective_named(result.measure)
+    objective = result.scale.objective
     if result.objective == "cost":
         return result.bound <= _NEXT_TO_NOTHING * result.value
     if objective.maximised:
@@ -319,18 +353,18 @@ def _room(result: Answer) -> str:
         return "what is proven is that "
     if result.objective == "cost":
         return f"the best possible plan is at most {percent(result.gap)} cheaper, as "
-    words = objective_named(result.measure).words
+    words = result.scale.objective.words
     share = abs(1 - words.shown(result.bound) / words.shown(result.value))
     return f"the best possible plan is at most {percent(share)} {words.better}, as "
 
 
 def _more_time(result: Answer) -> str:
-    words = objective_named(result.measure).words
+    words = result.scale.objective.words
     if result.stopped_by in ("time_limit", "interrupt"):
         return "More time would narrow the gap, ever more slowly."
     if result.stopped_by is None and result.method == "strategy":
         return "With a --time-limit the search looks further ahead."
-    if result.stopped_by is None and result.method in ("branch_and_cut", "gaussian_tree"):
+    if result.stopped_by is None and result.method in ("branch_and_cut", "gaussian_tree", "lagrangian"):
         return "With a --time-limit the search goes on narrowing the gap, ever more slowly, until that time is up."
     if result.stopped_by is None and result.budget is not None and result.method in ("working_sets", "search"):
         return words.with_a_limit or words.more_time
@@ -340,7 +374,7 @@ def _more_time(result: Answer) -> str:
 def table_note(result: Answer) -> str:
     if not result.explanations:
         return ""
-    sign = -1 if objective_named(result.measure).maximised else 1
+    sign = -1 if result.scale.objective.maximised else 1
     swaps = (item.value_with_substitute for item in result.explanations if item.value_with_substitute is not None)
     beaten = any(sign * (result.achieved - value) > 1e-9 * value for value in swaps)
     return (

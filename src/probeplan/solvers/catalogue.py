@@ -18,6 +18,14 @@ from probeplan.objectives.basins import Basins
 from probeplan.objectives.chance import Chance
 from probeplan.objectives.diagnosis import Diagnosis
 from probeplan.objectives.outcomes import OutcomeObjective
+from probeplan.objectives.scenarios import (
+    Coverage,
+    Identification,
+    MeanImpact,
+    ScenarioObjective,
+    TailImpact,
+    WorstImpact,
+)
 from probeplan.objectives.total import TotalVariance
 from probeplan.objectives.variance import MeanVariance, VarianceObjective, WorstVariance
 from probeplan.solvers.core.goal import Solver
@@ -89,6 +97,11 @@ SOLVERS = [
     Entry(_SEARCHES, Chance, "discrete.chance_search.ChanceSearch", lambda o: not o.inference.reads_states),
     Entry(("auto",), Diagnosis, "discrete.high_treewidth_search.HighTreewidthSearch", lambda o: o.has_high_treewidth),
     Entry(_SEARCHES, OutcomeObjective, "discrete.outcome_search.OutcomeSearch"),
+    Entry(("auto",), MeanImpact, "scenarios.mean.MeanImpactSolver"),
+    Entry(("auto",), Coverage, "scenarios.mean.MeanImpactSolver"),
+    Entry(("auto",), WorstImpact, "scenarios.worst.WorstImpactSolver"),
+    Entry(("auto",), TailImpact, "scenarios.tail.TailImpactSolver"),
+    Entry(("auto",), Identification, "scenarios.naming.NamingSearch"),
     Entry(_SEARCHES, Objective, "core.plain_search.PlainSearch"),
     Entry(("grid",), WorstVariance, "paper.goss.Goss", lambda o: o.problem.kind == "gaussian", False),
     Entry(
@@ -105,6 +118,8 @@ GREEDY_RULES = [
     GreedyEntry(Chance, "discrete.chance_greedy.ChanceGreedy", lambda o: not o.inference.reads_states),
     GreedyEntry(Diagnosis, "discrete.high_treewidth_greedy.HighTreewidthGreedy", lambda o: o.has_high_treewidth),
     GreedyEntry(OutcomeObjective, "discrete.outcome_greedy.OutcomeGreedy"),
+    GreedyEntry(Identification, "scenarios.naming.NamingGreedy"),
+    GreedyEntry(ScenarioObjective, "scenarios.greedy.ScenarioGreedy"),
     GreedyEntry(Objective, "core.greedy.Greedy"),
 ]
 # What a result's `method` means.
@@ -115,6 +130,7 @@ DESCRIPTIONS = {
     "search": "swap search, bounded by a relaxation",
     "branch_and_bound": "swap search, then branch and bound",
     "branch_and_cut": "swap search, then branch and cut",
+    "lagrangian": "swap search, then branch and bound on a Lagrangian bound",
     "working_sets": "greedy choice, then swap search on samples of the sites",
     "strategy": "looking ahead through the tests' results",
     "exhaustive": "trying every plan",

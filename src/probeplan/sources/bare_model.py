@@ -43,5 +43,7 @@ class BareModel:
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Other names by which a sites table may list a node."""
     readings: Readings | None = None
+    has_false_positives: bool = True
+    """If not, its measurements are sensors that can only miss."""
     has_traits: bool = False
     """Whether a sites table may well be one of traits, where a weight is a body's."""

@@ -10,13 +10,17 @@ from probeplan.sources.formats import (
     points,
     problem_file,
     readings,
+    scenarios,
 )
 from probeplan.sources.formats.flows import pandapower, swmm
+from probeplan.sources.formats.scenarios import epanet
 
 FORMATS = [
     pandapower.FORMAT,
     swmm.FORMAT,
+    epanet.FORMAT,
     problem_file.FORMAT,
+    scenarios.FORMAT,
     phylogeny.FORMAT,
     networks.FORMAT,
     points.FORMAT,

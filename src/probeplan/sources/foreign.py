@@ -49,8 +49,6 @@ _TEXT = (
     (r"\A(?:CLUSTAL|# STOCKHOLM|\d+[ \t]+\d+\n\S+[ \t]+[A-Z?-]{10})", "a sequence alignment", _ALIGNMENT),
     (r"<graphml\b|\Agraph\s*\[\s", "a GraphML or GML graph", "Read it with networkx, and give probeplan.load that."),
     (r"\A(?:strict\s+)?(?:(?:di)?graph|p?dag)\b[^\n,{]*\{", "a Graphviz or DAGitty graph", _NO_TABLES),
-    (r"^\[(?:PIPES|RESERVOIRS)\]", "an EPANET model", "Water mains are meshes, which flows cannot model. For a "
-     f"branched part: {_BRANCHES}"),
     (r"^new\s+(?:object=)?\"?(?:circuit|line|load)\.\w", "an OpenDSS circuit", _BRANCHES),
     (r"^\s*mpc\.(?:bus|version)\s*=", "a MATPOWER case", "If it is radial, convert it with pandapower's from_mpc "
      f"and to_json. Or: {_BRANCHES}"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -22,6 +22,7 @@ from probeplan.sources.sites.measuring import finish
 from probeplan.sources.sites.table import Sites
 from probeplan.sources.tables.cells import is_number
 from probeplan.sources.tables.layers import Layer, is_layer
+from probeplan.sources.tables.pieces import pieces_of, pieces_of_text
 from probeplan.sources.tables.rows import Rows, rows_of, rows_of_layer, rows_of_text
 from probeplan.sources.tables.rules import keep_rows, parse_rule
 from probeplan.sources.tables.table import Table
@@ -98,6 +99,14 @@ class Input:
             self._table = self._table_of(self.rows(limits.MAX_NODES), expected, self.notes)
         return self._table
 
+    def pieces(self, expected: tuple[str, ...]) -> Iterator[Table]:
+        """As tables of a few hundred thousand rows each, for a format whose rows may be millions."""
+        if self.is_text:
+            pieces = pieces_of_text(self._last_use_of_text(), self.options, expected)
+        else:
+            pieces = pieces_of(self.data, self.options, self.notes)
+        return (Table(raw, self.options, self.notes, expected) for raw in pieces)
+
     def opening(self, expected: Iterable[str], whole: bool = False) -> Table | None:
         """The top of the table, or the `whole`, for a sniff. It leaves no notes, and is None if it cannot be read."""
         try:
@@ -106,6 +115,17 @@ class Input:
             is_short = whole or len(self.text) < _OPENING_CHARACTERS
             text = self.text if is_short else self.text[:_OPENING_CHARACTERS].rpartition("\n")[0]
             return self._table_of(rows_of_text(text, self.options, limits.MAX_NODES), expected, Notes())
+        except InputError:
+            return None
+
+    def header(self, expected: tuple[str, ...]) -> Table | None:
+        """As `opening`, for a sniff that needs only the header. It reads little of a long frame or Parquet file."""
+        if self.is_text:
+            return self.opening(expected)
+        try:
+            return Table(
+                next(pieces_of(self.data, self.options, Notes(), rows_a_piece=5)), self.options, Notes(), expected
+            )
         except InputError:
             return None
 

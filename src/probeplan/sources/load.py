@@ -31,7 +31,7 @@ from probeplan.sources.histories import LAYOUT_OPTIONS, is_plainly_one
 from probeplan.sources.histories import OPTIONS as HISTORY_OPTIONS
 from probeplan.sources.json_file import plain
 from probeplan.sources.options import FILE_OPTIONS, RULE_OPTIONS, SOURCE_KEYWORDS, SourceOptions, keyword_docs
-from probeplan.sources.restricting import labels_of, restricted
+from probeplan.sources.restricting import labels_of, restricted, with_tail
 from probeplan.sources.tables.dates import is_date
 from probeplan.sources.tables.rules import parse_rule
 
@@ -54,7 +54,7 @@ def load(data: Any, source: str | None = None, **options: Any) -> Problem:
         an array of (time, y, x) or an xarray object.
     source
         What the data are, where that is not recognised: flows, swmm, pandapower, readings, outcomes, points,
-        covariance, newick, network, nodes or problem.
+        covariance, newick, network, scenarios, epanet, nodes or problem.
 
     Examples
     --------
@@ -197,7 +197,8 @@ def _read(data: Any, options: SourceOptions, asked: Format | None) -> Problem:
             f"--from {chosen.name} reads one file, and only a history may be several, a folder, a zip or NetCDF. "
             "Give that file by itself, or use probeplan batch to plan each of several."
         )
-    if stray := options.stray(chosen.options or ("sites",) * bool(given.attributes.wanted or options.spacing)):
+    for_a_problem_file = ("tail", *("sites",) * bool(given.attributes.wanted or options.spacing))
+    if stray := options.stray(chosen.options or for_a_problem_file):
         what = f"--from {chosen.name}" if chosen.options else f"{chosen.what}, which states its own model"
         raise InputError(f"{', '.join(stray)} does not apply to {what}. Leave it out.")
     try:
@@ -207,7 +208,7 @@ def _read(data: Any, options: SourceOptions, asked: Format | None) -> Problem:
         if options.source and its_own:
             _check_format(Input(data, options), chosen)
         raise
-    problem = _described(problem, given, chosen)
+    problem = with_tail(_described(problem, given, chosen), options.tail)
     is_ruled = not set(RULE_OPTIONS).isdisjoint(options.stated())
     return restricted(problem, options, given.attributes, given.aliases) if is_ruled else problem
 

@@ -25,7 +25,7 @@ from probeplan.sources.tables import cells
 from probeplan.sources.tables.rows import Rows, rows_of
 from probeplan.sources.tables.table import Table
 
-_NAMES, _VALUES = ("measurement", "name", "site"), ("value", "result", "reading", "outcome")
+_NAMES, _VALUES = ("measurement", "name", "site", "sensor"), ("value", "result", "reading", "outcome", "fired")
 _HEADER = "The header must be: measurement,value"
 _PLAN_COLUMNS = ("node", "repeats", "cost", "extra", "extra_repeats", "lon", "lat", "label")
 
@@ -61,6 +61,10 @@ def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) 
     finder, found = cells.Finder(problem.measurements.names), Taken()
     if isinstance(problem, StateProblem):
         values = _states(problem, table, column, list(map(finder.find, names)))
+    elif problem.yes_no:
+        values = table.truths(
+            column, True, "Write yes if the sensor fired, no if it did not, and nothing if it may yet"
+        )
     elif not problem.survey:
         values = table.numbers(column)
         table.fault_rows(np.flatnonzero(np.abs(values) > 1e100), column, "is too large. Correct it")

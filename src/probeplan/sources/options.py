@@ -13,7 +13,7 @@ from probeplan.errors import InputError, did_you_mean
 from probeplan.spelling import in_python
 
 RULE_OPTIONS = ("candidate", "target", "spacing", "quota", "given")
-FILE_OPTIONS = ("sites", "records", "area")
+FILE_OPTIONS = ("sites", "records", "area", "scenarios")
 SETTING_OPTIONS = ("label", "unit", "crs", "x", "y")
 
 # The command line gives text for all of these. Python may also give what `_IN_PYTHON` says.
@@ -35,13 +35,14 @@ _OPPOSITES = {"unrooted": "rooted", "month_first": "day_first"}
 @dataclass(frozen=True, kw_only=True)
 class SourceOptions:
     source: str | None = None
-    """flows, swmm, pandapower, readings, outcomes, points, covariance, newick, network, nodes or problem."""
+    """flows, swmm, pandapower, readings, outcomes, points, covariance, newick, network, scenarios, epanet, nodes or
+    problem."""
     sites: Any = None
     """A table that sets cost, noise_sd, status, target, weight and more by site."""
     noise: Size = None
     """A measurement's standard deviation: absolute (0.5), or relative to its site's prior one (10%, the default)."""
     false_negative: float | None = None
-    """How often a test misses a true node (default 0)."""
+    """How often a test misses a true node, or a sensor misses a scenario (default 0)."""
     false_positive: float | None = None
     """How often a test fires on a false node (default 0)."""
     candidate: Several = ()
@@ -54,6 +55,16 @@ class SourceOptions:
     """COLUMN=MIN:MAX measured sites for each value of a column, such as region=1:3."""
     given: Findings = ()
     """A finding already known on a discrete network, as NODE=STATE."""
+    scenarios: Any = None
+    """A table of Scenario, Undetected Impact and optionally Probability."""
+    undetected: float | None = None
+    """The impact of a scenario that no sensor detects, where no table gives it."""
+    tail: Size = None
+    """The worst share of the scenarios that --objective tail averages over (default 5%)."""
+    sample: int | None = None
+    """The most scenarios to simulate on an EPANET network. By default, what takes about two minutes."""
+    scheduler: str | None = None
+    """A Dask scheduler's address, for a batch or for simulations. Local processes by default."""
     label: Column = None
     """A column with a readable name for each site."""
     unit: str | None = None
@@ -179,7 +190,7 @@ class SourceOptions:
     def stray(self, applying: tuple[str, ...]) -> list[str]:
         """The flags that were given, but are not among those that apply."""
         allowed = {"source", "encoding", *RULE_OPTIONS, *SETTING_OPTIONS, *applying}
-        if "sites" in self.stated() and "sites" in allowed:
+        if {"sites", "scenarios"} & set(self.stated()) & allowed:
             allowed |= {"decimal"}
         if "records" in self.stated() and "records" in allowed:
             allowed |= {"decimal", "missing"}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -11,10 +12,21 @@ import numpy as np
 
 from probeplan.arrays import Bools
 from probeplan.errors import InputError, did_you_mean, some
-from probeplan.models import BooleanProblem, DiscreteProblem, Measurements, Nodes, Problem, Quota, StateProblem, Status
+from probeplan.models import (
+    BooleanProblem,
+    DiscreteProblem,
+    Measurements,
+    Nodes,
+    Problem,
+    Quota,
+    ScenarioProblem,
+    StateProblem,
+    Status,
+)
 from probeplan.sources.attributes import Attributes
 from probeplan.sources.measured_values import state_named
 from probeplan.sources.options import SourceOptions
+from probeplan.sources.sizes import share_of
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.positions import X_HEADERS, Y_HEADERS
 from probeplan.sources.tables.rules import is_rule, parse_rule
@@ -26,6 +38,9 @@ _NUMBERS = {"weight": "weight", "mean": "mean", **dict.fromkeys(X_HEADERS, "x"),
 def restricted(problem: Problem, options: SourceOptions, attributes: Attributes, aliases: Mapping[str, str]) -> Problem:
     columns, said = _Columns(problem, attributes, aliases), list[str]()
     nodes, offered, rules = problem.nodes, problem.measurements, problem.rules
+    if options.target and isinstance(problem, ScenarioProblem) and not problem.scenarios.has_origins:
+        problem = _with_only_scenarios(problem, options.target, said)
+        options = replace(options, target=())
     if options.target:
         named, holding = columns.nodes(options.target, "--target")
         # A grid's cells have none of the samples' columns, so a rule on one of those can only mean the samples.
@@ -44,7 +59,7 @@ def restricted(problem: Problem, options: SourceOptions, attributes: Attributes,
     if options.given:
         if not isinstance(problem, StateProblem):
             raise InputError(
-                "--given names a state, and this model is Gaussian. Give readings to update, with --results."
+                f"--given names a state, and this is a {problem.family} model. Give results to update, with --results."
             )
         found = dict(_finding(problem, columns.finder, text) for text in options.given)
         if len(set(map(partial(_finding, problem, columns.finder), options.given))) > len(found):
@@ -87,6 +102,31 @@ def restricted(problem: Problem, options: SourceOptions, attributes: Attributes,
     return problem.with_parts(
         nodes=nodes, measurements=offered, rules=rules, assumptions=assumptions, warnings=warnings
     )
+
+
+def with_tail(problem: Problem, tail: str | float | None) -> Problem:
+    """With the share that the objective tail averages over, if one is given."""
+    if tail is None:
+        return problem
+    if not isinstance(problem, ScenarioProblem):
+        raise InputError(f"--tail applies to scenarios, and this is a {problem.family} model. Leave it out.")
+    share = share_of(str(tail), "--tail", "the scenarios", math.nextafter(1, 2))
+    if not 0 < share <= 1:
+        raise InputError(f"--tail {tail} must be above 0 and at most 100%, such as 5%.")
+    return problem.with_parts(tail=share)
+
+
+def _with_only_scenarios(problem: ScenarioProblem, names: Sequence[str], said: list[str]) -> ScenarioProblem:
+    """Scenarios that start at no known site are chosen by their own names."""
+    table = problem.scenarios
+    finder, kept = cells.Finder(table.names), np.zeros(len(table), dtype=bool)
+    for name in names:
+        if (found := finder.find(name)) is None:
+            hint = did_you_mean(name, table.names) or " To choose scenarios by a column of their table, use --where."
+            raise InputError(f"--target names {name!r}, which is no scenario.{hint}")
+        kept[found] = True
+    said.append(f"{_count(kept, 'scenario')} counted, by --target.")
+    return problem.with_parts(scenarios=table.only(kept), held_out=None)
 
 
 def _nothing_to_learn(nodes: Nodes, offered: Measurements, options: SourceOptions) -> Iterator[str]:

@@ -6,11 +6,13 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints
+from probeplan.deadline import current
 from probeplan.errors import InputError, some
 from probeplan.host import thread_count
 from probeplan.models import StateProblem
@@ -20,6 +22,7 @@ from probeplan.models.discrete.propagation import Results, Space, draw, propagat
 # A search draws its scenarios with one seed, and the reported value with another.
 SEARCH_SEED, SCORE_SEED = 1, 2
 UNBROKEN_EFFORT = 4e7  # table entries visited between looks at the deadline
+_MOST_POSSIBLE = 20_000
 _PARTS_KEPT, _MOST_CASES, _TWO_THREADS = 8, 64, 1e6
 
 
@@ -139,6 +142,25 @@ class DiscreteInference:
         first, start = np.array([same[0] for same in alike.values()], np.int64), np.cumsum([len(t) for t in tables])
         likelihood = np.ascontiguousarray(np.concatenate(tables))
         return Tests(first, start, Results(offered.node[first].repeat(np.diff(start)), likelihood))
+
+    def possible_outcomes(
+        self, tree: JunctionTree, tests: Tests, effort: float, base: Floats | None = None
+    ) -> Ints | None:
+        """The outcomes that have any chance, found a test at a time. None if that would take more than `effort`.
+
+        Where the tests are deterministic, these are no more than the states behind them, however many the tests.
+        """
+        if self.problem.tables.all():
+            return None
+        seen = np.empty((1, 0), np.int64)
+        for done, (first, last) in enumerate(pairwise(tests.start.tolist())):
+            tests_left = len(tests.measurement) - done
+            if len(seen) > _MOST_POSSIBLE or len(seen) * tests_left * tree.size > effort or current().expired():
+                return None
+            own = Results(tests.results.node[first:last], tests.results.likelihood[first:last])
+            row, result = np.nonzero(self.chances(tree, own, tests.results, seen, base)[1] > 0)
+            seen = np.column_stack((seen[row], first + result))
+        return seen
 
     def drawn(self, tree: JunctionTree, tests: Tests, first: int, count: int, base: Floats | None = None) -> Ints:
         """The outcomes in some scenarios, given the findings and `base`."""

@@ -85,6 +85,8 @@ class Picking(DiscreteInference):
             and (miss := self._exact_miss(tree, base, tests)) is not None
         ):
             return Miss(min(1.0, miss), None)
+        if (miss := self._miss_of_few_outcomes(tree, base, tests, effort)) is not None:
+            return Miss(min(1.0, miss), None)
         batches, size = list[Floats](), max(8, int(UNBROKEN_EFFORT / tree.size))
         weight = math.exp(self.chances(tree, base=base)[0][0])
         for done in range(0, count, size):
@@ -142,6 +144,8 @@ class Picking(DiscreteInference):
             and (miss := self._exact_miss(tree, base, tests)) is not None
         ):
             return miss
+        if (miss := self._miss_of_few_outcomes(tree, base, tests, FULL_EFFORT)) is not None:
+            return miss
         floor, tested = max(self.least_miss(counts), self._none_true(tree)), np.unique(tests.results.node)
         perfect = Tests(tested, np.append(0, self.problem.sizes[tested].cumsum()), self.states(tested))
         if tree.size * perfect.outcomes <= FULL_EFFORT:
@@ -198,6 +202,13 @@ class Picking(DiscreteInference):
             log_chance, false = self.chances(tree, self._misses, tests.results, seen, base)
             total += float(np.exp(log_chance) @ false.min(axis=1))
         return total
+
+    def _miss_of_few_outcomes(self, tree: JunctionTree, base: Floats, tests: Tests, effort: float) -> float | None:
+        """None unless few of the outcomes are possible, as with deterministic tests."""
+        if (seen := self.possible_outcomes(tree, tests, effort, base)) is None:
+            return None
+        log_chance, false = self.chances(tree, self._misses, tests.results, seen, base)
+        return float(np.exp(log_chance) @ false.min(axis=1))
 
     def _none_true(self, tree: JunctionTree) -> float:
         base = np.where(self.problem.nodes.target[:, None], self._false, 1.0)

@@ -14,6 +14,7 @@ from probeplan.output import printable
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures.area import draw_cells, draw_outline
 from probeplan.presentation.figures.basins import draw_basins
+from probeplan.presentation.figures.detection import draw_detection
 from probeplan.presentation.figures.layout import Placement, edge_paths, lattice, lay_out
 from probeplan.presentation.figures.lines import VECTOR_UP_TO, draw_lines, draw_reaches, draw_skeleton
 from probeplan.presentation.figures.marks import draw_scale_bar, frame, mark_sites
@@ -37,7 +38,7 @@ def draw_plan(answer: Answer, ax: Any = None, layout: Placement | None = None) -
     if ax is None:
         pyplot = import_extra("matplotlib.pyplot", "plot", "Drawing")
         ax = pyplot.subplots(1, 2, figsize=(11, 5.6), layout="constrained")[1]
-    draw = draw_basins if answer.basins else _draw_before_and_after
+    draw = draw_basins if answer.basins else draw_detection if answer.detection else _draw_before_and_after
     draw(answer, list(np.ravel(ax)), layout or lay_out(answer.problem))
     return ax
 

@@ -90,7 +90,7 @@ class WholeCosts:
 
     def __init__(self, costs: Costs) -> None:
         self._costs = costs
-        self.price, self._tick = _in_ticks(np.where(costs.most > costs.base, costs.price, 0.0))
+        self.price, self._tick = in_ticks(np.where(costs.most > costs.base, costs.price, 0.0))
         self.whole = self._tick > 0
         paid = self.price[self.price > 0]
         self.unit = float(np.quantile(paid, 0.2)) if len(paid) else 1.0
@@ -119,7 +119,8 @@ class WholeCosts:
         return math.floor(cost) + 1.0 if self.whole else math.nextafter(cost, math.inf)
 
 
-def _in_ticks(price: Floats) -> tuple[Floats, float]:
+def in_ticks(price: Floats) -> tuple[Floats, float]:
+    """Some numbers as whole multiples of their greatest common divisor, and that. If they have none, it is 0."""
     for digits in range(_MOST_DECIMALS + 1):
         scaled = price * 10.0**digits
         whole = np.rint(scaled)

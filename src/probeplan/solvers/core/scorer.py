@@ -17,13 +17,12 @@ class NotExactError(Exception):
     """A loss would have to be sampled, so it can prove nothing."""
 
 
-class Scorer(Protocol):
-    """A loss to lower: a variance, or a miss probability. More measurements never raise it."""
+class SwapScorer(Protocol):
+    """A loss to lower, such as a variance or a miss probability. More measurements never raise it."""
 
     work: float
     """Rough nanoseconds spent so far. It is counted, not timed, so the same input gives the same plan."""
     scan_work: float
-    branch_work: float
     sharpness: tuple[int, ...]
     """The smoothings of the loss that a descent goes through, smoothest first."""
 
@@ -31,6 +30,12 @@ class Scorer(Protocol):
 
     def scan(self, counts: Ints, drop: int | None, candidates: Ints, sharpness: int) -> tuple[float, Floats]:
         """The smoothed loss without one repeat of `drop`, and then with each candidate added."""
+
+
+class Scorer(SwapScorer, Protocol):
+    """One that also serves branch and bound."""
+
+    branch_work: float
 
     def extensions(self, counts: Ints, candidates: Ints, cutoff: float) -> Floats:
         """The exact loss with each candidate added. Where that is `cutoff` or more, any figure that is."""

@@ -13,13 +13,13 @@ import numpy as np
 from probeplan.arrays import Ints
 from probeplan.deadline import Deadline
 from probeplan.solvers.core.choices import Choices
-from probeplan.solvers.core.scorer import Scorer
+from probeplan.solvers.core.scorer import SwapScorer
 
 
 class Swaps:
     """Keeps the best plan that it has met, by the loss itself."""
 
-    def __init__(self, scorer: Scorer, choices: Choices, budget: float, deadline: Deadline) -> None:
+    def __init__(self, scorer: SwapScorer, choices: Choices, budget: float, deadline: Deadline) -> None:
         self._scorer, self._choices, self._budget, self._deadline = scorer, choices, budget, deadline
         self._rng = np.random.default_rng(0)
         self._work_limit = np.inf

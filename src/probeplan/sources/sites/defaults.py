@@ -38,6 +38,10 @@ def _error_rates(bare: BareModel, options: SourceOptions) -> tuple[dict[str, Flo
             raise InputError(f"{flag(name)} {rate:g} must be a probability between 0 and 1.")
     undecided = np.full(len(bare.names), bare.undecided)
     errors = {name: np.where(undecided, 0.0, float(rate)) for name, rate in rates.items()}
+    if not bare.has_false_positives:
+        misses = rates["false_negative"]
+        how = f"misses {100 * misses:g}% of the scenarios that reach it, independently" if misses else "never misses"
+        return {"false_negative": errors["false_negative"]}, f"sensor costs 1, and {how}."
     if not any(rates.values()):
         return errors, "test costs 1, and is exact."
     sentence = (

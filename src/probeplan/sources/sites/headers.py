@@ -11,6 +11,7 @@ from probeplan.sources.tables.table import Table
 
 SITE_HEADERS = (
     "site",
+    "sensor",
     "node",
     "id",
     "site_id",
@@ -34,7 +35,9 @@ MOST_FAULTS = 20
 _OTHER_WORDS = ("height", "coast", "coat", "host", "state")
 
 
-def check_headers(table: Table, known: tuple[str, ...], keys: tuple[int, ...], in_use: Collection[str] = ()) -> None:
+def check_headers(
+    table: Table, known: tuple[str, ...], keys: tuple[int, ...], in_use: Collection[str] = (), file: str = ""
+) -> None:
     """A near miss of a known header is a fault. Other columns are left out, with a warning."""
     used = {table.find(name) for name in (*known, *in_use)} | {*keys, *(table.axes or ())[:2]}
     stray, unused = ([], [name for name in known if table.find(name) is None and name not in X_HEADERS + Y_HEADERS])
@@ -45,4 +48,6 @@ def check_headers(table: Table, known: tuple[str, ...], keys: tuple[int, ...], i
             else:
                 stray.append(name)
     if stray:
-        table.notes.warnings.append(f"Columns that mean nothing here were left out: {some(stray)}.")
+        table.notes.warnings.append(
+            f"{file}: " * bool(file) + f"Columns that mean nothing here were left out: {some(stray)}."
+        )

@@ -11,11 +11,11 @@ from probeplan import coordinates
 from probeplan.arrays import Floats, Ints
 from probeplan.errors import did_you_mean
 from probeplan.notes import Notes
-from probeplan.sources.files import File, naming
+from probeplan.sources.files import naming
 from probeplan.sources.options import SourceOptions
+from probeplan.sources.side_tables import read_side_table
 from probeplan.sources.sites.headers import SITE_COLUMNS, SITE_HEADERS, check_headers
 from probeplan.sources.tables import cells
-from probeplan.sources.tables.rows import rows_of
 from probeplan.sources.tables.rules import parse_rule
 from probeplan.sources.tables.table import Table
 
@@ -35,24 +35,13 @@ class Sites:
     @classmethod
     def read(cls, options: SourceOptions, notes: Notes, in_use: Collection[str] = ()) -> Sites | None:
         """`in_use` are further columns that rules name."""
-        data = options.sites
-        if data is None:
+        if options.sites is None:
             return None
-        data = File.read(data) if isinstance(data, str) else data
-        name = data.name if isinstance(data, File) else "the sites table"
-        own = Notes()
-        reading = SourceOptions(
-            encoding=options.encoding, decimal=options.decimal, missing=options.missing, x=options.x, y=options.y
-        )
+        table, name = read_side_table(options.sites, "the sites table", (*SITE_HEADERS, *SITE_COLUMNS), options, notes)
         with naming(name):
-            raw = rows_of(data.unpacked() if isinstance(data, File) else data, reading, own)
-            table = Table(raw, reading, own, (*SITE_HEADERS, *SITE_COLUMNS))
             sites = cls(table, name, _key_columns(table, can_snap=options.snap is not None))
             in_rules = [*in_use, *(parse_rule(rule).column for rule in options.where)]
-            check_headers(table, SITE_COLUMNS, sites.keys, in_rules)
-        notes.warnings += [f"{name}: {warning}" for warning in own.warnings]
-        table.notes = notes
-        table.declare()
+            check_headers(table, SITE_COLUMNS, sites.keys, in_rules, name)
         return sites
 
     @property

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -58,7 +58,7 @@ def rows_of(data: Any, options: SourceOptions, notes: Notes) -> Rows:
     if not isinstance(data, File):
         return _of_object(data)
     if data.is_parquet:
-        return _of_parquet(data.data)
+        return next(parquet_pieces(data.data))
     if data.is_workbook:
         return _of_rows(sheet_rows(data.data, options.sheet, notes))
     return rows_of_text(data.text(options.encoding, notes), options, limits.MAX_ROWS)
@@ -103,32 +103,30 @@ def _of_rows(rows: list[list[str]], has_header: bool | None = None) -> Rows:
     return Rows([trimmed[line - 1] for line in lines], lines, has_header=has_header, unit="row")
 
 
-def _of_parquet(data: bytes) -> Rows:
+def parquet_pieces(data: bytes, rows_a_piece: int | None = None) -> Iterator[Rows]:
+    """Each piece has the header. By default there is one."""
     parquet = import_extra("pyarrow.parquet", "parquet", "Reading Parquet")
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
-        if (
-            file.metadata.num_rows > limits.MAX_ROWS
-            or file.metadata.num_rows * file.metadata.num_columns > limits.MAX_CELLS
-        ):
+        rows = min(file.metadata.num_rows, rows_a_piece or file.metadata.num_rows)
+        if rows > limits.MAX_ROWS or rows * file.metadata.num_columns > limits.MAX_CELLS:
             raise InputError(
                 f"the table is past the limit of {limits.MAX_ROWS:,} rows or {limits.MAX_CELLS:,} cells. Split it."
             )
-        table = file.read()
         # pandas stores its index last, and under a name of its own if it had none.
-        index = [
-            name for name in (table.schema.pandas_metadata or {}).get("index_columns", ()) if isinstance(name, str)
-        ]
-        names = [*index, *(name for name in table.column_names if name not in index)]
-        columns = [table[name].cast("string").fill_null("").to_pylist() for name in names]
+        stored = (file.schema_arrow.pandas_metadata or {}).get("index_columns", ())
+        index = [name for name in stored if isinstance(name, str)]
+        names = [*index, *(name for name in file.schema_arrow.names if name not in index)]
+        header = ["" if name.startswith("__index_level_") else name for name in names]
+        for table in file.iter_batches(rows) if rows < file.metadata.num_rows else [file.read()]:
+            columns = [table[name].cast("string").fill_null("").to_pylist() for name in names]
+            yield _of_rows([header, *map(list, zip(*columns, strict=True))], has_header=True)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged file can fail anywhere inside the library
         raise InputError(
             f"this is not a readable Parquet table ({str(error)[:200]}). Save it again, or as CSV."
         ) from error
-    header = ["" if name.startswith("__index_level_") else name for name in names]
-    return _of_rows([header, *map(list, zip(*columns, strict=True))], has_header=True)
 
 
 def _of_object(data: Any) -> Rows:

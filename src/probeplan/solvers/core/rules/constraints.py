@@ -142,7 +142,7 @@ class Occupancy:
         reserve = (
             self._reserve[:, None] - vacant * (self._dearest * (self.short > 0))[self._constraints.group[:, nodes]]
         )
-        return np.array((vacant | self.sites[nodes]) & (self._price[which] + reserve.max(axis=0) <= self._left))
+        return np.array((vacant | self.sites[nodes]) & (self._price[which] + reserve.max(axis=0).clip(0) <= self._left))
 
     def helps(self, which: Ints) -> Ints:
         """How many short quotas each measurement would add a site to."""

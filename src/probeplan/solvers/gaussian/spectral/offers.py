@@ -13,8 +13,8 @@ import numpy as np
 from probeplan.arrays import Bools, Floats, Ints
 from probeplan.models.gaussian.inference import GaussianInference
 from probeplan.solvers.core.choices import Choices
+from probeplan.solvers.core.rules.rows import quota_rows
 from probeplan.solvers.core.scorer import fractional_knapsack
-from probeplan.solvers.gaussian.quota_rows import quota_rows
 from probeplan.solvers.gaussian.spectral.covariances import SplitCovariance
 
 # Past either of these, the bound ignores the quotas, which leaves it true.

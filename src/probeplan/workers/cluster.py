@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from probeplan.errors import InputError, import_extra
-from probeplan.planning.workers.jobs import NOT_STARTED, POLL_SECONDS, Job, Lost, Stop
+from probeplan.workers.jobs import NOT_STARTED, POLL_SECONDS, Job, Lost, Stop
 
 _WAIT_SECONDS = _UNSTAFFED_SECONDS = 20.0
 _ASK_SECONDS = 0.25

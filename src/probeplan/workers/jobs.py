@@ -26,12 +26,16 @@ NOT_STARTED = Lost("not planned before the batch was stopped. Run it again.")
 class Stop:
     """One signal asks the running jobs for their best so far. A second gives up on them."""
 
-    def __init__(self) -> None:
-        self.signals = 0
+    def __init__(self, is_late: Callable[[], bool] = lambda: False) -> None:
+        self.signals, self._is_late = 0, is_late
 
     @property
     def asked(self) -> bool:
-        return self.signals > 0
+        return self.signals > 0 or self._is_late()
+
+    def bars_a_start(self, begun: int) -> bool:
+        """A time limit that has passed already must still leave some result."""
+        return self.asked if begun else self.signals > 0
 
     @property
     def insisted(self) -> bool:

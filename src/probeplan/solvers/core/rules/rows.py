@@ -1,4 +1,7 @@
-"""Quotas as linear inequalities on a plan, for the proofs that take those.
+"""Spacing and quotas as linear inequalities on a plan, for the proofs that take those.
+
+A quota is a row that counts sites. A spacing gives clique rows: of a set of sites that are all too near each other, a
+plan has at most one.
 
 A plan is given by columns, of which a measurement may have several in a row. Its first column is taken first, so that
 one stands for the site.
@@ -10,6 +13,20 @@ import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints
 from probeplan.solvers.core.rules.constraints import Constraints
+
+_MOST_CLIQUES = 300
+
+
+def rule_rows(constraints: Constraints | None, base: Ints, measurement: Ints) -> tuple[Floats, Floats]:
+    """A matrix and limits, such that every plan x that obeys the rules has `matrix @ x <= limits`."""
+    rows, limits = list[Floats](), list[float]()
+    if constraints:
+        rows, limits = quota_rows(constraints, base, measurement)
+        node, one_each = constraints.node[measurement], site_columns(constraints, base, measurement)[1]
+        for clique in _cliques(constraints, node[one_each]):
+            rows.append(np.where(one_each & np.isin(node, clique), 1.0, 0.0))
+            limits.append(1.0)
+    return np.array(rows).reshape(len(limits), len(measurement)), np.array(limits, dtype=np.float64)
 
 
 def site_columns(constraints: Constraints, base: Ints, measurement: Ints) -> tuple[Bools, Bools]:
@@ -36,3 +53,19 @@ def quota_rows(constraints: Constraints, base: Ints, measurement: Ints) -> tuple
             rows.append(np.where(one_each & inside, 1.0, 0.0))
             limits.append(quota.most - filled)
     return rows, limits
+
+
+def _cliques(constraints: Constraints, nodes: Ints) -> list[tuple[int, ...]]:
+    """Around each site, a set of sites that are all too near each other, grown nearest first."""
+    if not constraints.reach:
+        return []
+    found = set[tuple[int, ...]]()
+    for centre in nodes[:: 1 + len(nodes) // _MOST_CLIQUES].tolist():
+        able = nodes[np.isin(nodes, constraints.near(centre))]
+        apart = ((constraints.points[able] - constraints.points[centre]) ** 2).sum(axis=1)
+        able, members = able[np.argsort(apart, kind="stable")], []
+        while len(able):
+            members.append(int(able[0]))
+            able = able[1:][np.isin(able[1:], constraints.near(members[-1]))]
+        found.add(tuple(sorted(members)))
+    return sorted(clique for clique in found if len(clique) > 1)

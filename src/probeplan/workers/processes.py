@@ -5,29 +5,38 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
+from types import ModuleType
 from typing import Any
 
-from probeplan.host import thread_count
-from probeplan.planning.workers.jobs import POLL_SECONDS, Job, Lost, Stop
+from probeplan.host import Shared, thread_count
+from probeplan.workers.jobs import POLL_SECONDS, Job, Lost, Stop
 
 _DIED = Lost("its process died, perhaps for lack of memory. Run it alone with probeplan plan.")
 
 
 def run(jobs: dict[int, Job], stop: Stop) -> Iterator[tuple[int, Any]]:
+    if multiprocessing.current_process().daemon:  # this is a worker already, which may have no processes of its own
+        for begun, (at, job) in enumerate(jobs.items()):
+            if not stop.bars_a_start(begun):
+                yield at, job(lambda: stop.asked)
+        return
     context, queue = multiprocessing.get_context("spawn"), sorted(jobs, reverse=True)
-    started, idle, busy, told = [], list[Any](), dict[Any, int](), False
+    started, idle, busy = list[Any](), list[Any](), dict[Any, int]()
+    told = False
     try:
-        while (busy or (queue and not stop.asked)) and not stop.insisted:
-            while queue and len(busy) < thread_count() and not stop.asked:
+        while (busy or (queue and not stop.bars_a_start(len(started)))) and not stop.insisted:
+            while queue and len(busy) < thread_count() and not stop.bars_a_start(len(started)):
                 if not idle:
                     ours, theirs = context.Pipe()
                     started.append(context.Process(target=_serve, args=(theirs,), daemon=True))
-                    _start_deaf(started[-1])
+                    with _NO_MAIN:
+                        _start_deaf(started[-1])
                     theirs.close()
                     idle.append(ours)
                 busy[pipe := idle.pop()] = at = queue.pop()
@@ -50,6 +59,19 @@ def run(jobs: dict[int, Job], stop: Stop) -> Iterator[tuple[int, Any]]:
         for process in started:
             process.kill()
             process.join()
+
+
+@contextmanager
+def _no_main() -> Iterator[None]:
+    """A new process would run the user's script again, unless that has a guard. No job needs anything from it."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+_NO_MAIN = Shared(_no_main)
 
 
 def _start_deaf(process: Any) -> None:

@@ -1,0 +1,1 @@
+"""Simulated events, and what each has cost by the time that each sensor detects it."""

@@ -1,0 +1,281 @@
+"""Best-first branch and bound for a p-median problem, over its Lagrangian bound.
+
+A branch is a partial plan, and the measurements that it may still add. Its bound also says what taking or leaving each
+one would cost. Those that cannot be in a better plan are dropped, and those that must be are taken, which shrinks the
+table and makes the next steps quicker. What is still open is split on the sensor that the fractional plan is least
+sure of. Rounding that plan, and swaps, give the plans.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from probeplan import limits
+from probeplan.arrays import Bools, Floats, Ints
+from probeplan.deadline import Deadline
+from probeplan.objectives.scenarios import ScenarioObjective
+from probeplan.solvers.core.choices import choices_of
+from probeplan.solvers.core.costs import WholeCosts
+from probeplan.solvers.core.effort import (
+    MEDIAN_BRANCH_WORK,
+    MEDIAN_ENTRY_WORK,
+    MEDIAN_EXACT_WORK,
+    MEDIAN_SWAP_WORK,
+    UNBROKEN_ASCENT_WORK,
+)
+from probeplan.solvers.core.rules.rows import rule_rows
+from probeplan.solvers.core.swaps import Swaps
+from probeplan.solvers.scenarios.median import Median
+from probeplan.solvers.scenarios.relaxation import Knapsack, Multipliers, Relaxation
+from probeplan.solvers.scenarios.scorer import MedianScorer
+
+_SAME = 1e-11  # losses that agree this nearly are one
+_ROOT_STEPS, _BRANCH_STEPS, _MOST_ROOT_ROUNDS = 100, 60, 30
+_WORTH_ANOTHER_ROUND = 0.1  # the share of the columns dropped, or of the gap closed
+_OVERSHOOT = 1.0001  # steps that aimed at just the bound that is needed would never quite get there
+_LEAN_TO_TAKEN = 1.05  # if no sensor is fractional, one in the plan is split on, and not one that is out of it
+_MOST_MULTIPLES, _OFF_A_MULTIPLE = 1e8, 1e-6  # of the resolution. Past the first, rounding could be over the second.
+_SWAP_SHARE = 0.2  # of the work, once the branching has begun
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    budget: float
+    gap: float = 0.0
+    work: float
+    """Past this much, no further branch is split. The root is always bounded."""
+    cutoff: float = math.inf
+    """Plans with a higher loss are of no interest."""
+    first_will_do: bool = False
+    """Whether to stop at any plan within the cutoff."""
+    plan_only: bool = False
+
+
+class Found(NamedTuple):
+    counts: Ints
+    loss: float
+    bound: float
+    """No plan within the budget has a lower loss."""
+    work: float = 0.0
+
+
+class _Branch(NamedTuple):
+    counts: Ints
+    room: Ints
+    """Both are by column."""
+    multipliers: Multipliers
+
+
+class MedianSearch:
+    def __init__(
+        self, median: Median, objective: ScenarioObjective, deadline: Deadline, resolution: float = 0.0
+    ) -> None:
+        """If every plan's loss is a multiple of `resolution`, a bound may be rounded up to one."""
+        self._problem, self._choices, self._deadline = objective.problem, choices_of(objective), deadline
+        self._costs, self._resolution = WholeCosts(self._choices), resolution
+        sites = len(self._problem.nodes)
+        self._median = median.given(np.ones(sites), np.ones(sites, dtype=bool))
+        self.scorer = MedianScorer(self._median, self._problem)
+        self.total_work = 0.0
+
+    def solve(self, request: Request, starts: list[Ints]) -> Found:
+        """`starts` are any plans that fit the budget."""
+        self._request, self._work, self._swap_work = request, 0.0, 0.0
+        self._swaps = Swaps(self.scorer, self._choices, request.budget, self._deadline)
+        self._discarded = math.inf
+        """The least bound of the plans that have been ruled out."""
+        greedy = self.scorer.filled(self._choices.base, self._choices, request.budget, self._deadline)
+        self._descend_from(min([greedy, *starts], key=self._swaps.offer))
+        if request.plan_only or self._is_answered():
+            bound = self._median.losses(self._problem.miss_chance(self._choices.affordable(request.budget))).sum()
+            bound = float(bound + self._median.settled) * (1 - _SAME)
+        else:
+            bound = self._bound()
+        best = self._swaps.best if self._swaps.loss < math.inf else greedy
+        work = self._work + self._swap_work
+        self.total_work += work
+        return Found(best, self._swaps.loss, min(self._rounded(bound), self._swaps.loss), work)
+
+    def _bound(self) -> float:
+        self._prepare_root()
+        pending, order = list[tuple[float, int, _Branch]](), itertools.count()
+        bound, children = self._visit(self._root, 0.0, is_root=True)
+        while True:
+            for child in children:
+                heapq.heappush(pending, (bound, -next(order), child))
+            if not pending or pending[0][0] >= self._enough() or self._should_stop(pending):
+                return min([self._discarded, *(entry[0] for entry in pending[:1])])
+            inherited, _, branch = heapq.heappop(pending)
+            self._deadline.report("searching", self._swaps.loss, min(inherited, self._discarded))
+            bound, children = self._visit(branch, inherited, is_root=False)
+
+    def _should_stop(self, pending: list[tuple[float, int, _Branch]]) -> bool:
+        branch = pending[0][2]
+        if len(pending) * (2 * branch.room.nbytes + branch.multipliers.levels.nbytes) > limits.SOLVER_BYTES / 2:
+            self._deadline.gave_up("memory_limit")
+            return True
+        return self._work > self._request.work or self._is_answered()
+
+    def _is_answered(self) -> bool:
+        is_enough = self._request.first_will_do and self._swaps.loss <= self._request.cutoff
+        return is_enough or self._swaps.loss == 0 or self._deadline.expired()
+
+    def _enough(self) -> float:
+        """The bound at which a branch is dropped. The exact optimum gets a moment, even where a gap is allowed."""
+        request, best = self._request, self._swaps.loss
+        gap = request.gap if self._work > min(MEDIAN_EXACT_WORK, request.work / 4) else 0.0
+        wanted = min(best * (1 - max(_SAME, gap * (1 - 1e-6))), request.cutoff * (1 + _SAME) + 1e-300)
+        if wanted >= _MOST_MULTIPLES * self._resolution:
+            return wanted
+        return min(wanted, (math.ceil(wanted / self._resolution) - 1 + 2 * _OFF_A_MULTIPLE) * self._resolution)
+
+    def _rounded(self, bound: float) -> float:
+        if not 0 < bound < _MOST_MULTIPLES * self._resolution:
+            return bound
+        return max(bound, math.ceil(bound / self._resolution - _OFF_A_MULTIPLE) * self._resolution)
+
+    def _prepare_root(self) -> None:
+        choices, offered = self._choices, self._problem.measurements
+        room = choices.affordable(self._request.budget) - choices.base
+        room = np.where(offered.false_negative == 0, room.clip(max=1), room)  # a sure sensor needs no second
+        self._fixed, self._columns, self._table = choices.base, np.flatnonzero(room), self._median.renumbered()
+        self._placed = 0 * choices.base
+        """What `_table` has taken in already."""
+        self._rules, self._limits = rule_rows(choices.constraints, choices.base, self._columns)
+        room = room[self._columns]
+        self._rules = np.where(room > 1, self._rules.clip(max=0), self._rules)  # a row counts sites, not repeats
+        # The first levels are the losses under the best plan so far.
+        levels = self._table.losses(self._problem.miss_chance(self._swaps.best))
+        self._root = _Branch(0 * room, room, Multipliers(levels[:, None], np.zeros(len(self._limits))))
+
+    def _plan(self, by_column: Ints) -> Ints:
+        counts = self._fixed.copy()
+        counts[self._columns] += by_column
+        return counts
+
+    def _visit(self, branch: _Branch, bound: float, is_root: bool) -> tuple[float, list[_Branch]]:
+        """The branch's bound, and its children if that does not rule it out."""
+        for rounds in itertools.count(1):
+            self._work += MEDIAN_BRANCH_WORK + MEDIAN_ENTRY_WORK * self._table.size
+            if (narrowed := self._within_rules(branch)) is None:
+                return math.inf, []
+            branch, counts = narrowed, self._plan(narrowed.counts)
+            if not len(open_columns := np.flatnonzero(branch.room)):
+                self._swaps.offer(counts)
+                return math.inf, []
+            table = self._table_of(branch, open_columns)
+            if not len(table.row):  # no sensor can help, so only the quotas are left to fill
+                self._swaps.offer(self._choices.repaired(counts, self._request.budget))
+            if is_root:
+                branch = self._as_root(branch, table)
+                table, open_columns = self._table, np.arange(len(self._columns))
+            relaxation = self._relaxed(branch, table, open_columns, _ROOT_STEPS if is_root else _BRANCH_STEPS)
+            earlier, bound = bound, max(bound, relaxation.bound)
+            if bound < self._enough():
+                self._round(counts, self._columns[open_columns], relaxation.fraction, is_root)
+            if bound >= self._enough():
+                self._discarded = min(self._discarded, bound)
+                return bound, []
+            levels = np.zeros((len(self._table.row), relaxation.best.levels.shape[1]))
+            levels[table.row] = relaxation.best.levels
+            branch = self._fixed_by(relaxation, branch, open_columns)._replace(
+                multipliers=Multipliers(levels, relaxation.best.tolls)
+            )
+            dropped = 1 - np.count_nonzero(branch.room) / len(open_columns)
+            closed = (bound - earlier) / (self._enough() - earlier)
+            goes_on = dropped > _WORTH_ANOTHER_ROUND or (is_root and closed > _WORTH_ANOTHER_ROUND / 2)
+            if dropped < 1 and (not goes_on or rounds >= _MOST_ROOT_ROUNDS or self._is_answered()):
+                break
+        return bound, self._children(branch, open_columns, relaxation)
+
+    def _within_rules(self, branch: _Branch) -> _Branch | None:
+        """With no room for what the money or the rules no longer allow; None if no plan in it obeys."""
+        choices, budget, counts = self._choices, self._request.budget, self._plan(branch.counts)
+        if (left := choices.left(budget, counts)) < 0:
+            return None
+        room = np.minimum(branch.room, left / choices.price[self._columns]).astype(np.int64)
+        if choices.constraints:
+            occupancy = choices.occupancy(budget, counts, self._plan(room) > self._fixed)
+            if occupancy.reserve > left or choices.constraints.breaches(counts, short_too=False):
+                return None
+            room *= occupancy.allows(self._columns)
+        return branch._replace(room=room)
+
+    def _table_of(self, branch: _Branch, open_columns: Ints) -> Median:
+        is_open: Bools = np.zeros(len(self._problem.nodes), dtype=bool)
+        is_open[self._problem.measurements.node[self._columns[open_columns]]] = True
+        return self._table.given(self._problem.miss_chance(self._plan(branch.counts) - self._placed), is_open)
+
+    def _as_root(self, branch: _Branch, table: Median) -> _Branch:
+        """What holds at the root holds in every branch, so the closed columns and the settled rows go for good."""
+        kept = branch.room > 0
+        self._fixed = self._placed = self._plan(branch.counts)
+        self._limits = self._limits - self._rules @ branch.counts
+        self._columns, self._rules = self._columns[kept], self._rules[:, kept]
+        self._table = table.renumbered()
+        multipliers = branch.multipliers._replace(levels=branch.multipliers.levels[table.row])
+        return _Branch(0 * branch.room[kept], branch.room[kept], multipliers)
+
+    def _relaxed(self, branch: _Branch, table: Median, open_columns: Ints, steps: int) -> Relaxation:
+        offered, costs, measurement = self._problem.measurements, self._costs, self._columns[open_columns]
+        knapsack = Knapsack(
+            offered.node[measurement],
+            offered.false_negative[measurement],
+            costs.price[measurement],
+            branch.room[open_columns].astype(np.float64),
+            max(0.0, costs.budget(self._request.budget) - costs.cost(self._plan(branch.counts))),
+            self._rules[:, open_columns],
+            self._limits - self._rules @ branch.counts,
+        )
+        first = branch.multipliers._replace(levels=branch.multipliers.levels[table.row])
+        relaxation = Relaxation(table, knapsack, len(self._problem.nodes), first)
+        at_a_time = int(np.clip(UNBROKEN_ASCENT_WORK / (MEDIAN_ENTRY_WORK * table.size + 1), 1, steps))
+        for _ in range(0, steps, at_a_time):
+            enough = min(self._enough(), 2 * table.loss + 1e-300)
+            target = max(enough * _OVERSHOOT, min(self._swaps.loss, enough + self._resolution))
+            self._work += MEDIAN_ENTRY_WORK * relaxation.ascend(at_a_time, target, enough)
+            if relaxation.bound >= enough or self._deadline.expired():
+                break
+        return relaxation
+
+    def _fixed_by(self, relaxation: Relaxation, branch: _Branch, open_columns: Ints) -> _Branch:
+        """Reduced-cost fixing: going against the knapsack on one column raises the bound by that column's profit."""
+        room, profit = branch.room[open_columns], relaxation.profit
+        if_taken, if_left = relaxation.bound - profit, relaxation.bound + profit * room
+        is_out, is_in = (profit < 0) & (if_taken >= self._enough()), (profit > 0) & (if_left >= self._enough())
+        self._discarded = min(self._discarded, if_taken[is_out].min(initial=np.inf), if_left[is_in].min(initial=np.inf))
+        counts, new_room = branch.counts.copy(), branch.room.copy()
+        counts[open_columns[is_in]] += 1
+        new_room[open_columns] = np.where(is_out, 0, room - is_in)
+        return branch._replace(counts=counts, room=new_room)
+
+    def _children(self, branch: _Branch, open_columns: Ints, relaxation: Relaxation) -> list[_Branch]:
+        """One leaves a column out, and the other takes one more repeat of it."""
+        fraction = relaxation.fraction.clip(0, 1)
+        doubt = fraction * (_LEAN_TO_TAKEN - fraction) * self._choices.price[self._columns[open_columns]]
+        column = open_columns[np.where(branch.room[open_columns] > 0, doubt, -1.0).argmax()]
+        one = np.arange(len(branch.room)) == column
+        return [
+            branch._replace(room=np.where(one, 0, branch.room)),
+            branch._replace(counts=branch.counts + one, room=branch.room - one),
+        ]
+
+    def _round(self, counts: Ints, measurement: Ints, fraction: Floats, is_root: bool) -> None:
+        """Take the surest sensors of a fractional plan, and swap from there if that is due."""
+        if not is_root and self._swap_work > _SWAP_SHARE * self._work:
+            return
+        counts, take = counts.copy(), self._choices.taker(self._request.budget, counts)
+        surest_first = np.argsort(-fraction, kind="stable")[: np.count_nonzero(fraction > 0.01)]
+        counts[list(filter(take, measurement[surest_first].tolist()))] += 1
+        self._descend_from(self._choices.repaired(counts, self._request.budget))
+
+    def _descend_from(self, counts: Ints) -> None:
+        before = self.scorer.work
+        self._swaps.improve([counts], MEDIAN_SWAP_WORK, patience=0)
+        self._swap_work += self.scorer.work - before
