@@ -31,5 +31,7 @@ bench: .venv-bench/.installed
 
 .venv-bench/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/python $(INSTALL) --editable ".[frames,gis,networks,plot]" python-sensors pyscipopt
+	.venv-bench/bin/python $(INSTALL) --editable ".[frames,gis,networks,plot,water]" python-sensors pyscipopt scikit-learn
+	$(PYTHON) -m venv .venv-bench/chama
+	.venv-bench/chama/bin/python -m pip install --quiet --disable-pip-version-check chama==0.3.0 "pandas<3" highspy
 	touch $@

@@ -59,6 +59,7 @@ JOBS = [
         ("", "plan", ROOT / "examples/pump.bif", "--target", "Fault", "--objective", "accuracy", "--budget", 2),
     ]
     * present,
+    *[("water", "inspect", ROOT / "examples/town.inp")] * (not present),
 ]
 for extra, *arguments in JOBS:
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as errors:

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import cases
 import numpy as np
+import pandas
 import pytest
 import twins
 from solvers.test_rules import field
@@ -75,6 +76,12 @@ def tangled(files, monkeypatch):
     return stored("discrete.json", files)
 
 
+def scenarios():
+    rng = np.random.default_rng(5)
+    rows = [(f"s{s}", f"n{i}", rng.integers(20)) for s in range(30) for i in range(9) if rng.random() < 0.55]
+    return probeplan.load(pandas.DataFrame(rows, columns=["Scenario", "Sensor", "Impact"]), undetected=30)
+
+
 # Each gives a problem and the options of its plan, from the folder of files and `monkeypatch`.
 JOBS = {
     "worst on a tree": lambda *_: (river(), {}),
@@ -100,6 +107,10 @@ JOBS = {
     "tangled diagnosis": lambda files, patch: (tangled(files, patch), {"objective": "accuracy"}),
     "the paper's grid": lambda files, _: (stored("chain.csv", files), {"method": "grid", "epsilon": 0.5}),
     "the paper's boolean grid": lambda *_: (probeplan.load(WELLS), {"method": "grid", "epsilon": 0.9}),
+    **{
+        f"{name} of scenarios": lambda *_, name=name: (scenarios(), {"objective": name})
+        for name in ("mean", "worst", "tail", "coverage", "accuracy")
+    },
     "greedy": lambda *_: (river(), {"method": "greedy"}),
     "saturate": lambda *_: (river(), {"method": "saturate"}),
     "exhaustive": lambda *_: (covariance(), {"method": "exhaustive"}),
@@ -127,8 +138,8 @@ def each_cut(plan):
 @pytest.mark.parametrize("job", JOBS)
 def test_a_plan_cut_short_fits_and_its_bound_holds(job, files, monkeypatch):
     problem, options = JOBS[job](files, monkeypatch)
-    objective, sign = options.get("objective"), -1 if problem.yes_no else 1
     whole, *cut = list(each_cut(lambda: probeplan.plan(problem, 3, explain=True, **options)))
+    objective, sign = options.get("objective"), -1 if whole.scale.objective.maximised else 1
     assert cut
     for result in cut:
         score = probeplan.score(problem, result, objective=objective)

@@ -16,7 +16,8 @@ import psutil
 import pytest
 
 import probeplan
-from probeplan.planning import batches, workers
+from probeplan import workers
+from probeplan.planning import batches
 from probeplan.sources.files import File
 from probeplan.sources.options import SourceOptions
 from probeplan.workers import cluster

@@ -33,7 +33,6 @@ FORMATS = {
     "DSC": 'belief network "n"\nnode a {\n type : discrete [ 2 ] = { "y", "n" };\n}\nprobability ( a ) {\n 0, 1;\n}',
     "UAI": "BAYES\n2\n2 2\n",
     "Graphviz": "digraph G {\n a -> b;\n}",
-    "EPANET": "[JUNCTIONS]\n1 2\n[PIPES]\n",
     "OpenDSS": "Clear\nNew Circuit.feeder basekv=11\n",
     "MATPOWER": "function mpc = case4\nmpc.version = '2';\n",
     "web page": "<!DOCTYPE html>\n<html>",

@@ -66,6 +66,7 @@ def _draw_map(answer: Answer, problem: ScenarioProblem, ax: Any, layout: Placeme
         )  # fmt: skip
         bar = ax.figure.colorbar(dots, ax=ax, location="bottom", shrink=0.7, aspect=35, pad=0.02)
         bar.outline.set_visible(False)
+        bar.ax.locator_params(nbins=4)
         bar.set_label(printable(answer.scale.titled(words.node_label)), parse_math=False)
         missed = first_alarms(table, problem.miss_chance(answer.counts)).missed
         if len(blind := np.unique(table.origin[(missed == 1) & (problem.probabilities(table) > 0)])):

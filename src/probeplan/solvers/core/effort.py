@@ -155,13 +155,15 @@ STRATEGY_WORK, EXACT_STRATEGY_WORK = 6e9, 6e10  # a tree of tests, by default an
 STRATEGY_WORK_A_SECOND = 5e8  # of a time limit, since the fixed plan takes the other half
 
 # Scenarios
-MEDIAN_ENTRY_WORK = 1.5  # one visit to one detection
+MEDIAN_ENTRY_WORK = 2.0  # one visit to one detection
 MEDIAN_SCAN_WORK, MEDIAN_BRANCH_WORK = 6e4, 3e5  # Python's overhead, in scoring one swap and in bounding one branch
 UNBROKEN_ASCENT_WORK = 2e8  # subgradient steps between looks at the clock
 MEDIAN_SWAP_WORK = 3e9  # one descent, which on any but the largest tables ends far sooner by itself
-MEDIAN_EXACT_WORK = 1.5e9  # until then the search ignores --gap, since the exact optimum is usually a moment away
+MEDIAN_EXACT_WORK = 2.5e9  # until then the search ignores --gap, since the exact optimum is usually a moment away
+CORE_WORK = 1.5e10  # searching only the sites that the fractional plan of a large table uses
 SCENARIO_WORK, EXACT_SCENARIO_WORK = 1e10, 1.2e11  # branching, by default and with --gap 0; unless timed
-SCENARIO_WORK_AN_ENTRY = 4e3  # a table of millions of rows gets more, as it took a while to read too
+SCENARIO_WORK_AN_ENTRY = 2e3  # a table of millions of rows gets more, as it took a while to read too
+COVER_PROGRAM_WORK = 1e6  # the least that one linear program of a set cover takes
 PAIRING_WORK = 4e9  # finding the most alike partner of every scenario, for a bound on naming them
 FOLD_WORK_AN_ENTRY = 500  # a quick plan on a table of scenarios
 FOLD_WORK = 5e9  # the plans of all the folds of a held-out check. Past it, fewer folds are tried.

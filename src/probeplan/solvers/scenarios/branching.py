@@ -23,6 +23,7 @@ from probeplan.objectives.scenarios import ScenarioObjective
 from probeplan.solvers.core.choices import choices_of
 from probeplan.solvers.core.costs import WholeCosts
 from probeplan.solvers.core.effort import (
+    CORE_WORK,
     MEDIAN_BRANCH_WORK,
     MEDIAN_ENTRY_WORK,
     MEDIAN_EXACT_WORK,
@@ -38,6 +39,9 @@ from probeplan.solvers.scenarios.scorer import MedianScorer
 _SAME = 1e-11  # losses that agree this nearly are one
 _ROOT_STEPS, _BRANCH_STEPS, _MOST_ROOT_ROUNDS = 100, 60, 30
 _WORTH_ANOTHER_ROUND = 0.1  # the share of the columns dropped, or of the gap closed
+_SMOOTHED_FROM = 2_000_000  # rounds times entries. Smaller tables are done before SciPy would have loaded.
+_CORE_SITES, _CORE_PATIENCE = 500, 60
+_HARDLY_USED = 0.01
 _OVERSHOOT = 1.0001  # steps that aimed at just the bound that is needed would never quite get there
 _LEAN_TO_TAKEN = 1.05  # if no sensor is fractional, one in the plan is split on, and not one that is out of it
 _MOST_MULTIPLES, _OFF_A_MULTIPLE = 1e8, 1e-6  # of the resolution. Past the first, rounding could be over the second.
@@ -45,7 +49,7 @@ _SWAP_SHARE = 0.2  # of the work, once the branching has begun
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class Query:
     budget: float
     gap: float = 0.0
     work: float
@@ -82,30 +86,30 @@ class MedianSearch:
         sites = len(self._problem.nodes)
         self._median = median.given(np.ones(sites), np.ones(sites, dtype=bool))
         self.scorer = MedianScorer(self._median, self._problem)
-        self.total_work = 0.0
 
-    def solve(self, request: Request, starts: list[Ints]) -> Found:
+    def solve(self, query: Query, starts: list[Ints]) -> Found:
         """`starts` are any plans that fit the budget."""
-        self._request, self._work, self._swap_work = request, 0.0, 0.0
-        self._swaps = Swaps(self.scorer, self._choices, request.budget, self._deadline)
+        self._query, self._work, self._swap_work = query, 0.0, 0.0
+        self._swaps = Swaps(self.scorer, self._choices, query.budget, self._deadline)
+        self._is_smoothed = False
         self._discarded = math.inf
         """The least bound of the plans that have been ruled out."""
-        greedy = self.scorer.filled(self._choices.base, self._choices, request.budget, self._deadline)
+        greedy = self.scorer.filled(self._choices.base, self._choices, query.budget, self._deadline)
         self._descend_from(min([greedy, *starts], key=self._swaps.offer))
-        if request.plan_only or self._is_answered():
-            bound = self._median.losses(self._problem.miss_chance(self._choices.affordable(request.budget))).sum()
+        if query.plan_only or self._is_answered():
+            bound = self._median.losses(self._problem.miss_chance(self._choices.affordable(query.budget))).sum()
             bound = float(bound + self._median.settled) * (1 - _SAME)
         else:
             bound = self._bound()
         best = self._swaps.best if self._swaps.loss < math.inf else greedy
         work = self._work + self._swap_work
-        self.total_work += work
         return Found(best, self._swaps.loss, min(self._rounded(bound), self._swaps.loss), work)
 
     def _bound(self) -> float:
         self._prepare_root()
         pending, order = list[tuple[float, int, _Branch]](), itertools.count()
         bound, children = self._visit(self._root, 0.0, is_root=True)
+        self._is_smoothed = False  # a branch's levels have further to go
         while True:
             for child in children:
                 heapq.heappush(pending, (bound, -next(order), child))
@@ -120,17 +124,17 @@ class MedianSearch:
         if len(pending) * (2 * branch.room.nbytes + branch.multipliers.levels.nbytes) > limits.SOLVER_BYTES / 2:
             self._deadline.gave_up("memory_limit")
             return True
-        return self._work > self._request.work or self._is_answered()
+        return self._work > self._query.work or self._is_answered()
 
     def _is_answered(self) -> bool:
-        is_enough = self._request.first_will_do and self._swaps.loss <= self._request.cutoff
+        is_enough = self._query.first_will_do and self._swaps.loss <= self._query.cutoff
         return is_enough or self._swaps.loss == 0 or self._deadline.expired()
 
     def _enough(self) -> float:
         """The bound at which a branch is dropped. The exact optimum gets a moment, even where a gap is allowed."""
-        request, best = self._request, self._swaps.loss
-        gap = request.gap if self._work > min(MEDIAN_EXACT_WORK, request.work / 4) else 0.0
-        wanted = min(best * (1 - max(_SAME, gap * (1 - 1e-6))), request.cutoff * (1 + _SAME) + 1e-300)
+        query, best = self._query, self._swaps.loss
+        gap = query.gap if self._work > min(MEDIAN_EXACT_WORK, query.work / 4) else 0.0
+        wanted = min(best * (1 - max(_SAME, gap * (1 - 1e-6))), query.cutoff * (1 + _SAME) + 1e-300)
         if wanted >= _MOST_MULTIPLES * self._resolution:
             return wanted
         return min(wanted, (math.ceil(wanted / self._resolution) - 1 + 2 * _OFF_A_MULTIPLE) * self._resolution)
@@ -142,7 +146,9 @@ class MedianSearch:
 
     def _prepare_root(self) -> None:
         choices, offered = self._choices, self._problem.measurements
-        room = choices.affordable(self._request.budget) - choices.base
+        room = choices.affordable(self._query.budget) - choices.base
+        if not choices.constraints:  # else a sensor that detects nothing may still fill a quota
+            room *= np.bincount(self._median.site, minlength=len(self._problem.nodes))[offered.node] > 0
         room = np.where(offered.false_negative == 0, room.clip(max=1), room)  # a sure sensor needs no second
         self._fixed, self._columns, self._table = choices.base, np.flatnonzero(room), self._median.renumbered()
         self._placed = 0 * choices.base
@@ -171,11 +177,14 @@ class MedianSearch:
                 return math.inf, []
             table = self._table_of(branch, open_columns)
             if not len(table.row):  # no sensor can help, so only the quotas are left to fill
-                self._swaps.offer(self._choices.repaired(counts, self._request.budget))
+                self._swaps.offer(self._choices.repaired(counts, self._query.budget))
             if is_root:
                 branch = self._as_root(branch, table)
                 table, open_columns = self._table, np.arange(len(self._columns))
-            relaxation = self._relaxed(branch, table, open_columns, _ROOT_STEPS if is_root else _BRANCH_STEPS)
+            is_creeping = rounds > 1 and rounds * table.size > _SMOOTHED_FROM and len(open_columns) > _CORE_SITES / 2
+            should_smooth = is_root and is_creeping and not self._is_smoothed
+            steps = _ROOT_STEPS if is_root else _BRANCH_STEPS
+            relaxation = self._relaxed(branch, table, open_columns, steps, should_smooth)
             earlier, bound = bound, max(bound, relaxation.bound)
             if bound < self._enough():
                 self._round(counts, self._columns[open_columns], relaxation.fraction, is_root)
@@ -196,7 +205,7 @@ class MedianSearch:
 
     def _within_rules(self, branch: _Branch) -> _Branch | None:
         """With no room for what the money or the rules no longer allow; None if no plan in it obeys."""
-        choices, budget, counts = self._choices, self._request.budget, self._plan(branch.counts)
+        choices, budget, counts = self._choices, self._query.budget, self._plan(branch.counts)
         if (left := choices.left(budget, counts)) < 0:
             return None
         room = np.minimum(branch.room, left / choices.price[self._columns]).astype(np.int64)
@@ -222,27 +231,71 @@ class MedianSearch:
         multipliers = branch.multipliers._replace(levels=branch.multipliers.levels[table.row])
         return _Branch(0 * branch.room[kept], branch.room[kept], multipliers)
 
-    def _relaxed(self, branch: _Branch, table: Median, open_columns: Ints, steps: int) -> Relaxation:
+    def _relaxed(
+        self, branch: _Branch, table: Median, open_columns: Ints, steps: int, should_smooth: bool
+    ) -> Relaxation:
         offered, costs, measurement = self._problem.measurements, self._costs, self._columns[open_columns]
         knapsack = Knapsack(
             offered.node[measurement],
             offered.false_negative[measurement],
             costs.price[measurement],
             branch.room[open_columns].astype(np.float64),
-            max(0.0, costs.budget(self._request.budget) - costs.cost(self._plan(branch.counts))),
+            max(0.0, costs.budget(self._query.budget) - costs.cost(self._plan(branch.counts))),
             self._rules[:, open_columns],
             self._limits - self._rules @ branch.counts,
         )
         first = branch.multipliers._replace(levels=branch.multipliers.levels[table.row])
-        relaxation = Relaxation(table, knapsack, len(self._problem.nodes), first)
+        relaxation = Relaxation(table, knapsack, len(self._problem.nodes), first, is_near=self._is_smoothed)
+        if should_smooth:
+            relaxation = self._smoothed(relaxation, table, measurement)
         at_a_time = int(np.clip(UNBROKEN_ASCENT_WORK / (MEDIAN_ENTRY_WORK * table.size + 1), 1, steps))
         for _ in range(0, steps, at_a_time):
             enough = min(self._enough(), 2 * table.loss + 1e-300)
             target = max(enough * _OVERSHOOT, min(self._swaps.loss, enough + self._resolution))
-            self._work += MEDIAN_ENTRY_WORK * relaxation.ascend(at_a_time, target, enough)
+            relaxation.ascend(at_a_time, target, enough)
             if relaxation.bound >= enough or self._deadline.expired():
                 break
+        self._work += MEDIAN_ENTRY_WORK * relaxation.visited
         return relaxation
+
+    def _smoothed(self, relaxation: Relaxation, table: Median, measurement: Ints) -> Relaxation:
+        """With far better levels. The sites that their fractional plan uses are searched too."""
+        from probeplan.solvers.scenarios.smoothing import smoothed_levels  # SciPy is slow to import
+
+        self._deadline.report("bounding", self._swaps.loss)
+        levels, fraction = smoothed_levels(relaxation, self._deadline)
+        self._work += MEDIAN_ENTRY_WORK * relaxation.visited
+        first = relaxation.best._replace(levels=levels)
+        relaxation = Relaxation(table, relaxation.knapsack, len(self._problem.nodes), first, is_near=True)
+        relaxation.ascend(1, 0.0, math.inf)
+        self._is_smoothed = True
+        self._search_core(measurement, fraction, relaxation.bound)
+        return relaxation
+
+    def _search_core(self, measurement: Ints, fraction: Floats, bound: float) -> None:
+        """Swaps among only the sites that a fractional plan uses, from random roundings of it."""
+        sites, rng, budget = len(self._problem.nodes), np.random.default_rng(0), self._query.budget
+        in_core = self._problem.is_measured(self._swaps.best)
+        in_core[self._problem.measurements.node[measurement[np.argsort(-fraction)[:_CORE_SITES]]]] = True
+        scorer = MedianScorer(self._median.given(np.ones(sites), in_core), self._problem)
+        swaps, work, fruitless = (
+            Swaps(scorer, self._choices, budget, self._deadline),
+            min(CORE_WORK, self._query.work),
+            0,
+        )
+        with self._deadline.part(0.5):
+            while (
+                bound < self._enough() and fruitless < _CORE_PATIENCE and scorer.work < work and not self._is_answered()
+            ):
+                order = np.argsort(-fraction / rng.exponential(size=len(fraction)))
+                before = self._swaps.loss
+                swaps.improve(
+                    [self._taking(self._fixed, measurement[order[:_CORE_SITES]])], MEDIAN_SWAP_WORK, patience=0
+                )
+                self._swaps.offer(swaps.best)
+                fruitless = 0 if self._swaps.loss < before else fruitless + 1
+                self._deadline.report("searching", self._swaps.loss, bound)
+        self._work += scorer.work
 
     def _fixed_by(self, relaxation: Relaxation, branch: _Branch, open_columns: Ints) -> _Branch:
         """Reduced-cost fixing: going against the knapsack on one column raises the bound by that column's profit."""
@@ -270,10 +323,14 @@ class MedianSearch:
         """Take the surest sensors of a fractional plan, and swap from there if that is due."""
         if not is_root and self._swap_work > _SWAP_SHARE * self._work:
             return
-        counts, take = counts.copy(), self._choices.taker(self._request.budget, counts)
-        surest_first = np.argsort(-fraction, kind="stable")[: np.count_nonzero(fraction > 0.01)]
-        counts[list(filter(take, measurement[surest_first].tolist()))] += 1
-        self._descend_from(self._choices.repaired(counts, self._request.budget))
+        surest_first = np.argsort(-fraction, kind="stable")[: np.count_nonzero(fraction > _HARDLY_USED)]
+        self._descend_from(self._taking(counts, measurement[surest_first]))
+
+    def _taking(self, counts: Ints, measurements: Ints) -> Ints:
+        """A plan with as many of these added, in their order, as the money and the rules allow."""
+        counts, take = counts.copy(), self._choices.taker(self._query.budget, counts)
+        counts[list(filter(take, measurements.tolist()))] += 1
+        return self._choices.repaired(counts, self._query.budget)
 
     def _descend_from(self, counts: Ints) -> None:
         before = self.scorer.work

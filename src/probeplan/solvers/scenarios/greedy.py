@@ -16,7 +16,7 @@ from probeplan.objectives import Evaluation
 from probeplan.objectives.scenarios import Coverage, MeanImpact, ScenarioObjective
 from probeplan.solvers.core.greedy import Greedy
 from probeplan.solvers.scenarios import reductions
-from probeplan.solvers.scenarios.branching import MedianSearch, Request
+from probeplan.solvers.scenarios.branching import MedianSearch, Query
 from probeplan.solvers.scenarios.scorer import MedianScorer
 
 _EXTRAS_GAP = 1e-3
@@ -50,7 +50,7 @@ class ScenarioGreedy(Greedy):
         search = MedianSearch(reductions.mean_impact(mean), mean, self.deadline)
         filled = search.scorer.filled(counts, self.choices, budget, self.deadline)
         with self.deadline.reporting(lambda _: None):
-            better = search.solve(Request(budget=budget, gap=_EXTRAS_GAP, work=0.0), [filled]).counts
+            better = search.solve(Query(budget=budget, gap=_EXTRAS_GAP, work=0.0), [filled]).counts
         if not (better >= counts).all():  # a status cannot require more than one repeat
             return filled
         loss = search.scorer.loss(better)

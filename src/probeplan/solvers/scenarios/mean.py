@@ -10,7 +10,7 @@ from probeplan.arrays import Ints
 from probeplan.objectives.scenarios import Coverage
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.scenarios import reductions
-from probeplan.solvers.scenarios.branching import Found, MedianSearch, Request
+from probeplan.solvers.scenarios.branching import Found, MedianSearch, Query
 from probeplan.solvers.scenarios.solver import ScenarioSolver
 
 
@@ -24,5 +24,5 @@ class MeanImpactSolver(ScenarioSolver):
             median, resolution = reductions.mean_impact(objective), reductions.impact_resolution(objective)
         self._search = MedianSearch(median, objective, self.deadline, resolution)
 
-    def search(self, request: Request, starts: list[Ints]) -> Found:
-        return self._search.solve(request, starts)
+    def search(self, query: Query, starts: list[Ints]) -> Found:
+        return self._search.solve(query, starts)

@@ -2,8 +2,8 @@
 
 A scenario is named only if the plan tells it from every likelier one. Asking that of only some pairs is a relaxation,
 and a p-median problem: a pair is detected by the sensors that fire for just one of the two. With each scenario's most
-alike partner, that bounds any budget. To name all that can be named, the pairs that the cheapest cover still confuses
-are added until there are none. The rest is the general search of `core/search.py`.
+alike partner, that bounds any budget. To name all that can be named, every pair must be told apart, which is a set
+cover. The rest is the general search of `core/search.py`.
 """
 
 from __future__ import annotations
@@ -23,13 +23,13 @@ from probeplan.solvers.core.search import Search
 from probeplan.solvers.core.swaps import Swaps
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.scenarios import reductions
-from probeplan.solvers.scenarios.branching import Found, MedianSearch, Request
+from probeplan.solvers.scenarios.branching import Found, MedianSearch, Query
 from probeplan.solvers.scenarios.greedy import ScenarioGreedy
 from probeplan.solvers.scenarios.median import Median
 from probeplan.solvers.scenarios.naming_scorer import SMOOTH, TRUE, NamingScorer
-from probeplan.solvers.scenarios.solver import METHOD, allowed_work, cheapest
+from probeplan.solvers.scenarios.set_cover import ROWS_A_ROUND, SHORT, Cover, SetCover
+from probeplan.solvers.scenarios.solver import allowed_work
 
-_NONE_CONFUSED = 0.5  # a count of pairs that is under this is 0
 _WORK_A_PRODUCT = 0.05  # in comparing every two scenarios, by a matrix product
 _MOST_COMPARED = 5000  # scenarios, as that product is held whole
 
@@ -72,8 +72,13 @@ class NamingSearch(Search):
             return super().solve(goal)
         if self.objective.allowed_loss(goal.threshold) >= self._scorer.floor + self._scorer.probability[-1]:
             return super().solve(goal)
-        counts, bound = self._test_cover(goal, allowed_work(goal.gap, self.deadline, len(self._scorer.scenario)))
-        return Solution(counts, bound, METHOD)
+        choices, start = self.choices, self.choices.most if goal.start is None else goal.start
+        if not choices.constraints:
+            start = self.greedy.extend(choices.base, choices.cost(start), math.inf)
+        work = allowed_work(goal.gap, self.deadline, len(self._scorer.scenario))
+        cover = self._test_cover(choices.cost(start), work, first_will_do=False)
+        counts = start if cover.counts is None else cover.counts
+        return Solution(counts, min(cover.least_cost, choices.cost(counts)), "branch_and_cut")
 
     def starts(self, budget: float) -> list[Ints]:
         return [self.greedy.extend(self.choices.base, budget, math.inf, sharpness) for sharpness in (SMOOTH, TRUE)]
@@ -84,9 +89,9 @@ class NamingSearch(Search):
             return scorer.loss(choices.base)
         bound = float(scorer.lower_bounds(choices.base, fitting, choices.spare(budget), math.inf)[1].min())
         if self._can_pair and not self.deadline.expired():
-            request = Request(budget=budget, work=effort.of(MEDIAN_EXACT_WORK))
+            query = Query(budget=budget, work=effort.of(MEDIAN_EXACT_WORK))
             with self.deadline.reporting(lambda _: None):
-                self._relaxed[budget] = self._alike_pairs.solve(request, [])
+                self._relaxed[budget] = self._alike_pairs.solve(query, [])
             bound = max(bound, scorer.floor + self._relaxed[budget].bound)
         return bound
 
@@ -97,12 +102,12 @@ class NamingSearch(Search):
         swaps = Swaps(self._scorer, self.choices, goal.budget, self.deadline)
         swaps.improve([found.counts, relaxed.counts], effort.of(self.work), patience=0)
         found = replace(found, counts=swaps.best)
-        if relaxed.bound > 0 or self.choices.constraints:
+        if relaxed.bound > 0:
             return found
-        cover, least_cost = self._test_cover(goal, effort.of(MEDIAN_EXACT_WORK))
-        if self.choices.left(goal.budget, cover) >= 0:
-            return replace(found, counts=cover)
-        if least_cost > goal.budget * (1 + 1e-9):
+        cover = self._test_cover(goal.budget, effort.of(MEDIAN_EXACT_WORK), first_will_do=True)
+        if cover.counts is not None:
+            return replace(found, counts=cover.counts)
+        if cover.least_cost == math.inf:
             return replace(found, bound=max(found.bound or 0.0, self._scorer.floor + self._scorer.probability[-1]))
         return found
 
@@ -124,30 +129,24 @@ class NamingSearch(Search):
 
     @cached_property
     def _alike_pairs(self) -> MedianSearch:
-        resolution = reductions.probability_resolution(self.objective)
-        return self._search_of(self._partners, self._scorer.probability[1:], resolution)
-
-    def _search_of(self, pairs: Ints, weight: Floats, resolution: float) -> MedianSearch:
+        pairs = self._partners
         pair, site = np.nonzero(self._fires[pairs[:, 0]] ^ self._fires[pairs[:, 1]])
-        start = pair.searchsorted(np.arange(len(pairs) + 1))
-        median = Median(start, np.ascontiguousarray(site), np.zeros(len(site)), weight.copy(), np.arange(len(pairs)))
-        return MedianSearch(median, self.objective, self.deadline, resolution)
+        start, weight = pair.searchsorted(np.arange(len(pairs) + 1)), self._scorer.probability[1:].copy()
+        median = Median(start, np.ascontiguousarray(site), np.zeros(len(site)), weight, np.arange(len(pairs)))
+        return MedianSearch(median, self.objective, self.deadline, reductions.probability_resolution(self.objective))
 
-    def _test_cover(self, goal: Goal, work: float) -> tuple[Ints, float]:
-        """The cheapest plan found that names all that can be named, and a proven bound on the cost of any."""
-        choices, pairs, bound = self.choices, self._partners, self.choices.base_cost
-        best = choices.most if goal.start is None else goal.start
-        while choices.cost(best) > bound and not self.deadline.expired() and work > 0:
-            search = self._search_of(pairs, np.ones(len(pairs)), 1.0)
-            cover, least = cheapest(
-                search.solve, _NONE_CONFUSED, replace(goal, start=best), work / 2, choices, self.deadline
-            )
-            work -= search.total_work
-            bound, leader = max(bound, least), self._scorer.classes(cover)
-            completed = self.greedy.extend(cover, choices.cost(best), math.inf)
-            if self._scorer.loss(completed) <= self._scorer.floor and choices.obeys(completed):
-                best = completed
-            if not len(confused := np.flatnonzero(leader != np.arange(len(leader)))):
-                break
-            pairs = np.vstack((pairs, np.column_stack((confused, leader[confused]))))
-        return best, min(bound, choices.cost(best))
+    def _test_cover(self, budget: float, work: float, first_will_do: bool) -> Cover:
+        """The cheapest plan within a budget that names all that can be named."""
+        fires = self._fires
+
+        def short_rows(amount: Floats) -> Bools:
+            """For each scenario, the likelier one that the amounts separate it from least."""
+            used = np.flatnonzero(amount)
+            weighted = fires[:, used] * amount[used]
+            apart = weighted.sum(axis=1) + weighted.sum(axis=1)[:, None] - 2 * (weighted @ fires[:, used].T)
+            apart[~np.tri(len(fires), k=-1, dtype=bool)] = np.inf
+            short = np.flatnonzero(apart.min(axis=1) < SHORT)
+            rows = fires[short] ^ fires[apart[short].argmin(axis=1)]
+            return np.asarray(rows[np.argsort(rows.sum(axis=1), kind="stable")[:ROWS_A_ROUND]])
+
+        return SetCover(self.objective, short_rows, self.deadline).solve(budget, work, first_will_do)

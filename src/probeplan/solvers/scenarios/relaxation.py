@@ -18,13 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probeplan.arrays import Floats, Ints
+from probeplan.arrays import Floats, Ints, sums_by
 from probeplan.jit import inner, kernel
 from probeplan.solvers.scenarios.median import Median
 
 _MOST_RANKS, _NEGLIGIBLE_MISS = 8, 1e-4
 _ROUNDING = 1e-13  # of the sum of the levels, which is the largest term of the bound
-_FIRST_STEP, _LONGEST_STEP = 1.0, 2.0
+_SHORT_STEP, _FIRST_STEP, _LONGEST_STEP = 0.05, 1.0, 2.0
 _LONGER, _SHORTER, _PATIENCE = 1.2, 0.6, 8
 _NEW_SHARE = 0.1  # of the direction, that each subgradient takes
 
@@ -51,8 +51,11 @@ class Multipliers(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, median: Median, knapsack: Knapsack, sites: int, first: Multipliers) -> None:
-        self._median, self._knapsack = median, knapsack
+    def __init__(
+        self, median: Median, knapsack: Knapsack, sites: int, first: Multipliers, is_near: bool = False
+    ) -> None:
+        """`is_near` says that the `first` multipliers are nearly the best, so that the steps start short."""
+        self._median, self.knapsack = median, knapsack
         least_miss = float(knapsack.miss.min())
         self._strength = (1 - knapsack.miss) / (1 - least_miss) if least_miss < 1 else 0 * knapsack.miss
         picks = _most_picks(knapsack)
@@ -65,14 +68,14 @@ class Relaxation:
         self.best = Multipliers(levels, first.tolls.copy())
         self._direction = Multipliers(0 * levels, 0 * first.tolls)
         # A level moves in proportion to the impacts near it, and a toll as the levels of one sensor's scenarios do.
-        self._scale = np.maximum(levels[:, 0] - earliest, 0.0) + _typical_span(median, levels[:, 0] - earliest)
-        self._toll_scale = float(self._scale.sum() or self._constant) / picks
+        self.scale = np.maximum(levels[:, 0] - earliest, 0.0) + _typical_span(median, levels[:, 0] - earliest)
+        self._toll_scale = float(self.scale.sum() or self._constant) / picks
         rule, self._rule_column = np.nonzero(knapsack.rules)
         self._rule_start = rule.searchsorted(np.arange(len(knapsack.limits) + 1))
         self._rule_value = knapsack.rules[rule, self._rule_column]
 
-        self._sites = sites
-        self._state = np.array([-np.inf, _FIRST_STEP, 0.0, 0.0])
+        self._sites, self.visited = sites, 0
+        self._state = np.array([-np.inf, _SHORT_STEP if is_near else _FIRST_STEP, 0.0, 0.0])
         self.profit = np.zeros(len(knapsack.site))
         """By column, what one repeat saves beyond its price, under the best multipliers."""
         self.fraction = np.zeros(len(knapsack.site))
@@ -83,11 +86,29 @@ class Relaxation:
         """No plan in the branch has a lower loss."""
         return float(self._state[0])
 
-    def ascend(self, steps: int, target: float, enough: float) -> int:
-        """Take some steps towards a `target`, but stop at a bound that is `enough`. Returns the entries visited."""
-        knapsack = self._knapsack
-        return _ascend(
-            *self._median[:4], self._weights, self._constant, self._scale, self._toll_scale, self._sites,
+    @property
+    def level_range(self) -> tuple[Floats, Floats]:
+        """By scenario, the lowest level that is of any use and the highest that is allowed."""
+        return self._median.impact[self._median.start[:-1]], self._median.undetected
+
+    def values(self, levels: Floats) -> tuple[float, Floats]:
+        """The weighted sum of some levels, and under them each column's value, less its tolls."""
+        by_site = np.empty(self._sites)
+        self.visited += 2 * _site_values(*self._median[:3], levels, self._weights, by_site)
+        total = float(levels.sum(axis=0) @ (self._weights * (1 + np.arange(len(self._weights)))))
+        return total, self._strength * by_site[self.knapsack.site] - self.best.tolls @ self.knapsack.rules
+
+    def slopes(self, levels: Floats, amount: Floats) -> Floats:
+        """How the bound changes with each level, if the knapsack holds these amounts."""
+        short, sensors = np.zeros_like(levels), sums_by(self.knapsack.site, self._strength * amount, self._sites)
+        _deflect(*self._median[:3], levels, sensors, 1.0, short)
+        return short * self._weights
+
+    def ascend(self, steps: int, target: float, enough: float) -> None:
+        """Take some steps towards a `target`, but stop at a bound that is `enough`."""
+        knapsack = self.knapsack
+        self.visited += _ascend(
+            *self._median[:4], self._weights, self._constant, self.scale, self._toll_scale, self._sites,
             knapsack.site, self._strength, knapsack.price, knapsack.room, knapsack.money,
             self._rule_start, np.ascontiguousarray(self._rule_column), self._rule_value, knapsack.limits,
             *self.best, *self._direction, self.profit, self.fraction, self._state, steps, target, enough,
@@ -173,7 +194,7 @@ def _fill_knapsack(
     return most
 
 
-@inner
+@kernel
 def _site_values(start: Ints, site: Ints, impact: Floats, levels: Floats, weights: Floats, value: Floats) -> int:
     visited = 0
     for at in range(len(value)):
@@ -188,7 +209,7 @@ def _site_values(start: Ints, site: Ints, impact: Floats, levels: Floats, weight
     return visited
 
 
-@inner
+@kernel
 def _deflect(
     start: Ints, site: Ints, impact: Floats, levels: Floats, sensors: Floats, share: float, direction: Floats
 ) -> None:

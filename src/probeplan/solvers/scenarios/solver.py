@@ -20,12 +20,12 @@ from probeplan.solvers.core.costs import WholeCosts
 from probeplan.solvers.core.effort import EXACT_SCENARIO_WORK, FOLLOW_UP, SCENARIO_WORK, SCENARIO_WORK_AN_ENTRY
 from probeplan.solvers.core.goal import Goal, Solution
 from probeplan.solvers.core.task import Task
-from probeplan.solvers.scenarios.branching import Found, Request
+from probeplan.solvers.scenarios.branching import Found, Query
 
 METHOD = "lagrangian"
 _BEFORE_THE_LAST_BOUND = 0.8  # of the time. The rest is for a bound on the cost, should the proof not finish.
 
-SearchWithin = Callable[[Request, list[Ints]], Found]
+SearchWithin = Callable[[Query, list[Ints]], Found]
 
 
 class ScenarioSolver(ABC):
@@ -35,7 +35,7 @@ class ScenarioSolver(ABC):
         self._earlier: list[Ints] = []
 
     @abstractmethod
-    def search(self, request: Request, starts: list[Ints]) -> Found:
+    def search(self, query: Query, starts: list[Ints]) -> Found:
         """Its loss and bound are the objective's own."""
 
     def loss(self, counts: Ints) -> float:
@@ -47,13 +47,13 @@ class ScenarioSolver(ABC):
             allowed_loss = self.objective.allowed_loss(goal.threshold or 0.0)
             counts, least = cheapest(self.search, allowed_loss, goal, work, self.choices, self.deadline)
             # Of the plans that cost as little, a better one is worth a quick look.
-            better = self.search(Request(budget=self.choices.cost(counts), work=0.0, plan_only=True), [counts])
+            better = self.search(Query(budget=self.choices.cost(counts), work=0.0, plan_only=True), [counts])
             return Solution(self._trimmed(better.counts if self.choices.obeys(counts) else counts), least, METHOD)
         work = FOLLOW_UP.of(work) if self._earlier and goal.gap else work
         starts = [*self._earlier[-1:], *([] if goal.start is None else [goal.start])]
         starts = [self.choices.repaired(self.choices.kept(start, goal.budget), goal.budget) for start in starts]
         with self.deadline.reporting(self.objective.value_of):
-            found = self.search(Request(budget=goal.budget, gap=goal.gap, work=work, plan_only=goal.plan_only), starts)
+            found = self.search(Query(budget=goal.budget, gap=goal.gap, work=work, plan_only=goal.plan_only), starts)
         self._earlier.append(found.counts)
         bound = None if goal.plan_only else self.objective.value_of(found.bound)
         return Solution(self._trimmed(found.counts), bound, METHOD)
@@ -75,9 +75,9 @@ def cheapest(
     """The cheapest plan found whose loss is allowed, and a proven bound on the cost of any."""
 
     def ask(budget: float, work: float, plan_only: bool = False) -> Found:
-        request = Request(budget=budget, work=work, cutoff=allowed_loss, first_will_do=True, plan_only=plan_only)
+        query = Query(budget=budget, work=work, cutoff=allowed_loss, first_will_do=True, plan_only=plan_only)
         with deadline.reporting(lambda _: None):
-            return search(request, [])
+            return search(query, [])
 
     latest = Found(choices.base, math.inf, 0.0)
 

@@ -19,12 +19,12 @@ from probeplan.objectives.scenarios import TailImpact
 from probeplan.solvers.core.effort import MEDIAN_BRANCH_WORK, MEDIAN_ENTRY_WORK, MEDIAN_EXACT_WORK
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.scenarios import reductions
-from probeplan.solvers.scenarios.branching import Found, MedianSearch, Request
+from probeplan.solvers.scenarios.branching import Found, MedianSearch, Query
 from probeplan.solvers.scenarios.solver import ScenarioSolver
 
 _SAME = 1e-11
 _PASSES_TO_REDUCE = 10  # over the table, in making one level's problem
-_OF_THE_WORK = 8  # one level gets the work divided by this, at a time
+_PARTS = 8  # one level gets the work divided by this, at a time
 
 
 class _Range(NamedTuple):
@@ -44,37 +44,37 @@ class TailImpactSolver(ScenarioSolver):
         self._levels = reductions.impact_levels(self.objective)
         self._stressed = MedianSearch(reductions.stressed(self.objective), self.objective, self.deadline)
 
-    def search(self, request: Request, starts: list[Ints]) -> Found:
-        quick = replace(request, cutoff=math.inf, first_will_do=False, plan_only=True)
-        floor = self.loss(self.choices.affordable(request.budget))
+    def search(self, query: Query, starts: list[Ints]) -> Found:
+        quick = replace(query, cutoff=math.inf, first_will_do=False, plan_only=True)
+        floor = self.loss(self.choices.affordable(query.budget))
         self._found = Found(self.choices.base, math.inf, floor)
         for counts in (*starts, self._stressed.solve(quick, starts).counts):
             self._offer(counts)
         before = math.inf
-        while self._found.loss < before and not self._is_answered(request):
+        while self._found.loss < before and not self._is_answered(query):
             before, impacts = self._found.loss, self.objective.by_scenario(self._found.counts)
             # Below a tail that is all one impact, the excess still tells plans apart.
             begins = tail_of(impacts, self.objective.probability, self.objective.share)[1]
             self._excess_bound(float(impacts[impacts < impacts.max()].max(initial=0).clip(max=begins)), quick)
-        if request.plan_only:
+        if query.plan_only:
             return self._found
-        bound = max(floor, self._bound(request))
+        bound = max(floor, self._bound(query))
         return self._found._replace(bound=min(bound, self._found.loss))
 
-    def _bound(self, request: Request) -> float:
+    def _bound(self, query: Query) -> float:
         levels, share = self._levels, self.objective.share
         pending = [self._range(0, len(levels) - 1, 0.0)]
         left_open = math.inf
-        while pending and max(pending[0].bound, self._found.bound) < self._enough(request):
-            if self._is_answered(request) or self._found.work > max(request.work, MEDIAN_EXACT_WORK):
+        while pending and max(pending[0].bound, self._found.bound) < self._enough(query):
+            if self._is_answered(query) or self._found.work > max(query.work, MEDIAN_EXACT_WORK):
                 break
             _, low, high, excess = heapq.heappop(pending)
             self.deadline.report("searching", self._found.loss, min(left_open, levels[low] + excess / share))
             middle = (low + high) // 2
-            cutoff = share * (self._enough(request) - levels[low])
+            cutoff = share * (self._enough(query) - levels[low])
             # A wide range needs only a rough bound, since its width is taken off that anyway.
-            work = (request.work if low == high else min(request.work, MEDIAN_EXACT_WORK)) / _OF_THE_WORK
-            asked = replace(request, cutoff=cutoff, first_will_do=False, work=work)
+            work = (query.work if low == high else min(query.work, MEDIAN_EXACT_WORK)) / _PARTS
+            asked = replace(query, cutoff=cutoff, first_will_do=False, work=work)
             lower = self._range(low, middle, max(excess, self._excess_bound(levels[middle], asked)))
             if low == high:
                 left_open = min(left_open, lower.bound)
@@ -86,18 +86,18 @@ class TailImpactSolver(ScenarioSolver):
     def _range(self, low: int, high: int, excess: float) -> _Range:
         return _Range(float(self._levels[low] + excess / self.objective.share), low, high, excess)
 
-    def _enough(self, request: Request) -> float:
-        gap = request.gap * (1 - 1e-6) if self._found.work > MEDIAN_EXACT_WORK else 0.0
-        return min(self._found.loss * (1 - max(_SAME, gap)), request.cutoff * (1 + _SAME) + 1e-300)
+    def _enough(self, query: Query) -> float:
+        gap = query.gap * (1 - 1e-6) if self._found.work > MEDIAN_EXACT_WORK else 0.0
+        return min(self._found.loss * (1 - max(_SAME, gap)), query.cutoff * (1 + _SAME) + 1e-300)
 
-    def _is_answered(self, request: Request) -> bool:
-        return (request.first_will_do and self._found.loss <= request.cutoff) or self.deadline.expired()
+    def _is_answered(self, query: Query) -> bool:
+        return (query.first_will_do and self._found.loss <= query.cutoff) or self.deadline.expired()
 
-    def _excess_bound(self, level: float, request: Request) -> float:
+    def _excess_bound(self, level: float, query: Query) -> float:
         """The plan that comes with it is offered too."""
         median = reductions.excess_over(self.objective, level)
         with self.deadline.reporting(lambda _: None):
-            found = MedianSearch(median, self.objective, self.deadline).solve(request, [self._found.counts])
+            found = MedianSearch(median, self.objective, self.deadline).solve(query, [self._found.counts])
         work = found.work + MEDIAN_BRANCH_WORK + _PASSES_TO_REDUCE * MEDIAN_ENTRY_WORK * median.size
         self._found = self._found._replace(work=self._found.work + work)
         self._offer(found.counts)

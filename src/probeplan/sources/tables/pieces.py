@@ -32,8 +32,9 @@ def pieces_of_text(text: str, options: SourceOptions, expected: Iterable[str]) -
         lines_before += text.count("\n", start, end)
 
 
-def pieces_of(data: Any, options: SourceOptions, notes: Notes, rows_a_piece: int = _ROWS_A_PIECE) -> Iterator[Rows]:
+def pieces_of(data: Any, options: SourceOptions, notes: Notes, rows_a_piece: int = 0) -> Iterator[Rows]:
     """The same, for a table that is not text."""
+    rows_a_piece = rows_a_piece or _ROWS_A_PIECE
     if isinstance(data, File) and data.is_parquet:
         pieces = parquet_pieces(data.data, rows_a_piece)
     elif hasattr(data, "iloc") and not hasattr(data, "geometry"):
