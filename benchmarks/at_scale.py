@@ -2,8 +2,6 @@
 
 import copy
 import json
-import shlex
-import subprocess
 import sys
 import tempfile
 from functools import partial
@@ -15,7 +13,6 @@ from measure import DATA, ROOT, command, gap, process, ratio, seconds, table, ti
 
 import probeplan
 
-RELEASE = "bf9fc4f"
 FEEDER = ROOT / "examples" / "ieee_european_lv_asymmetric.csv"
 
 
@@ -122,14 +119,11 @@ def reading():
         folder = Path(name)
         (folder / "flows.csv").write_text(family.drainage(316, 316))
         probeplan.convert(family.gaussian("random", 100_000, True), folder / "problem.json")
-        subprocess.run(f"git archive {RELEASE} src | tar -x -C {shlex.quote(name)}", shell=True, cwd=ROOT, check=True)
-        rows = []
-        for file in ("flows.csv", "problem.json"):
-            versions = ({}, {"PYTHONPATH": str(folder / "src")})
-            turns = [[float(process("-c", _READ, folder / file, **paths)[0]) for paths in versions] for _ in range(3)]
-            now, then = np.min(turns, axis=0)
-            rows.append([f"`{file}`", seconds(now), ratio(then / now)])
-    return table(["100,000 nodes", "Time to load", f"Times faster than {RELEASE}"], rows)
+        rows = [
+            [f"`{file}`", seconds(min(float(process("-c", _READ, folder / file)[0]) for _ in range(3)))]
+            for file in ("flows.csv", "problem.json")
+        ]
+    return table(["100,000 nodes", "Time to load"], rows)
 
 
 if __name__ == "__main__":

@@ -37,5 +37,5 @@ def gaps():
         for objective in ("mean", "worst"):
             result, took = timed(partial(probeplan.plan, problem, picks, objective=objective, check=False), 1)
             rows[-1] += [gap(result.gap), seconds(took)]
-        rows[-1].append(gap(probeplan.plan(problem, picks, objective="mean", check=False, time_limit=40).gap))
-    return table(["Model", "Nodes", "Picks", "Mean's gap", "Time", "Worst's gap", "Time", "In 40 s"], rows)
+        rows[-1].append(gap(probeplan.plan(problem, picks, objective="mean", check=False, time_limit=20).gap))
+    return table(["Model", "Nodes", "Picks", "Mean's gap", "Time", "Worst's gap", "Time", "In 20 s"], rows)

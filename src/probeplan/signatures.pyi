@@ -24,6 +24,7 @@ def load(
     spacing: float | None = None,
     quota: str | float | Iterable[str | float] | None = (),
     given: str | Iterable[str] | Mapping[str, object] | None = (),
+    loss: Any = None,
     scenarios: Any = None,
     undetected: float | None = None,
     tail: str | float | None = None,
@@ -96,7 +97,7 @@ def load(
         networkx DiGraph; or a pgmpy, pyAgrum or pandapower network. A history may also be a list of paths, a folder,
         an array of (time, y, x) or an xarray object.
     source
-        What the data are, where that is not recognised: flows, swmm, pandapower, readings, outcomes, points,
+        What the data are, where that is not recognised: flows, swmm, pandapower, readings, outcomes, cases, points,
         covariance, newick, network, scenarios, epanet, nodes or problem.
 
     Other Parameters
@@ -119,7 +120,10 @@ def load(
     quota : str | float | Iterable[str | float] | None
         COLUMN=MIN:MAX measured sites for each value of a column, such as region=1:3.
     given : str | Iterable[str] | Mapping[str, object] | None
-        A finding already known on a discrete network, as NODE=STATE.
+        A finding already known on a discrete network, as NODE=STATE. Where states are intervals, a
+        number will do.
+    loss : Any
+        A table of losses, with a row for each action and a column for each state of the one target.
     scenarios : Any
         A table of Scenario, Undetected Impact and optionally Probability.
     undetected : float | None
@@ -268,6 +272,7 @@ def convert(
     spacing: float | None = None,
     quota: str | float | Iterable[str | float] | None = (),
     given: str | Iterable[str] | Mapping[str, object] | None = (),
+    loss: Any = None,
     scenarios: Any = None,
     undetected: float | None = None,
     tail: str | float | None = None,
@@ -359,6 +364,7 @@ def inspect(
     spacing: float | None = None,
     quota: str | float | Iterable[str | float] | None = (),
     given: str | Iterable[str] | Mapping[str, object] | None = (),
+    loss: Any = None,
     scenarios: Any = None,
     undetected: float | None = None,
     tail: str | float | None = None,
@@ -552,6 +558,7 @@ def batch(
     spacing: float | None = None,
     quota: str | float | Iterable[str | float] | None = (),
     given: str | Iterable[str] | Mapping[str, object] | None = (),
+    loss: Any = None,
     scenarios: Any = None,
     undetected: float | None = None,
     tail: str | float | None = None,

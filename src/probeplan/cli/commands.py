@@ -30,7 +30,10 @@ Files = Annotated[
         help="A problem file or any source; - for standard input. A history may be several files, a folder or a zip.",
     ),
 ]
-Budget = Annotated[float | None, Parameter(help="The most that the plan may cost.")]
+Budget = Annotated[
+    float | None,
+    Parameter(help="The most that the plan may cost. With a decision, leave it out to buy only tests that pay."),
+]
 Reach = Annotated[
     float | None,
     Parameter(help="Find the cheapest plan whose value is at least this good. For errors, give a variance."),
@@ -66,7 +69,10 @@ def plan(
     ] = None,
     adaptive: Adaptive = False,
     check: Annotated[
-        bool, Parameter(negative="--no-check", help="Try a history on held-out rows, or a map against an even spread.")
+        bool,
+        Parameter(
+            negative="--no-check", help="Try the plan on held-out rows or scenarios, or a map against an even spread."
+        ),
     ] = True,
     json: Json = False,
     search: Search = _NO_SEARCH,

@@ -15,7 +15,7 @@ _GROUPS = {
     "Station histories and --records (also --id)": "value every time layout ignore transpose header day_first model",
     "Maps and fields (also --value)": "area grid trend log variogram range sill nugget smoothness anisotropy",
     "Phylogenies": "tree rooted missing_length clip_negative length_field",
-    "Bayesian networks": "given false_negative false_positive",
+    "Bayesian networks and past cases": "loss given false_negative false_positive",
     "Scenarios and EPANET (also --false-negative)": "scenarios undetected tail sample scheduler",
     "Tables and GIS files": "where missing layer x y crs sheet delimiter decimal encoding",
 }
@@ -46,7 +46,7 @@ class SourceFlags(SourceOptions):
 class SearchFlags:
     objective: str | None = None
     """What to judge by; the first of each is the default. Errors: worst, mean, total, basins. Bayesian networks:
-    chance, accuracy, information. Scenarios: mean, worst, tail, coverage, accuracy."""
+    chance, accuracy, information, loss, utility. Scenarios: mean, worst, tail, coverage, accuracy."""
     time_limit: float | None = None
     """Seconds for the whole run, which then gives the best plan so far, as Ctrl-C does."""
     gap: float = 1e-3

@@ -15,6 +15,7 @@ from probeplan.models import Problem
 from probeplan.planning.results import Curve, Result, Score, Update
 from probeplan.presentation import numbers, reading, tables, wording
 from probeplan.presentation.checklist import HEADER, checklist
+from probeplan.presentation.decisions import policy_table
 
 if TYPE_CHECKING:  # SciPy is slow to import
     from probeplan.planning.rebuilding import Rebuilt
@@ -61,6 +62,9 @@ def show_result(result: Result) -> None:
         show_table(*others, most=_OTHER_BASINS)
     if note := wording.table_note(result):
         say(note, "dim")
+    if (policy := policy_table(result))[1]:
+        say("What to do after the tests, likeliest results first:")
+        show_table(*policy, most=_STEPS, remedy="--report or --json")
     for line in wording.findings(result):
         say(line)
     if proof := wording.proof(result):
@@ -101,6 +105,8 @@ def show_curve(curve: Curve) -> None:
     values = [
         0.0 if point.problem.samples_short(point.counts) else point.scale.shown(point.achieved) for point in curve
     ]
+    lowest = min(0.0, *values)  # a utility may be negative
+    values = [value - lowest for value in values]
     plain = "utf" not in (sys.stdout.encoding or "").lower()
     for row, value in zip(rows, values, strict=True):
         whole, eighths = divmod(round(8 * _BAR_WIDTH * value / (max(values) or 1)), 8)
@@ -115,6 +121,11 @@ def show_curve(curve: Curve) -> None:
 
 
 def show_update(update: Update, arguments: list[str]) -> None:
+    if update.actions:
+        say(f"The best action now is {next(iter(update.actions))}.", "bold")
+        show_table(
+            ["Action", "Expected value"], [[name, numbers.number(value)] for name, value in update.actions.items()]
+        )
     subject = update.problem.subject if update.problem else Problem.subject
     if subject != Problem.subject:
         fit = f"{count(len(update.posterior), subject)} {'fits' if len(update.posterior) == 1 else 'fit'}"

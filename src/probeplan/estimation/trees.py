@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from probeplan.arrays import Floats
+from probeplan.arrays import Floats, Ints
 from probeplan.models import BooleanProblem, GaussianProblem, Links, Problem
+from probeplan.models.discrete.network import PastCases, Refit
 from probeplan.models.links import strongest_tree
 
 # Imagined rows, so that a short history never makes anything certain.
@@ -25,6 +27,16 @@ def gaussian_tree(covariance: Floats) -> Callable[..., Problem]:
 
 
 def boolean_tree(values: Floats) -> Callable[..., Problem]:
+    """From rows of 0, 1 and NaN."""
+    cases = PastCases(len(values), partial(_boolean_refit, values))
+    return partial(BooleanProblem, cases=cases, **_boolean_fields(values))
+
+
+def _boolean_refit(values: Floats, rows: Ints, fixed: Collection[int]) -> Refit:
+    return Refit(_boolean_fields(values[rows]), np.nan_to_num(values, nan=-1).astype(np.int64))
+
+
+def _boolean_fields(values: Floats) -> dict[str, Any]:
     states = [(values == state).astype(float) for state in (0, 1)]
     # Information is scaled by the rows that a pair shares, so a link from a few rows counts for little.
     counts = [[a.T @ b for b in states] for a in states]
@@ -44,4 +56,4 @@ def boolean_tree(values: Floats) -> Callable[..., Problem]:
             (given[1][above, i] + _PSEUDO_ROWS * own) / (given[0][above, i] + given[1][above, i] + _PSEUDO_ROWS)
             for given in counts
         ]  # fmt: skip
-    return partial(BooleanProblem, links=Links.of_tree(parent), p_true=np.array(p_true))
+    return {"links": Links.of_tree(parent), "p_true": np.array(p_true)}

@@ -18,6 +18,8 @@ class Conditioned(NamedTuple):
     posterior: dict[str, dict[str, float]]
     pick: str | None
     rest: Problem
+    actions: dict[str, float] | None = None
+    """Where there is a decision, what each action is now worth, best first."""
 
 
 def remaining(

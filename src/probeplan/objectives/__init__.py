@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from probeplan.errors import InputError, did_you_mean
 from probeplan.models import Problem
-from probeplan.objectives.base import Basin, BetterQuestion, Detection, Evaluation, Objective, Target, Verdict
+from probeplan.objectives.base import Action, Basin, BetterQuestion, Detection, Evaluation, Objective, Target, Verdict
 from probeplan.objectives.basins import Basins
 from probeplan.objectives.chance import Chance
+from probeplan.objectives.decision import ExpectedLoss, ExpectedUtility
 from probeplan.objectives.diagnosis import Accuracy, Information
 from probeplan.objectives.scenarios import Coverage, Identification, MeanImpact, TailImpact, WorstImpact
 from probeplan.objectives.total import TotalVariance
@@ -14,6 +15,7 @@ from probeplan.objectives.variance import MeanVariance, WorstVariance
 
 __all__ = [
     "OBJECTIVES",
+    "Action",
     "Basin",
     "BetterQuestion",
     "Detection",
@@ -28,7 +30,7 @@ __all__ = [
 # The first that serves a model is its default.
 OBJECTIVES: list[type[Objective]] = [
     *(WorstVariance, MeanVariance, TotalVariance, Basins),
-    *(Chance, Accuracy, Information),
+    *(Chance, Accuracy, Information, ExpectedLoss, ExpectedUtility),
     *(MeanImpact, WorstImpact, TailImpact, Coverage, Identification),
 ]
 

@@ -77,6 +77,21 @@ class Detection:
 
 @with_field_docs
 @dataclass(frozen=True)
+class Action:
+    """The best thing to do, on what is known at some point."""
+
+    action: str
+    """Its name."""
+    value: float
+    """Its expected loss, or utility, on what is then known."""
+    results: Mapping[str, str] | None = None
+    """In a plan's policy, the result of each test."""
+    probability: float | None = None
+    """In a plan's policy, the chance of those results."""
+
+
+@with_field_docs
+@dataclass(frozen=True)
 class BetterQuestion:
     """Why a plan is not worth building, though it may be the best for the question that was asked."""
 
@@ -96,6 +111,10 @@ class Findings(TypedDict, total=False):
     likeliest: tuple[Verdict, ...]
     basins: tuple[Basin, ...]
     detection: Detection
+    perfect_information: float
+    value_of_information: float
+    action_before: Action
+    policy: tuple[Action, ...]
 
 
 class Evaluation(NamedTuple):
@@ -153,6 +172,8 @@ class Objective(ABC):
     """The flag that messages name for a value to reach. --reach itself serves every objective."""
     most: ClassVar[float] = float("inf")
     """The largest value that there can be."""
+    lowest: ClassVar[float] = 0.0
+    """The lowest."""
     maximised: ClassVar[bool] = False
     judged_by: ClassVar[str] = "mean"
     """Which error on held-out rows it aims at: the worst or the mean."""
@@ -191,6 +212,16 @@ class Objective(ABC):
     def least(self) -> float:
         """A loss that no measurement can remove."""
         return 0.0
+
+    @property
+    def money_a_loss(self) -> float | None:
+        """Where the value is in the same money as the costs, what one unit of the loss is worth."""
+        return None
+
+    def error_of(self, evaluation: Evaluation) -> float | None:
+        """The standard error of a sampled value. An evaluation has that of the loss."""
+        error = evaluation.standard_error
+        return None if error is None else error * (self.money_a_loss or 1.0)
 
     def reaches(self, evaluation: Evaluation, threshold: float) -> bool:
         """A sampled value must clear the threshold by three standard errors."""

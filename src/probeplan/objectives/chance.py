@@ -90,6 +90,11 @@ class Chance(OutcomeObjective):
     def losses(self, joint: Floats) -> Floats:
         return np.asarray(np.einsum("ij,ij...->i...", self._is_false, joint).min(axis=0))
 
+    def realised(self, posterior: Floats, truth: Ints) -> Floats:
+        pick = np.einsum("ts,tsc->tc", self._is_false, posterior).argmin(axis=0)
+        state = truth[pick, np.arange(len(pick))]
+        return np.where(state < 0, np.nan, self._is_false[pick, state])
+
     def verdicts(self, joint: Floats) -> list[Verdict]:
         """The pick."""
         false = (self._is_false * joint).sum(axis=1) / joint.sum(axis=1)

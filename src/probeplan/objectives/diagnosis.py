@@ -31,7 +31,7 @@ from probeplan.objectives.outcomes import OutcomeObjective
 
 FULL_EFFORT, _MOST_CELLS, _MOST_SCENARIOS = 2e9, 2e7, 100_000
 _STEERING_EFFORT, _STEERING_SCENARIOS = 1e7, 30_000
-_MORE_TIME = "With --gap 0 or a long --time-limit, every plan is tried if they are not too many."
+MORE_TIME = "With --gap 0 or a long --time-limit, every plan is tried if they are not too many."
 
 
 class Diagnosis(OutcomeObjective):
@@ -62,6 +62,19 @@ class Diagnosis(OutcomeObjective):
     @abstractmethod
     def missed(self, posterior: Floats, row: Ints, truth: Ints) -> Floats:
         """The loss in each scenario, from its row of some posteriors and its true state."""
+
+    def realised(self, posterior: Floats, truth: Ints) -> Floats:
+        """A target whose state is not known counts with its mean loss in the other cases."""
+        cases, is_known = np.arange(truth.shape[1]), truth >= 0
+        missed = np.array([self.missed(own.T, cases, state) for own, state in zip(posterior, truth, strict=True)])
+        usual = (missed * is_known).sum(axis=1) / is_known.sum(axis=1).clip(1)
+        return np.where(is_known.any(axis=0), self.weight @ np.where(is_known, missed, usual[:, None]), np.nan)
+
+    @property
+    def least_loss_of_an_error(self) -> float:
+        """No action is within this of the best in more than one state, so it bounds the loss by the chance of an
+        error."""
+        return 0.0
 
     @cached_property
     def has_high_treewidth(self) -> bool:
@@ -100,7 +113,12 @@ class Diagnosis(OutcomeObjective):
         return condition(self.inference, taken, notes, planning, picks=False)
 
     def findings(self, counts: Ints, before: Evaluation, after: Evaluation, missed: float | None = None) -> Findings:
-        none = self.inference.tests(0 * counts, self.by_state)
+        return {"likeliest": tuple(self.verdicts(self.prior)[:20])}
+
+    @cached_property
+    def prior(self) -> Floats:
+        """An array of (target, state), given only the findings."""
+        none = self.inference.tests(0 * self.problem.measurements.most, self.by_state)
         if self._is_counted(none, FULL_EFFORT):
             joint = np.zeros(self.real.shape)
             for row, target in zip(joint, self.targets, strict=True):
@@ -111,7 +129,7 @@ class Diagnosis(OutcomeObjective):
                 row[: prior.size] = prior.ravel()
         else:
             joint = self.joint(self.tree_for(none, 1), none, next(none.every_outcome(1)))[..., 0]
-        return {"likeliest": tuple(self.verdicts(joint)[:20])}
+        return joint
 
     def tells(self, j: int) -> float:
         """A quick guess at what one test shows by itself."""
@@ -198,6 +216,8 @@ class Diagnosis(OutcomeObjective):
 
 
 class Accuracy(Diagnosis):
+    """The expected loss where naming any wrong state loses 1. The best action is then plain, and needs no table."""
+
     name = option = "accuracy"
     threshold_flag, most = "--min-chance", 1.0
     words = Words(
@@ -212,7 +232,7 @@ class Accuracy(Diagnosis):
         node_field="error",
         darker="more often diagnosed wrongly",
         better="more often right",
-        more_time=_MORE_TIME,
+        more_time=MORE_TIME,
     )
 
     def __init__(self, problem: Problem) -> None:
@@ -225,9 +245,13 @@ class Accuracy(Diagnosis):
         return BetterQuestion(
             "This plan barely raises the accuracy, because no results that this budget can buy would often overturn "
             "the first guess, as with a rare fault. --objective information also counts a result that only shifts the "
-            "odds.",
+            "odds. If a missed fault costs more than a false alarm, say so with --loss.",
             (("--objective", "information"),),
         )
+
+    @property
+    def least_loss_of_an_error(self) -> float:
+        return 1.0
 
     def each(self, joint: Floats) -> Floats:
         return np.asarray(joint.sum(axis=1) - joint.max(axis=1))
@@ -258,7 +282,7 @@ class Information(Diagnosis):
         node_field="bits",
         darker="less certain",
         better="more informative",
-        more_time=_MORE_TIME,
+        more_time=MORE_TIME,
     )
 
     def each(self, joint: Floats) -> Floats:

@@ -13,7 +13,7 @@ from probeplan.errors import InputError, some
 from probeplan.models import Problem, StateProblem
 from probeplan.models.discrete.inference import DiscreteInference, Tests
 from probeplan.models.discrete.junction import JunctionTree
-from probeplan.objectives.base import Objective, Verdict
+from probeplan.objectives.base import Action, Objective, Verdict
 
 
 class OutcomeObjective(Objective):
@@ -27,6 +27,33 @@ class OutcomeObjective(Objective):
     @abstractmethod
     def losses(self, joint: Floats) -> Floats:
         """From an array of (target, state, ...) of the chances of states together with outcomes, each one's loss."""
+
+    @abstractmethod
+    def realised(self, posterior: Floats, truth: Ints) -> Floats:
+        """Each case's loss, from arrays of (target, state, case) and of the true (target, case). NaN if that is -1."""
+
+    def value_of_realised(self, loss: float) -> float:
+        """The value that a mean of those stands for."""
+        return self.value_of(loss)
+
+    def action(self, joint: Floats) -> Action | None:
+        """Where there is a decision, what to do after one outcome."""
+        return None
+
+    def result_names(self, tests: Tests, test: int) -> list[str]:
+        """What a technician would call each result of one of some tests."""
+        problem, j = self.problem, int(tests.measurement[test])
+        offered, node = problem.measurements, int(problem.measurements.node[j])
+        states = problem.states_of(node)
+        likelihood = tests.results.likelihood[tests.start[test] : tests.start[test + 1], : len(states)]
+        if np.array_equal(likelihood, np.eye(len(states))):
+            return list(states)
+        if len(likelihood) > 2:
+            return [f"{positives} of {len(likelihood) - 1} positive" for positives in range(len(likelihood))]
+        if offered.false_negative[j] or offered.false_positive[j]:
+            return ["negative", "positive"]
+        true = problem.truth[node, : len(states)]
+        return [" or ".join(np.array(states)[true == side]) for side in (False, True)]
 
     def verdicts(self, joint: Floats) -> list[Verdict]:
         """What to conclude from one outcome's array of (target, state)."""

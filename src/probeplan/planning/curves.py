@@ -37,7 +37,9 @@ def curve_points(
     with Deadline() as deadline:
         deadline.catching_interrupts().report("planning")
         task = task_for(objective_for(problem, objective), deadline, method, epsilon)
-        goal = replace(goal_of(task.objective, budget, gap), plan_only=through is not None)
+        goal = replace(goal_of(task.objective, budget, gap), plan_only=through is not None, is_net=False)
+        if budget is None and problem.budget is None:
+            raise InputError("a curve needs its largest budget. Give --budget.")
         budgets = _budgets(task.choices, goal.budget or 0.0, points)
         grown = through is not None and method == "greedy"  # each plan from the one before, which is far quicker
         planner, answers = (

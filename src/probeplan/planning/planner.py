@@ -23,6 +23,9 @@ from probeplan.solvers.core.last_resort import LastResort
 from probeplan.solvers.core.task import Task
 
 OPTIMAL_GAP = 1e-9
+_COSTS_COUNT = (
+    "With no --budget, the tests' costs are in the same money as the losses, and only tests that pay are bought."
+)
 _LOOSE_GAP = 0.01
 # Spending what is left, a greedy plan and the scoring take about this many evaluations. A little of that
 # may run past a limit.
@@ -58,7 +61,7 @@ class Planner:
             solution = replace(solution, counts=self._task.greedy.without_extras(counts, solution.counts))
         # A search that was cut short, or allowed to stop far from the best, may be behind a greedy rule.
         doubtful = cut_short or (goal.gap > _LOOSE_GAP and solution.bound is not None and not solution.is_from_greedy)
-        if doubtful and (quick := self._last_resort.better(goal, counts)) is not None:
+        if doubtful and not goal.is_net and (quick := self._last_resort.better(goal, counts)) is not None:
             solution, counts = replace(solution, counts=quick, fields=None), quick
         return self._answer(goal, solution, counts)
 
@@ -158,6 +161,8 @@ class Planner:
         maximising = goal.budget is not None and self._objective.maximised
         bound, gap, status = proven(value, solution.bound, maximising, sampled, goal.gap)
         described = self._describe(goal, counts, found) | (vars(solution.fields) if solution.fields else {})
+        if goal.is_net:
+            described["net_benefit"] = described["value_of_information"] - cost
         unsure = goal.threshold is not None and (
             sampled or solution.bound is None or (counts == self._choices.most).all()
         )
@@ -197,12 +202,12 @@ class Planner:
         return {
             "objective": "cost" if goal.budget is None else objective.name,
             "measure": objective.name,
-            "budget": goal.budget,
+            "budget": None if goal.is_net else goal.budget,
             "threshold": goal.threshold,
             "before": self._before.value,
             "achieved": found.value,
-            "standard_error": found.standard_error,
-            "assumptions": self._problem.assumptions,
+            "standard_error": objective.error_of(found),
+            "assumptions": (*self._problem.assumptions, *[_COSTS_COUNT] * goal.is_net),
             "warnings": (*objective.warnings, *objective.cautions(counts, found)),
             "problem": self._problem,
             "counts": counts,

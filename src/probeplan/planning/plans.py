@@ -10,6 +10,7 @@ from probeplan.models import Problem
 from probeplan.objectives import objective_for
 from probeplan.planning.adapting import adapted, check_can_adapt
 from probeplan.planning.checking import checked
+from probeplan.planning.checking_cases import checked_on_cases, has_cases
 from probeplan.planning.checking_gauges import checked_on_gauges
 from probeplan.planning.comparing import compared
 from probeplan.planning.curves import curve_points
@@ -20,7 +21,10 @@ from probeplan.planning.planner import Planner
 from probeplan.planning.pricing import priced
 from probeplan.planning.results import Curve, Result
 from probeplan.planning.validating import can_validate, validated
+from probeplan.presentation.answer import Answer
 from probeplan.solvers.catalogue import task_for
+from probeplan.solvers.core.goal import Goal
+from probeplan.solvers.core.task import Task
 from probeplan.sources.restricting import with_tail
 
 # The share of a time limit that a search may take, when these are to follow it.
@@ -56,7 +60,7 @@ def plan(
     problem
         From `load`.
     budget
-        The most that the plan may cost.
+        The most that the plan may cost. With a decision it may be left out, to buy just the tests that pay.
     reach
         In place of a budget: find the cheapest plan whose value is at least this good, for any objective.
     max_variance
@@ -75,7 +79,8 @@ def plan(
         For the method grid, any of its steps p, f, g and r, and the reward's range a and b.
     objective
         On a Gaussian model, worst (the default) or mean, of the targets' variances. On a river, sewer or feeder also
-        basins, the amount in the largest. On a discrete network, chance (the default), accuracy or information.
+        basins, the amount in the largest. On a discrete network, chance (the default), accuracy or information,
+        and with a decision loss or utility.
         On scenarios, the mean (the default), worst or tail of their impacts, coverage, or accuracy.
     tail
         For the objective tail, the worst share of the scenarios to average over, such as "5%". `load` takes it too.
@@ -84,8 +89,8 @@ def plan(
     explain
         Add what is lost without each measurement, and its best substitute. None does so where that is quick.
     check
-        For a history, try the model on held-out rows and forecast its errors. With records, try it on each gauge.
-        For a map, compare the plan with an even spread. For scenarios, try it on some that did not choose it.
+        For a history, try the model on held-out rows and forecast its errors. With records, try it on each gauge. For a
+        map, compare the plan with an even spread. For scenarios or past cases, try it on some that did not choose it.
     adaptive
         On a discrete network, choose each test after the results before it. The result then has a `strategy`.
     progress
@@ -103,41 +108,56 @@ def plan(
         task = task_for(objective_for(with_tail(problem, tail), objective), deadline, method, epsilon, grid or {})
         goal = goal_of(task.objective, budget, gap, reach=reach, max_variance=max_variance, min_chance=min_chance)
         if adaptive:
-            check_can_adapt(task, goal)
-            with deadline.share(0.4):
-                answer = Planner(task).plan(goal)
-            with deadline.share(0.8):
-                return Result(**vars(answer if answer.value is None else adapted(task, goal, answer)))
-        planner, can_refit = Planner(task, thrifty), problem.history is not None and problem.history.refit is not None
-        compare = check and problem.survey is not None
-        validate = check and can_validate(task.objective)
-        check = validate or (check and (can_refit or problem.records is not None))
-        ruled = problem.rules.bind or bool(problem.rules.passed_over)
-        fraction = _BEFORE_A_CHECK if check or ruled else _BEFORE_EXPLAINING if explain or compare else 1.0
-        with deadline.share(fraction, keep=planner.finishing_seconds()):
-            answer = planner.plan(goal)
-        if answer.status != "infeasible" and deadline.stopped_by != "interrupt":
-            answer = planner.questioned(answer)
-            if ruled:
-                with deadline.share(0.4 if check else 0.7):
-                    answer = priced(task, goal, answer)
-            if compare:
-                with deadline.share(0.6 if explain else 1.0):
-                    answer = compared(task, answer)
-            if explain or (explain is None and is_quick_to_explain(answer)):
-                with deadline.share(0.3 if check else 1.0):
-                    answer = explained(task, answer)
-            if check and can_refit:
-                with deadline.share(0.6):
-                    answer = forecasted(task, answer)
-                answer = checked(task, answer)
-            if check and problem.records:
-                answer = checked_on_gauges(task, answer)
-            if validate:
-                answer = validated(task, answer)
+            answer = _adaptive_plan(task, goal, will_check=check and has_cases(problem))
+        else:
+            answer = _fixed_plan(task, goal, thrifty, explain, check)
+        if check and has_cases(problem) and answer.status != "infeasible" and deadline.stopped_by != "interrupt":
+            answer = checked_on_cases(task, goal, answer, problem)
         if overrun := deadline.overrun():
             answer = replace(answer, warnings=(*answer.warnings, overrun))
         return Result(**vars(answer))
+
+
+def _adaptive_plan(task: Task, goal: Goal, will_check: bool) -> Answer:
+    check_can_adapt(task, goal)
+    with task.deadline.share(_BEFORE_A_CHECK if will_check else 1.0):
+        with task.deadline.share(0.4):
+            fixed = Planner(task).plan(goal)
+        with task.deadline.share(0.8):
+            return fixed if fixed.value is None else adapted(task, goal, fixed)
+
+
+def _fixed_plan(task: Task, goal: Goal, thrifty: bool, explain: bool | None, check: bool) -> Answer:
+    """The search, and then whatever is to be said about its plan. Each step leaves time for those that follow."""
+    problem, deadline, planner = task.objective.problem, task.deadline, Planner(task, thrifty)
+    on_history = check and problem.history is not None and problem.history.refit is not None
+    on_gauges, on_scenarios = check and problem.records is not None, check and can_validate(task.objective)
+    will_check = on_history or on_gauges or on_scenarios or (check and has_cases(problem))
+    will_compare = check and problem.survey is not None
+    has_rules = problem.rules.bind or bool(problem.rules.passed_over)
+
+    share = _BEFORE_A_CHECK if will_check or has_rules else _BEFORE_EXPLAINING if explain or will_compare else 1.0
+    with deadline.share(share, keep=planner.finishing_seconds()):
+        answer = planner.plan(goal)
+    if answer.status == "infeasible" or deadline.stopped_by == "interrupt":
+        return answer
+    answer = planner.questioned(answer)
+    if has_rules:
+        with deadline.share(0.4 if will_check else 0.7):
+            answer = priced(task, goal, answer)
+    if will_compare:
+        with deadline.share(0.6 if explain else 1.0):
+            answer = compared(task, answer)
+    if explain or (explain is None and is_quick_to_explain(answer)):
+        with deadline.share(0.3 if will_check else 1.0):
+            answer = explained(task, answer)
+    if on_history:
+        with deadline.share(0.6):
+            answer = forecasted(task, answer)
+        answer = checked(task, answer)
+    if on_gauges:
+        answer = checked_on_gauges(task, answer)
+    return validated(task, answer) if on_scenarios else answer
 
 
 def curve(

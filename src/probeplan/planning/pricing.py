@@ -14,7 +14,7 @@ from probeplan.solvers.core.task import Task
 def priced(task: Task, goal: Goal, answer: Answer) -> Answer:
     """Candidates count as a rule. The other plan needs no proof, unless the exact optimum was asked for."""
     problem, status = answer.problem, answer.problem.measurements.status.copy()
-    if task.deadline.expired() or answer.value is None:
+    if task.deadline.expired() or answer.value is None or goal.is_net:
         return answer
     task.deadline.report("pricing the rules")
     status[list(problem.rules.passed_over)] = Status.OPTIONAL

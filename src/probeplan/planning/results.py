@@ -318,6 +318,8 @@ class Update:
     """What looked wrong in the input or the results."""
     problem: Problem | None = field(default=None, repr=False, compare=False)
     """The problem, with a site at each new position in the results."""
+    actions: Mapping[str, float] | None = None
+    """With a decision, each action's expected loss or utility after these results, the best action first."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the estimate at every node, such as a kriged map.

@@ -92,7 +92,7 @@ def score(
         found.value,
         objective=chosen.name,
         cost=choices.cost(counts),
-        standard_error=found.standard_error,
+        standard_error=chosen.error_of(found),
         limiting=chosen.limiting(found),
         held_out_value=on_held_out_scenarios(chosen, counts),
         _forecasting=partial(forecast_for, problem, counts) if problem.history and chosen.is_by_site else None,

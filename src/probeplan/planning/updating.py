@@ -92,7 +92,7 @@ def update(
             notes.warnings.append(
                 f"The installed {some(silent)} gave no result, so the posterior and any next plan do without."
             )
-        posterior, pick, rest = objective.condition(taken, notes, budget is not None)
+        posterior, pick, rest, actions = objective.condition(taken, notes, budget is not None)
         standing = {*problem.rules.standing, *offered.node[[*taken, *np.flatnonzero(offered.installed)]].tolist()}
         rest = rest.with_parts(rules=replace(problem.rules, standing=tuple(sorted(standing))))
         following = None if budget is None else plan(rest, budget, **options)
@@ -102,4 +102,4 @@ def update(
     inputs = paths_of(results) if isinstance(results, str | os.PathLike) else ()
     problem = problem.with_parts(account=replace(problem.account, paths=(*problem.account.paths, *inputs)))
     assumptions, warnings = (*problem.assumptions, *notes.assumptions), (*objective.warnings, *notes.warnings)
-    return Update(posterior, pick, following, assumptions, warnings, problem)
+    return Update(posterior, pick, following, assumptions, warnings, problem, actions)

@@ -11,7 +11,7 @@ from probeplan.documenting import with_field_docs
 from probeplan.estimation.forecast import Forecast
 from probeplan.estimation.held_out import ClosedSite, HeldOut, RebuiltSeries
 from probeplan.models import Problem
-from probeplan.objectives import Basin, BetterQuestion, Detection, Target, Verdict
+from probeplan.objectives import Action, Basin, BetterQuestion, Detection, Target, Verdict
 from probeplan.presentation.numbers import Scale, scale_of
 from probeplan.solvers.paper.fields import GridFields
 
@@ -69,7 +69,7 @@ class EvenSpreadComparison:
 @with_field_docs
 @dataclass(frozen=True)
 class HeldOutValue:
-    """The objective on scenarios that had no part in choosing the plan."""
+    """The objective on scenarios, or on past cases, that had no part in choosing the plan."""
 
     value: float
     """On the objective's own scale. It is an estimate, and nothing is proven about it."""
@@ -79,6 +79,8 @@ class HeldOutValue:
     """How many were scored."""
     folds: int | None
     """How many times the plan was chosen again, each time without a fifth. None if the plan itself was scored."""
+    before: float | None = None
+    """For past cases, the value on the same rows with no new test."""
 
 
 @with_field_docs
@@ -109,6 +111,8 @@ class Step:
     """The next step for each of that test's results."""
     conclude: tuple[Verdict, ...] | None = None
     """At an end, each target's most probable state."""
+    action: Action | None = None
+    """At an end, what to do, if there is a decision."""
     measure_all: tuple[str, ...] | None = None
     """If no tree of tests beats the fixed plan, that plan's tests, with a name for each repeat."""
 
@@ -161,6 +165,16 @@ class Answer(GridFields):
     """Under the objective chance, the target to pick if every test is negative."""
     likeliest: tuple[Verdict, ...] | None = None
     """In a diagnosis, each target's most probable state before any test."""
+    perfect_information: float | None = None
+    """With a decision, the value if the unknowns were known. No tests can do better."""
+    value_of_information: float | None = None
+    """What the plan's tests are worth, in money: how far they move the value from `before`."""
+    net_benefit: float | None = None
+    """Where no goal was given, that worth less what the tests cost. The plan makes this as large as it can be."""
+    action_before: Action | None = None
+    """The best action with no test at all."""
+    policy: tuple[Action, ...] | None = None
+    """What to do after each set of results, likeliest first. None where there are over 1,000."""
     strategy: Step | None = None
     """The first step of a tree of tests, if an adaptive plan was asked for."""
     fixed_value: float | None = None
@@ -178,7 +192,7 @@ class Answer(GridFields):
     held_out: HeldOut | None = None
     """For a history, how a plan from its earlier rows did on its later ones."""
     held_out_value: HeldOutValue | None = None
-    """For scenarios, the value on some that had no part in choosing the plan."""
+    """For scenarios or past cases, the value on some that had no part in choosing the plan."""
     closed: tuple[ClosedSite, ...] | None = None
     """For a history, each target that the plan does not measure, hardest first. Of a large grid, a sample."""
     hardest_series: tuple[RebuiltSeries, ...] = field(default=(), repr=False, compare=False)

@@ -24,8 +24,11 @@ def likeliest_steps(root: Step, most: int) -> set[int]:
     return found
 
 
-def conclusion(found: Sequence[Verdict], before: Sequence[Verdict] | None) -> str:
-    """Of several targets, those whose best guess the tests have changed."""
+def conclusion(end: Step, before: Sequence[Verdict] | None) -> str:
+    """The action to take, or else the diagnosis. Of several targets, those whose best guess the tests have changed."""
+    if end.action:
+        return end.action.action
+    found = end.conclude or ()
     usual = {(verdict.node, verdict.state) for verdict in before or ()}
     news = [verdict for verdict in found if (verdict.node, verdict.state) not in usual] if len(found) > 2 else found
     said = ", ".join(f"{v.node} = {v.state} ({100 * v.probability:.0f}%)" for v in news)
@@ -45,7 +48,7 @@ def checklist(result: Answer, most: int) -> tuple[list[list[str]], str]:
     for k, step in enumerate(steps, 1):
         for at, (name, onward) in enumerate((step.results or {}).items()):
             then = f"Go to step {number[id(onward)]}" if id(onward) in number else f"Test {onward.measure} *"
-            then = then if onward.results else f"Stop: {conclusion(onward.conclude or (), result.likeliest)}"
+            then = then if onward.results else f"Stop: {conclusion(onward, result.likeliest)}"
             cut += onward.probability * bool(onward.results and id(onward) not in number)
             rows.append([*(("", "") if at else (str(k), step.measure or "")), name, then])
     note = f"* These go on, in {cut:.0%} of cases. -o steps.csv lists every step." * bool(cut)

@@ -11,6 +11,7 @@ from probeplan.output import printable
 from probeplan.presentation import reading
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.checklist import HEADER, checklist
+from probeplan.presentation.decisions import policy_table
 from probeplan.presentation.tables import plan_table, posterior_table
 from probeplan.presentation.wording import doubt, findings, headline, other_warnings, proof, table_note
 from probeplan.spelling import in_python
@@ -33,6 +34,7 @@ def summary(result: Answer) -> str:
     lines = [*findings(result), proof(result), table_note(result), *other_warnings(result), *result.assumptions]
     steps = checklist(result, 20)[0]
     rows = table(HEADER, steps) if steps else table(*plan_table(result), most=50) if result.measurements else ""
+    rows += table(*policy, most=20) if (policy := policy_table(result))[1] else ""
     opening = f"<p>{escape(reading.opening_line(result.problem))}</p>{_notes([doubt(result)])}"
     return f"{opening}<p><b>{escape(headline(result))}</b></p>{rows}{_notes(lines)}"
 

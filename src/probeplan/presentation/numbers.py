@@ -61,7 +61,7 @@ class Scale(NamedTuple):
     def proven(self, bound: float) -> str:
         """Rounded away from the plans, so that what is shown is still proven."""
         value, maximised = self.shown(bound), self.objective.maximised
-        step = 10.0 ** (math.floor(math.log10(value)) - 3) if value > 0 else 1.0
+        step = 10.0 ** (math.floor(math.log10(abs(value))) - 3) if value else 1.0
         value = step * (math.ceil(value / step - 1e-9) if maximised else math.floor(value / step + 1e-9))
         return f"{value:.4g}%" if self.in_percent else number(value)
 

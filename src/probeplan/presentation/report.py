@@ -8,6 +8,7 @@ from functools import partial
 from probeplan.presentation import html, reading, tables, wording
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.checklist import HEADER, checklist
+from probeplan.presentation.decisions import policy_table
 from probeplan.presentation.explorer import explorer
 from probeplan.presentation.figures.basins import draw_basins
 from probeplan.presentation.figures.curve import draw_curve
@@ -91,6 +92,11 @@ def report_page(
             *map(paragraph, wording.findings(result)),
         ]
         parts += _measurements(result)
+        if (policy := policy_table(result))[1]:
+            parts += [
+                "<h2>What to do after the tests</h2>",
+                f'<div class="rows">{html.table(*policy, _TABLE_ROWS)}</div>',
+            ]
     if layout is not None and result.status != "infeasible" and (layout.is_map or not result.detection):
         how = (
             "Move the slider to see the plan at another budget. Scroll to zoom, drag to pan, and point at a site "

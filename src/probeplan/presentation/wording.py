@@ -12,6 +12,7 @@ from probeplan.models import Problem
 from probeplan.objectives import Target, Verdict
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer, HeldOutValue
+from probeplan.presentation.decisions import about_the_decision
 from probeplan.presentation.numbers import Scale, money, number, percent, rough
 from probeplan.solvers.catalogue import DESCRIPTIONS
 from probeplan.spelling import in_python
@@ -62,6 +63,8 @@ def headline(result: Answer) -> str:
         return _impossible(result)
     if result.problem.records and result.held_out:
         return f"{_on_gauges(result, result.held_out)} {outcome(result)}"
+    if (tried := result.held_out_value) and tried.before is not None:
+        return f"{_on_past_cases(result, tried)} {_action(result)}. In the model, {_change(result)}."
     if not (ahead := result.forecast) or not result.scale.objective.is_by_site:
         return outcome(result)
     return f"{_action(result)}. {expected_errors(ahead, result.problem, result.scale.unit)}"
@@ -83,6 +86,16 @@ def _on_gauges(result: Answer, check: HeldOut) -> str:
     return (
         f"Left out in turn, each of the {len(check.sites):,} gauges was estimated from the others. The typical "
         f"error was {rough(100 * observed)}% of its expected flow, and the model claims {rough(100 * claimed)}%."
+    )
+
+
+def _on_past_cases(result: Answer, tried: HeldOutValue) -> str:
+    scale = result.scale
+    error = f" (standard error {scale.rough(tried.standard_error)})" if tried.standard_error else ""
+    return (
+        f"On {tried.size:,} held-out rows, with the tests chosen afresh in each of {tried.folds} folds, the "
+        f"{quantity(result)} was {scale.figure(tried.value)}{error}, against {scale.bare(tried.before or 0.0)} with no "
+        "tests."
     )
 
 
@@ -184,6 +197,7 @@ def findings(result: Answer) -> list[str]:
     return [
         *_about_basins(result),
         *_about_detection(result),
+        *about_the_decision(result),
         *_against_an_even_spread(result),
         *lines,
         *_interchangeable(result),
@@ -269,7 +283,7 @@ def _interchangeable(result: Answer) -> list[str]:
         f"{item.name} with {item.substitute}"
         for item in result.explanations or ()
         if item.value_with_substitute is not None
-        and abs(item.value_with_substitute - result.achieved) <= _ALIKE * result.achieved
+        and abs(item.value_with_substitute - result.achieved) <= _ALIKE * abs(result.achieved)
     ]
     listed = ", ".join(pairs[:3]) + f" and {len(pairs) - 3} more" * (len(pairs) > 3)
     return [f"Interchangeable, one pair at a time and within 0.1%: {listed}."] * bool(pairs)
@@ -306,6 +320,8 @@ def proof(result: Answer) -> str:
         return ""
     cheapest = result.objective == "cost"
     rivals = "no plan that reaches the goal" if cheapest else "no plan within the budget"
+    if result.net_benefit is not None:
+        rivals = "with what the tests cost counted too, no plan"
     rivals = rivals.replace("plan", "strategy") if result.strategy else rivals
     rivals += (
         " and the rules"
@@ -319,6 +335,8 @@ def proof(result: Answer) -> str:
     else:
         if cheapest:
             limit = f"costs less than {money(result.bound)}"
+        elif result.net_benefit is not None:
+            limit = f"gains more than {number(result.net_benefit + abs(result.bound - (result.value or 0.0)))} in all"
         else:
             side = "above" if result.scale.objective.maximised else "below"
             limit = f"gets the {quantity(result)} {side} {result.scale.proven(result.bound)}{result.scale.unit}"
@@ -342,14 +360,16 @@ def _is_trivial(result: Answer) -> bool:
     objective = result.scale.objective
     if result.objective == "cost":
         return result.bound <= _NEXT_TO_NOTHING * result.value
-    if objective.maximised:
+    if objective.maximised or objective.lowest < 0:
         return result.bound >= objective.most
     return objective.words.shown(result.bound) <= _NEXT_TO_NOTHING * objective.words.shown(result.value)
 
 
 def _room(result: Answer) -> str:
     """An open gap, in the units that the answer is shown in."""
-    if result.gap is None or result.standard_error is not None or result.value is None or result.bound is None:
+    if result.net_benefit is not None or result.standard_error is not None:
+        return "what is proven is that "
+    if result.gap is None or result.value is None or result.bound is None:
         return "what is proven is that "
     if result.objective == "cost":
         return f"the best possible plan is at most {percent(result.gap)} cheaper, as "
@@ -376,7 +396,7 @@ def table_note(result: Answer) -> str:
         return ""
     sign = -1 if result.scale.objective.maximised else 1
     swaps = (item.value_with_substitute for item in result.explanations if item.value_with_substitute is not None)
-    beaten = any(sign * (result.achieved - value) > 1e-9 * value for value in swaps)
+    beaten = any(sign * (result.achieved - value) > 1e-9 * abs(value) for value in swaps)
     return (
         f"Without it: the {quantity(result)} if that one measurement is dropped. In brackets: "
         "if its substitute is taken instead."

@@ -30,6 +30,7 @@ from probeplan.objectives.total import TotalVariance
 from probeplan.objectives.variance import MeanVariance, VarianceObjective, WorstVariance
 from probeplan.solvers.core.goal import Solver
 from probeplan.solvers.core.greedy import Greedy
+from probeplan.solvers.core.net_benefit import NetBenefit
 from probeplan.solvers.core.rules.branching import RuleBranching
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.gaussian.subgrid import SubgridSolver
@@ -173,6 +174,8 @@ def solver_for(task: Task) -> Solver:
             f"--method {method} does not serve the {objective.name.replace('_', ' ')} on a {objective.problem.kind} "
             "model. Use --method auto, or greedy."
         )
+    if objective.money_a_loss is not None:
+        return NetBenefit(task, able[0].build(task))
     if able[0].knows_rules or not objective.problem.rules.bind:
         return able[0].build(task)
     if not able[-1].knows_rules:

@@ -1,6 +1,7 @@
 """Every format that gives a problem. Without `--from`, the first whose sniff agrees is used."""
 
 from probeplan.sources.formats import (
+    cases,
     covariance,
     flows,
     networks,
@@ -28,5 +29,6 @@ FORMATS = [
     flows.FORMAT,
     readings.FORMAT,
     outcomes.FORMAT,
+    cases.FORMAT,
     covariance.FORMAT,
 ]

@@ -30,6 +30,7 @@ from probeplan.sources.formats.problem_file import problem_text
 from probeplan.sources.histories import LAYOUT_OPTIONS, is_plainly_one
 from probeplan.sources.histories import OPTIONS as HISTORY_OPTIONS
 from probeplan.sources.json_file import plain
+from probeplan.sources.losses import with_losses
 from probeplan.sources.options import FILE_OPTIONS, RULE_OPTIONS, SOURCE_KEYWORDS, SourceOptions, keyword_docs
 from probeplan.sources.restricting import labels_of, restricted, with_tail
 from probeplan.sources.tables.dates import is_date
@@ -53,7 +54,7 @@ def load(data: Any, source: str | None = None, **options: Any) -> Problem:
         networkx DiGraph; or a pgmpy, pyAgrum or pandapower network. A history may also be a list of paths, a folder,
         an array of (time, y, x) or an xarray object.
     source
-        What the data are, where that is not recognised: flows, swmm, pandapower, readings, outcomes, points,
+        What the data are, where that is not recognised: flows, swmm, pandapower, readings, outcomes, cases, points,
         covariance, newick, network, scenarios, epanet, nodes or problem.
 
     Examples
@@ -210,7 +211,8 @@ def _read(data: Any, options: SourceOptions, asked: Format | None) -> Problem:
         raise
     problem = with_tail(_described(problem, given, chosen), options.tail)
     is_ruled = not set(RULE_OPTIONS).isdisjoint(options.stated())
-    return restricted(problem, options, given.attributes, given.aliases) if is_ruled else problem
+    problem = restricted(problem, given.options, given.attributes, given.aliases) if is_ruled else problem
+    return problem if options.loss is None else with_losses(problem, options)
 
 
 def _beside_records(given: Input) -> Input:
@@ -295,7 +297,9 @@ def _sniffed(given: Input) -> Format:
     raise InputError(
         f"the columns ({some(given.table(()).header)}) do not show what this table is. "
         f"Give {', '.join(others)} or {last}.",
-        settle=[["--from", "readings"]] * any(map(is_date, (texts[0] for texts in given.table(()).columns))),
+        settle=[["--from", "cases"]]
+        if any(given.table(()).find(name) is not None for name in given.options.target)
+        else [["--from", "readings"]] * any(map(is_date, (texts[0] for texts in given.table(()).columns))),
     )
 
 

@@ -13,6 +13,7 @@ from probeplan.arrays import Floats
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.models import Problem, StateProblem
 from probeplan.models.conditioning import FIRST_STATE, Taken
+from probeplan.models.discrete.network import BLANK
 from probeplan.models.gaussian.variogram import Survey
 from probeplan.notes import Notes
 from probeplan.sources.files import File, naming
@@ -20,6 +21,7 @@ from probeplan.sources.formats.points.places import add_positions_from_wkt
 from probeplan.sources.formats.points.samples import EXPECTED, ID_HEADERS, NO_LOGARITHM, values_of
 from probeplan.sources.formats.points.visits import with_visited_places
 from probeplan.sources.histories import roles
+from probeplan.sources.intervals import state_holding
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.rows import Rows, rows_of
@@ -147,11 +149,15 @@ def _check_one_time(problem: Problem, table: Table) -> None:
 
 
 def state_named(problem: StateProblem, node: int, text: str) -> int | None:
-    """By its name, or by a word for yes or no where only one state is that."""
+    """By its name, by a number in its interval, or by a word for yes or no where only one state is that."""
     states = problem.states_of(node)
     for spelt in (str, str.casefold, cells.plain_id):
         if len(found := [k for k, state in enumerate(states) if spelt(state) == spelt(text)]) == 1:
             return found[0]
+    if (value := cells.number(text, "," if "," in text else ".")) is not None:
+        numbered = [k for k, state in enumerate(states) if state != BLANK]
+        if (holding := state_holding([states[k] for k in numbered], value)) is not None:
+            return numbered[holding]
     meant = np.flatnonzero(problem.truth[node, : len(states)] == cells.truth(text))
     return int(meant[0]) if problem.decided[node] and len(meant) == 1 else None
 

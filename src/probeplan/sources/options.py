@@ -12,8 +12,8 @@ from probeplan.documenting import field_docs
 from probeplan.errors import InputError, did_you_mean
 from probeplan.spelling import in_python
 
-RULE_OPTIONS = ("candidate", "target", "spacing", "quota", "given")
-FILE_OPTIONS = ("sites", "records", "area", "scenarios")
+RULE_OPTIONS = ("candidate", "target", "spacing", "quota", "given", "loss")
+FILE_OPTIONS = ("sites", "records", "area", "scenarios", "loss")
 SETTING_OPTIONS = ("label", "unit", "crs", "x", "y")
 
 # The command line gives text for all of these. Python may also give what `_IN_PYTHON` says.
@@ -35,8 +35,8 @@ _OPPOSITES = {"unrooted": "rooted", "month_first": "day_first"}
 @dataclass(frozen=True, kw_only=True)
 class SourceOptions:
     source: str | None = None
-    """flows, swmm, pandapower, readings, outcomes, points, covariance, newick, network, scenarios, epanet, nodes or
-    problem."""
+    """flows, swmm, pandapower, readings, outcomes, cases, points, covariance, newick, network, scenarios, epanet, nodes
+    or problem."""
     sites: Any = None
     """A table that sets cost, noise_sd, status, target, weight and more by site."""
     noise: Size = None
@@ -54,7 +54,9 @@ class SourceOptions:
     quota: Several = ()
     """COLUMN=MIN:MAX measured sites for each value of a column, such as region=1:3."""
     given: Findings = ()
-    """A finding already known on a discrete network, as NODE=STATE."""
+    """A finding already known on a discrete network, as NODE=STATE. Where states are intervals, a number will do."""
+    loss: Any = None
+    """A table of losses, with a row for each action and a column for each state of the one target."""
     scenarios: Any = None
     """A table of Scenario, Undetected Impact and optionally Probability."""
     undetected: float | None = None
@@ -190,7 +192,7 @@ class SourceOptions:
     def stray(self, applying: tuple[str, ...]) -> list[str]:
         """The flags that were given, but are not among those that apply."""
         allowed = {"source", "encoding", *RULE_OPTIONS, *SETTING_OPTIONS, *applying}
-        if {"sites", "scenarios"} & set(self.stated()) & allowed:
+        if {"sites", "scenarios", "loss"} & set(self.stated()) & allowed:
             allowed |= {"decimal"}
         if "records" in self.stated() and "records" in allowed:
             allowed |= {"decimal", "missing"}

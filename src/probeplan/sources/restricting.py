@@ -46,7 +46,10 @@ def restricted(problem: Problem, options: SourceOptions, attributes: Attributes,
         # A grid's cells have none of the samples' columns, so a rule on one of those can only mean the samples.
         means_samples = problem.survey is not None and not (holding & nodes.target).any()
         nodes = nodes.changed(target=named | (holding if means_samples else holding & nodes.target))
-        said.append(f"{_count(nodes.target, 'node')} the target{'s' * int(nodes.target.sum() != 1)}, by --target.")
+        if nodes.target.sum() == 1:
+            said.append(f"The target is {nodes.names[nodes.target.argmax()]!r}.")
+        else:
+            said.append(f"{_count(nodes.target, 'node')} the targets, by --target.")
     # On a Bayesian network the candidates say what can be observed at all, so they are no rule with a price.
     is_network = isinstance(problem, DiscreteProblem) or (isinstance(problem, BooleanProblem) and bool(problem.states))
     if options.target and isinstance(problem, StateProblem):

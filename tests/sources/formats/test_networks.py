@@ -222,7 +222,7 @@ def test_dialects(write, dialect):
         (BIF.replace("( a ) { table 0.2, 0.8;", "( a | b ) { default 0.2, 0.8;"), "cycle"),
         (BIF[:-20], "the file ends"),
         (HUGIN.replace("node b", "continuous node b"), "line 3.*'b' is a continuous node"),
-        (HUGIN + "utility gain { }", "'gain' is a utility node"),
+        (HUGIN + "utility gain { }", "no table for the utility node 'gain'"),
         (HUGIN + "instance i : pump () { }", "object-oriented"),
         (HUGIN + "temporal T_a : a;", "dynamic"),
         (HUGIN.replace("data = (0.2 0.8)", "model_nodes = (); model_data = (Binomial (1, 0.8))"), "expression"),
@@ -362,7 +362,7 @@ def test_faults_in_networks(network, write):
         probeplan.load(network, sites=write("site,false_negative\nb,0.2\n"))
     hugin = 'net { }\nnode a { states = ("yes" "no"); }\ndecision drill { states = ("yes" "no"); }\n'
     hugin += "potential (a) { data = (0.5 0.5); }"
-    for source in (write(hugin), pyagrum.fastID("a->*drill->$gain")):
+    for source in (write(hugin), pyagrum.fastID("a->*drill")):
         with pytest.raises(InputError, match="'drill' is a decision node"):
             probeplan.load(source)
 

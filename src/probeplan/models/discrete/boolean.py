@@ -14,7 +14,7 @@ from probeplan.checker import Checker, Items
 from probeplan.limits import MAX_BOOLEAN_PARENTS
 from probeplan.models import checks
 from probeplan.models.discrete.network import StateProblem
-from probeplan.models.discrete.network_file import read_given, written_given
+from probeplan.models.discrete.network_file import read_decision, read_given, written_decision, written_given
 from probeplan.models.file_form import FileForm, Find
 from probeplan.models.links import Links
 from probeplan.models.problem import Problem
@@ -61,6 +61,9 @@ class BooleanProblem(StateProblem):
             yield from faults
             return
         self._freeze("p_true", int(self.table_start[-1]))
+        yield from self.decision.faults(self.sizes) if self.decision else ()
+        if self.decision and len(self.decision.nodes) > 1:
+            yield "a decision on several nodes needs the kind discrete. Use that kind, or name one node."
         yield from checks.probability(
             self.p_true, lambda k: self.nodes.place(int(self.table_start.searchsorted(k, "right")) - 1), "p_true"
         )
@@ -94,19 +97,25 @@ def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) ->
         p_true += table if len(table) == 2 ** (len(parent) - start[-1]) else [0.0]
         start.append(len(parent))
     findings = read_given(check, document, find, lambda node: ("false", "true"))
-    return partial(BooleanProblem, links=Links(start, parent), p_true=np.array(p_true), findings=findings)
+    return partial(
+        BooleanProblem,
+        links=Links(start, parent),
+        p_true=np.array(p_true),
+        findings=findings,
+        decision=read_decision(check, document, find, [2] * len(items)),
+    )
 
 
 def _write(problem: BooleanProblem, nodes: list[dict[str, Any]]) -> dict[str, Any]:
     for i, node in enumerate(nodes):
         parents, table = [problem.nodes.names[k] for k in problem.links.parents(i).tolist()], problem.table(i).tolist()
         node |= {"parents": parents, "p_true": table} if parents else {"p_true": table[0]}
-    return written_given(problem, lambda node: ("false", "true"))
+    return written_given(problem, lambda node: ("false", "true")) | written_decision(problem)
 
 
 FILE_FORM = FileForm(
     node_keys=("parents", "p_true"),
-    top_keys=("given",),
+    top_keys=("given", "decision"),
     node_defaults={},
     measurement_defaults={"false_negative": 0.0, "false_positive": 0.0},
     read=_read,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,15 @@ from probeplan.arrays import Bools, Floats, Ints
 from probeplan.errors import some
 from probeplan.limits import MAX_BOOLEAN_PARENTS, MAX_TABLE_ENTRIES
 from probeplan.models import checks
+from probeplan.models.discrete.decision import Decision
 from probeplan.models.links import Links
 from probeplan.models.problem import Problem, Skeleton
 from probeplan.yes_no import NO, YES
 
 # Tables are often printed to two digits.
 ROW_ROUNDING = 0.02
+BLANK = "(blank)"
+"""The state of a test that gave no result, in a model of past cases."""
 
 
 def plainly_true(states: Sequence[str]) -> tuple[int, ...]:
@@ -35,6 +38,26 @@ class Finding(NamedTuple):
     """Of what was found, in each of the node's states."""
 
 
+class Refit(NamedTuple):
+    """A model that was estimated again from some rows."""
+
+    fields: dict[str, Any]
+    """Those of the problem that are then different."""
+    states: Ints
+    """A row for each of all the rows, with each node's state in that model; -1 where it is not known."""
+
+
+@dataclass(frozen=True, eq=False)
+class PastCases:
+    """The rows behind a network that was estimated from them."""
+
+    rows: int
+    refit: Callable[[Ints, Collection[int]], Refit]
+    """From the rows to use, and the nodes whose states must stay as they are."""
+    is_of_one_target: bool = False
+    """Whether the model was chosen for telling one column from the others."""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class StateProblem(Problem):
     yes_no = True
@@ -42,6 +65,15 @@ class StateProblem(Problem):
     findings: tuple[Finding, ...] = ()
     spared: tuple[int, ...] = ()
     """Tests of the targets themselves, which a diagnosis does not take."""
+    decision: Decision | None = None
+    """What is to be decided after the tests, if the actions' losses are known."""
+    cases: PastCases | None = None
+
+    @property
+    def usual_objective(self) -> str:
+        if self.decision:
+            return "utility" if self.decision.is_utility else "loss"
+        return "accuracy" if self.cases and self.cases.is_of_one_target else ""
 
     @cached_property
     def sizes(self) -> Ints:
@@ -131,6 +163,7 @@ class DiscreteProblem(StateProblem):
             yield from faults
             return
         self._freeze("table", entries)
+        yield from self.decision.faults(self.sizes) if self.decision else ()
         width = np.repeat(self.sizes, np.diff(self.starts) // self.sizes)
         first = width.cumsum() - width
 

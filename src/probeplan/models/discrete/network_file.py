@@ -11,6 +11,8 @@ import numpy as np
 
 from probeplan.checker import Checker, Items
 from probeplan.errors import did_you_mean, some
+from probeplan.limits import MAX_BOOLEAN_PARENTS
+from probeplan.models.discrete.decision import Decision
 from probeplan.models.discrete.network import DiscreteProblem, Finding, StateProblem, plainly_true
 from probeplan.models.file_form import FileForm, Find
 from probeplan.models.links import Links
@@ -40,6 +42,41 @@ def read_given(check: Checker, document: dict[str, Any], find: Find, states_of: 
 def written_given(problem: StateProblem, states_of: _StatesOf) -> dict[str, Any]:
     given = {problem.nodes.names[node]: states_of(node)[int(np.argmax(found))] for node, found in problem.findings}
     return {"given": given} if given else {}
+
+
+def read_decision(check: Checker, document: dict[str, Any], find: Find, sizes: Sequence[int]) -> Decision | None:
+    if (item := check.get(document, "the top level", "decision", dict, None)) is None:
+        return None
+    place, key = "decision", "utility" if "utility" in item else "loss"
+    check.keys(item, place, ("actions", "nodes", key))
+    actions, names = (
+        tuple(check.value(entry, place, what, str) for entry in check.get(item, place, f"{what}s", list))
+        for what in ("action", "node")
+    )
+    nodes = tuple(find(place, "node", name) for name in names)
+    rows = [check.value(row, place, "a row", list) for row in check.get(item, place, key, list)]
+    check.check()
+    shape = [sizes[node] for node in nodes]
+    if (
+        len(rows) != len(actions)
+        or any(len(row) != math.prod(shape) for row in rows)
+        or len(shape) > MAX_BOOLEAN_PARENTS
+    ):
+        check.fault(place, f"{key} needs a row for each action, each with a number for each state of the nodes.")
+        return None
+    table = np.array([[check.value(entry, place, f"a {key}", float) for entry in row] for row in rows])
+    loss = (-table if key == "utility" else table).reshape(len(actions), *shape)
+    return Decision(actions=actions, nodes=nodes, loss=loss, is_utility=key == "utility")
+
+
+def written_decision(problem: StateProblem) -> dict[str, Any]:
+    if (decision := problem.decision) is None:
+        return {}
+    rows = decision.loss.reshape(len(decision.actions), -1)
+    table = {"utility": (0.0 - rows).tolist()} if decision.is_utility else {"loss": rows.tolist()}
+    return {
+        "decision": {"actions": decision.actions, "nodes": [problem.nodes.names[i] for i in decision.nodes], **table}
+    }
 
 
 def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) -> Callable[..., Problem]:
@@ -75,7 +112,7 @@ def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) ->
     true = [named or plainly_true(own) for named, own in zip(true, states, strict=True)]
     return partial(
         DiscreteProblem, links=Links(start, parent), states=states, table=np.array(table), true_states=tuple(true),
-        findings=findings,
+        findings=findings, decision=read_decision(check, document, find, list(map(len, states))),
     )  # fmt: skip
 
 
@@ -86,12 +123,12 @@ def _write(problem: DiscreteProblem, nodes: list[dict[str, Any]]) -> dict[str, A
         node["table"] = (rows.reshape(-1, len(states)) if parents else rows).tolist()
         if problem.true_states[i] != plainly_true(states):
             node["true_states"] = [states[k] for k in problem.true_states[i]]
-    return written_given(problem, problem.states_of)
+    return written_given(problem, problem.states_of) | written_decision(problem)
 
 
 FILE_FORM = FileForm(
     node_keys=("states", "parents", "table", "true_states"),
-    top_keys=("given",),
+    top_keys=("given", "decision"),
     node_defaults={"weight": 1.0},
     measurement_defaults={"false_negative": 0.0, "false_positive": 0.0},
     read=_read,

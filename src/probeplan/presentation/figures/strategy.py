@@ -44,7 +44,7 @@ def draw_strategy(result: Answer, ax: Any) -> Any:
         said = (
             f"Test {step.measure}" + " \u2026" * (y not in parents)
             if step.results
-            else conclusion(step.conclude or (), result.likeliest)
+            else conclusion(step, result.likeliest)
         )
         style = {"color": BLUE, "fontweight": "bold"} if step.results else {"color": "#1c1c1c"}
         ax.annotate(

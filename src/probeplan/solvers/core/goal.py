@@ -26,6 +26,9 @@ class Goal:
     offset: float = 0.0
     """What the caller will add to a variance and to its bound."""
 
+    is_net: bool = False
+    """Whether the loss and the cost count together, as both are money. The `budget` is then that of everything."""
+
     def enough(self, variance: float) -> float:
         """The bound that brings a plan of this variance within the gap."""
         return variance - self.gap * (variance + self.offset)

@@ -132,9 +132,9 @@ class Search(ABC):
         """With the gap of a first plan closed as far as the effort allows. The bounds here are losses."""
         value, bound = (self.objective.value_of(loss) for loss in (self.loss(first.counts), first.bound or 0.0))
         self.deadline.report("searching", value, bound)
-        if abs(value - bound) <= _SAME * value and not self.exhaustive:
+        if abs(value - bound) <= _SAME * abs(value) and not self.exhaustive:
             return first
-        is_within_gap = abs(value - bound) <= gap * value and not self.exhaustive
+        is_within_gap = abs(value - bound) <= gap * abs(value) and not self.exhaustive
         branched = self._branch(
             first.counts, budget, None, gap, AFTERTHOUGHT if is_within_gap else effort if gap else FULL
         )

@@ -71,7 +71,8 @@ class LossBounds:
             )
         most = fractional_knapsack(gain * room, choices.price[fitting] * room, choices.spare(budget))
         left = (now - most - 1e-9).clip(0)
-        each = left if isinstance(objective, Information) else _fano(left, self._problem.sizes[objective.targets])
+        errors = _fano(left, self._problem.sizes[objective.targets])
+        each = left if isinstance(objective, Information) else objective.least_loss_of_an_error * errors
         return max(lower_bound, float(objective.weight @ each))
 
     def of_tails(self, counts: Ints, candidates: Ints, gain: Floats, loss: float, left: float) -> Floats:

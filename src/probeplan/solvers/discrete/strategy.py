@@ -19,6 +19,7 @@ from probeplan.limits import ROUNDING
 from probeplan.objectives.outcomes import OutcomeObjective
 from probeplan.solvers.core.choices import choices_of
 from probeplan.solvers.core.effort import UNBROKEN_LOOKAHEAD_WORK
+from probeplan.solvers.core.goal import Goal
 from probeplan.solvers.discrete.lookahead import View, lookahead_of
 
 # The policies that a state follows: narrowing the posterior, lowering the loss, and the fixed plan.
@@ -54,12 +55,14 @@ class _Level(NamedTuple):
 
 
 class StrategySearch:
-    def __init__(self, objective: OutcomeObjective, budget: float, fixed: Ints, deadline: Deadline) -> None:
+    def __init__(self, objective: OutcomeObjective, goal: Goal, fixed: Ints, deadline: Deadline) -> None:
         offered, self._lookahead, self._deadline = objective.problem.measurements, lookahead_of(objective), deadline
-        price = choices_of(objective).stated_price
+        price, budget = choices_of(objective).stated_price, goal.budget or 0.0
         self._tests = tests = np.flatnonzero((offered.most > 0) & (price <= budget * (1 + ROUNDING)))
         self._price, self._most, self._owed = price[tests], offered.most[tests], offered.fewest[tests]
         self._fixed = fixed[tests]
+        self._charge = self._price / (objective.money_a_loss or 1.0) * goal.is_net
+        """What each test adds to the loss, where it must pay for itself."""
         self._results, self._budget = self._lookahead.results_of(self._tests), budget * (1 + ROUNDING)
         self._column = np.searchsorted(self._tests, self._lookahead.test_of)
         self._is_best = True
@@ -101,6 +104,7 @@ class StrategySearch:
         np.add.at(taken, (np.arange(len(seen))[:, None], self._column[seen]), 1)
         left, owed = self._budget - taken @ price, np.flatnonzero(taken[0] < self._owed)[:1]
         allowed = (taken < self._most) & (price <= left[:, None]) & (view.now > 1e-13 * view.chance)[:, None]
+        allowed &= self._charge * view.chance[:, None] <= view.now[:, None]  # no test can save more than is at stake
         if len(owed):
             allowed = np.broadcast_to(np.arange(len(price)) == owed[0], allowed.shape)
         # A test is followed further if another could come after it.
@@ -122,7 +126,7 @@ class StrategySearch:
         first, onward = np.unique(keys, return_index=True, return_inverse=True)[1:]
         inherited = np.zeros(len(first), dtype=np.int64)
         np.bitwise_or.at(inherited, onward, following[state, self._column[self._results[at]]])
-        toll = _TOLL * view.chance[:, None] * (1 + price / (price.max() or 1.0))
+        toll = view.chance[:, None] * (self._charge + _TOLL * (1 + price / (price.max() or 1.0)))
         level = _Level(
             seen, view.now + (np.inf if len(owed) else 0.0), np.where(allowed, view.after + toll, np.inf),
             view.results > 0, np.column_stack((state, self._results[at], onward)), toll,

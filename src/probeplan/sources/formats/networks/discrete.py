@@ -9,11 +9,12 @@ from functools import partial
 import numpy as np
 
 from probeplan.arrays import Bools
-from probeplan.errors import InputError, some
+from probeplan.errors import InputError, count, some
 from probeplan.models import BooleanProblem, DiscreteProblem, Links, Problem
 from probeplan.models.discrete.network import plainly_true
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import Input
+from probeplan.sources.formats.networks.diagram import Diagram, diagram_of
 from probeplan.sources.formats.networks.variables import BayesianNetwork, Variable
 from probeplan.sources.sites.states import true_states
 
@@ -26,6 +27,8 @@ _REMEDY = (
 
 
 def discrete_model(source: BayesianNetwork, given: Input) -> BareModel:
+    if source.decisions or source.utilities:
+        return _decision_model(source, given)
     network = source.variables()
     names, aliases = list(network), _aliases(source, network)
     named = source.faults | true_states(given.sites, source.states, aliases)
@@ -44,6 +47,51 @@ def discrete_model(source: BayesianNetwork, given: Input) -> BareModel:
         cost=[source.costs.get(name, 1.0) for name in names],
         required=np.isin(names, source.roles["mandatory"]) & testable,
     )
+
+
+def _decision_model(source: BayesianNetwork, given: Input) -> BareModel:
+    """What the utility depends on is what the tests are to tell, so it is no test itself unless the user says so."""
+    diagram, options = diagram_of(source), given.options
+    names, aliases = list(diagram.before), _aliases(source, diagram.before)
+    listed = [text for key in given.sites.keys for text in given.sites.table.columns[key]] if given.sites else []
+    asked = {*options.candidate, *options.target, *(text.partition("=")[0].strip() for text in options.given)}
+    too_late = f"depends on the decision {diagram.name!r}, and so cannot be known before it"
+    if late := [node for node in diagram.after if node in asked]:
+        raise InputError(f"{late[0]!r} {too_late}. Leave it out.")
+    given.notes.warnings += [f"{node!r} {too_late}. Its row was left out." for node in diagram.after if node in listed]
+
+    named = true_states(given.sites, {name: source.states[name] for name in (*names, *diagram.after)}, aliases)
+    true = [tuple(sorted(named.get(name, ()))) or plainly_true(diagram.before[name].states) for name in names]
+    is_unknown, is_observed = np.isin(np.arange(len(names)), diagram.decision.nodes), np.isin(names, diagram.observed)
+    is_marked = np.isin(names, source.roles["observation"])
+    testable = (is_marked if is_marked.any() else ~is_unknown) | is_observed | np.isin(names, options.candidate)
+    _say_decision(diagram, [name for name, out in zip(names, is_unknown & ~testable, strict=True) if out], given)
+    return BareModel(
+        names=names,
+        summary=f"a decision among {count(len(diagram.decision.actions), 'action')}, with "
+        f"{count(len(names) + len(diagram.after), 'chance node')} and {count(len(source.utilities), 'utility node')}",
+        build=partial(_discrete_problem(diagram.before, true), decision=diagram.decision),
+        measurable=testable,
+        installed=is_observed,
+        target=is_unknown | bool(options.target),
+        undecided=[not states for states in true],
+        aliases=aliases,
+        dropped=diagram.after,
+        cost=[source.costs.get(name, 1.0) for name in names],
+    )
+
+
+def _say_decision(diagram: Diagram, untested: list[str], given: Input) -> None:
+    said = given.notes.assumptions
+    said.append(f"After the tests, {diagram.name!r} takes the action with the highest expected sum of the utilities.")
+    if untested:
+        said.append(
+            f"The utility depends on {some(untested)}, which cannot be tested directly unless --candidate says so."
+        )
+    if diagram.observed:
+        said.append(f"The decision already observes {some(diagram.observed)}, which counts as installed.")
+    if diagram.after:
+        said.append(f"The decision affects {some(diagram.after)}, which therefore cannot be tested before it.")
 
 
 def _aliases(source: BayesianNetwork, network: Mapping[str, Variable]) -> dict[str, str]:

@@ -21,7 +21,7 @@ _Attributes = dict[str, list[str]]
 
 def read(text: str, notes: Notes) -> BayesianNetwork:
     scan, network, potentials, classes = Scanner(text, r"%[^\n]*+|//[^\n]*+"), BayesianNetwork(), [], 0
-    inside = False
+    inside, utilities = False, list[str]()
     while inside or not scan.ended:
         if inside and scan.take(r"\}"):
             inside = False
@@ -46,8 +46,12 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
                 inside, classes = True, classes + 1
                 continue
             attributes = _attributes(scan)
+            if kind == "utility":
+                utilities.append(name)
+                continue
             with scan.blaming(at):
                 network.declare(name, _states(name, attributes))
+            network.decisions |= {name: []} if kind == "decision" else {}
             network.labels[name] = " ".join(attributes.get("label", ()))
 
     scaled, uniform = [], []
@@ -55,12 +59,19 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
         with scan.blaming(at):
             if len(heads) != 1:
                 raise InputError(f"a potential must be of one node, and this is of {len(heads)}. Split it.")
-            name, shape = heads[0], network.shape(heads[0], parents)
+            name = heads[0]
+            if name in network.decisions:
+                network.decisions[name] = parents
+                continue
             if "data" not in attributes and attributes.get("model_data"):
                 raise InputError(
                     f"the table of {name!r} is an expression, with no numbers saved. "
                     "In Hugin, switch that table to manual, and save again."
                 )
+            if name in utilities:
+                network.define_utility(name, parents, numbers(name, attributes.get("data", ())))
+                continue
+            shape = network.shape(name, parents)
             values = numbers(name, attributes["data"]) if "data" in attributes else np.ones(math.prod(shape))
             check_count(name, "data", len(values), math.prod(shape))
             # Hugin takes any weights, and scales each row to add up to 1.
@@ -72,6 +83,10 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
                 uniform.append(name)
             elif (np.abs(total - 1) > 0.02).any():
                 scaled.append(name)
+    if bare := [name for name in utilities if name not in network.utilities]:
+        raise InputError(
+            f"there is no table for the utility node {some(bare)}. Add it, or check that the file is whole."
+        )
     if scaled:
         notes.warnings.append(f"Rows of {some(scaled)} do not add up to 1, and were scaled to, as Hugin does.")
     if uniform:
@@ -87,7 +102,7 @@ def _check_kind(name: str, kind: str, classes: int) -> None:
             f"{name!r} makes this an object-oriented network of several classes. "
             "In Hugin, create the runtime domain, and save that as a .net file."
         )
-    if kind not in ("node", "class"):
+    if kind not in ("node", "class", "decision", "utility"):
         raise not_chance(name, kind)
 
 

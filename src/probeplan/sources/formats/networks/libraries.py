@@ -6,31 +6,40 @@ from typing import Any
 
 import numpy as np
 
+from probeplan.arrays import Floats
 from probeplan.errors import InputError, some
 from probeplan.sources.formats.networks.variables import BayesianNetwork, not_chance
 
 
 def of_pyagrum(model: Any) -> BayesianNetwork:
-    network, nodes = BayesianNetwork(), sorted(model.nodes())
+    """A Bayesian network, or an influence diagram."""
+    network, nodes, is_diagram = BayesianNetwork(), sorted(model.nodes()), hasattr(model, "isChanceNode")
+    for i in nodes:
+        if not (is_diagram and model.isUtilityNode(i)):
+            network.declare(model.variable(i).name(), model.variable(i).labels())
     for i in nodes:
         name = model.variable(i).name()
-        if hasattr(model, "isChanceNode") and not model.isChanceNode(i):
-            raise not_chance(name, "decision" if model.isDecisionNode(i) else "utility")
-        network.declare(name, model.variable(i).labels())
-    for i in nodes:
-        cpt = model.cpt(i)
-        name, parents = cpt.names[0], cpt.names[:0:-1]
-        network.shape(name, parents)
-        # Noisy and logical nodes compute their entries on demand, and `toarray` reads only a stored table.
-        stored = type(cpt)()
-        for variable in cpt.variablesSequence():
-            stored.add(variable)
-        table = np.array(stored.fillWith(cpt).toarray(), dtype=np.float64)
-        # Some of its parsers round to single precision. The shortest decimal is what the file said.
-        if (table.astype(np.float32) == table).all():
-            table = table.astype(np.float32).astype(str).astype(np.float64)
-        network.define(name, parents, table)
+        if is_diagram and model.isDecisionNode(i):
+            network.decisions[name] = [model.variable(k).name() for k in sorted(model.parents(i))]
+        elif is_diagram and model.isUtilityNode(i):
+            network.define_utility(name, model.utility(i).names[:0:-1], _entries(model.utility(i)))
+        else:
+            parents = model.cpt(i).names[:0:-1]
+            network.shape(name, parents)
+            network.define(name, parents, _entries(model.cpt(i)))
     return network
+
+
+def _entries(tensor: Any) -> Floats:
+    # Noisy and logical nodes compute their entries on demand, and `toarray` reads only a stored table.
+    stored = type(tensor)()
+    for variable in tensor.variablesSequence():
+        stored.add(variable)
+    table = np.array(stored.fillWith(tensor).toarray(), dtype=np.float64)
+    # Some of its parsers round to single precision. The shortest decimal is what the file said.
+    if (table.astype(np.float32) == table).all():
+        return table.astype(np.float32).astype(str).astype(np.float64)
+    return table
 
 
 def pgmpy_tables(model: Any) -> dict[Any, Any]:

@@ -35,6 +35,10 @@ class BayesianNetwork:
     faults: dict[str, set[int]] = field(default_factory=dict)
     """The states that the file marks as faulty."""
     costs: dict[str, float] = field(default_factory=dict)
+    decisions: dict[str, list[str]] = field(default_factory=dict)
+    """By decision node, the nodes that it observes. Its actions are among the `states`."""
+    utilities: dict[str, tuple[list[str], Floats]] = field(default_factory=dict)
+    """By utility node: its parents, and a table with an axis for each. The total utility is their sum."""
     _variables: dict[str, Variable] = field(default_factory=dict)
     _entries: int = 0
 
@@ -49,14 +53,17 @@ class BayesianNetwork:
 
     def shape(self, name: str, parents: Sequence[str]) -> tuple[int, ...]:
         """The shape of a node's table, once that is known to be of a size that can be held."""
-        for other in (name, *parents):
+        return self._sizes(name, (*parents, name))
+
+    def _sizes(self, name: str, axes: Sequence[str]) -> tuple[int, ...]:
+        for other in axes:
             if other not in self.states:
                 hint = did_you_mean(other, self.states) or " Declare it."
                 raise InputError(f"the table of {name!r} names the unknown node {other!r}.{hint}")
-        if len({name, *parents}) <= len(parents):
+        if len(set(axes)) < len(axes):
             raise InputError(f"the table of {name!r} lists a node twice. List each parent once.")
-        shape = tuple(len(self.states[other]) for other in (*parents, name))
-        if len(parents) > limits.MAX_BOOLEAN_PARENTS or self._entries + math.prod(shape) > limits.MAX_TABLE_ENTRIES:
+        shape = tuple(len(self.states[other]) for other in axes)
+        if len(axes) > limits.MAX_BOOLEAN_PARENTS + 1 or self._entries + math.prod(shape) > limits.MAX_TABLE_ENTRIES:
             raise too_large(name)
         return shape
 
@@ -80,15 +87,25 @@ class BayesianNetwork:
         self._entries += table.size
         self._variables[name] = Variable(self.states[name], list(parents), table / total)
 
+    def define_utility(self, name: str, parents: Sequence[str], values: ArrayLike) -> None:
+        """`values` run with the first parent slowest."""
+        if name in self.states or name in self.utilities:
+            raise InputError(f"node {name!r} is declared twice, or has two tables. Keep one.")
+        shape, table = self._sizes(name, parents), np.asarray(values, dtype=np.float64)
+        check_count(name, "table", table.size, math.prod(shape))
+        if not (np.abs(table) <= limits.MAX_MAGNITUDE).all():
+            raise InputError(f"node {name!r}: a utility in its table is not a finite number. Correct it.")
+        self.utilities[name] = list(parents), table.reshape(shape)
+
     def undefined(self) -> list[str]:
-        return [name for name in self.states if name not in self._variables]
+        return [name for name in self.states if name not in self._variables and name not in self.decisions]
 
     def variables(self) -> dict[str, Variable]:
         if not self.states:
             raise InputError("the network has no nodes. Check that it was saved in full.")
         if missing := self.undefined():
             raise InputError(f"there is no table for {some(missing)}. Add it, or check that the file is whole.")
-        return {name: self._variables[name] for name in self.states}
+        return {name: self._variables[name] for name in self.states if name not in self.decisions}
 
 
 def numbers(name: str, words: Sequence[str]) -> Floats:
@@ -115,8 +132,8 @@ def too_large(name: str) -> InputError:
 
 def not_chance(name: str, kind: str) -> InputError:
     return InputError(
-        f"{name!r} is {'an' if kind[0] in 'aeio' else 'a'} {kind} node, but only discrete chance nodes can be planned "
-        "for. Remove it from the network, or make it one."
+        f"{name!r} is {'an' if kind[0] in 'aeio' else 'a'} {kind} node, but only discrete chance nodes, utilities and "
+        "one decision can be planned for. Remove it from the network, or make it one of those."
     )
 
 

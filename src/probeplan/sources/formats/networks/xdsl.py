@@ -25,17 +25,22 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
     nodes = root.findall("nodes/*")
     if root.find("dynamic/*") is not None or any(node.get("dynamic") for node in nodes):
         raise dynamic()
+    values = [node for node in nodes if node.tag in ("utility", "mau")]
+    nodes = [node for node in nodes if node.tag not in ("utility", "mau")]
     for node in nodes:
         name = node.get("id", "")
         if node.tag == "noisyadder":
             raise InputError(f"{name!r} is a noisy-adder node. In GeNIe, change its type to a general chance node.")
-        if node.tag not in ("cpt", "deterministic", "noisymax"):
-            raise not_chance(name, "utility" if node.tag == "mau" else node.tag)
+        if node.tag not in ("cpt", "deterministic", "noisymax", "decision"):
+            raise not_chance(name, node.tag)
         network.declare(name, _states(node))
     backwards = any(len(words(node, "parents")) > 1 for node in nodes) and _is_backwards(root, notes)
     for node in nodes:
         name, parents = node.get("id", ""), words(node, "parents")
         shape = network.shape(name, parents)
+        if node.tag == "decision":
+            network.decisions[name] = parents
+            continue
         if node.tag == "cpt":
             table = numbers(name, words(node, "probabilities"))
         elif node.tag == "deterministic":
@@ -43,9 +48,31 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
         else:
             table = _noisy_max(name, words(node, "strengths"), numbers(name, words(node, "parameters")), shape)
         network.define(name, parents[::-1] if backwards else parents, table)
+    _read_utilities(values, network)
     network.labels = {node.get("id", ""): "".join(texts(node, "name")) for node in root.iterfind("extensions//node")}
     _read_diagnosis(root, nodes, network, notes)
     return network
+
+
+def _read_utilities(nodes: list[Element], network: BayesianNetwork) -> None:
+    """A multi-attribute node is a weighted sum of others. Those that no such node takes in are added up as they are."""
+    combined = {name for node in nodes if node.tag == "mau" for name in words(node, "parents")}
+    weight = {node.get("id", ""): float(node.get("id") not in combined) for node in nodes}
+    for node in reversed(nodes):  # GeNIe writes a node after its parents
+        name, parents = node.get("id", ""), words(node, "parents")
+        own = weight.pop(name, 0.0)
+        if node.tag == "utility":
+            network.define_utility(name, parents, own * numbers(name, words(node, "utilities")))
+            continue
+        if node.find("expression") is not None or not set(parents) <= set(weight):
+            raise InputError(
+                f"{name!r} is not a weighted sum of the utility nodes before it. In GeNIe, make it an ALU node, or "
+                "replace it with one utility table."
+            )
+        factors = numbers(name, words(node, "weights"))
+        check_count(name, "list of weights", len(factors), len(parents))
+        for parent, factor in zip(parents, factors.tolist(), strict=True):
+            weight[parent] += own * factor
 
 
 def _read_diagnosis(root: Element, nodes: list[Element], network: BayesianNetwork, notes: Notes) -> None:

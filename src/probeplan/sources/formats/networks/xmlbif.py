@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from probeplan.errors import InputError
+from probeplan.errors import InputError, some
 from probeplan.notes import Notes
 from probeplan.sources.formats.networks.variables import BayesianNetwork, not_chance, numbers
 from probeplan.sources.markup import parse_xml, texts
@@ -17,13 +17,26 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
             "this is XMLBIF from before version 0.3, whose tables run in another order. "
             "Open it in JavaBayes, and save it as XMLBIF 0.3 or BIF."
         )
+    utilities = []
     for variable in root.iter("variable"):
         name = "".join(texts(variable, "name"))
         kind = {key.lower(): value.lower() for key, value in variable.items()}.get("type") or "nature"
-        if kind not in ("nature", "chance", "discrete"):
+        if kind not in ("nature", "chance", "discrete", "decision", "utility"):
             raise not_chance(name, kind)
+        if kind == "utility":
+            utilities.append(name)
+            continue
         network.declare(name, texts(variable, "outcome"))
+        network.decisions |= {name: []} if kind == "decision" else {}
     for definition in root.iter("definition"):
         name, values = "".join(texts(definition, "for")), " ".join(texts(definition, "table"))
-        network.define(name, texts(definition, "given"), numbers(name, values.replace(",", " ").split()))
+        if name in network.decisions:
+            network.decisions[name] = texts(definition, "given")
+        else:
+            define = network.define_utility if name in utilities else network.define
+            define(name, texts(definition, "given"), numbers(name, values.replace(",", " ").split()))
+    if bare := [name for name in utilities if name not in network.utilities]:
+        raise InputError(
+            f"there is no table for the utility node {some(bare)}. Add it, or check that the file is whole."
+        )
     return network

@@ -1,0 +1,120 @@
+"""Sensors for scenarios: beside Chama, on a very large table, and from an EPANET network."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas
+from measure import DATA, command, gap, ratio, seconds, table, timed
+from scipy.spatial import cKDTree
+
+import probeplan
+
+PEER_SECONDS = 100
+_CHAMA = Path(sys.prefix) / "chama" / "bin" / "python"  # an environment of its own, as it needs pandas 2
+_RUN_CHAMA = """
+import json, sys, time
+import chama, pandas
+folder, budget, has_costs = sys.argv[1], int(sys.argv[2]), sys.argv[3] == "True"
+names = {"Scenario": object, "Sensor": object}
+tables = {part: pandas.read_csv(f"{folder}/{part}.csv", dtype=names) for part in ("impact", "scenario", "sensor")}
+print(flush=True)
+began = time.perf_counter()
+found = chama.optimize.ImpactFormulation().solve(
+    **tables, sensor_budget=budget, use_sensor_cost=has_costs, mip_solver_name="appsi_highs"
+)
+print(json.dumps([found["Objective"], time.perf_counter() - began]))
+"""
+
+
+def _frames(name):
+    """In Chama's three tables."""
+    if name != "Net3_ec":
+        return [pandas.read_csv(DATA / f"scenarios/{name}_{part}.csv.gz") for part in ("impact", "scenario", "sensor")]
+    header = ["Scenario", "Sensor", "Time", "Impact"]
+    rows = pandas.read_csv(DATA / "scenarios/Net3_ec.impact", sep=" ", skiprows=2, names=header).drop(columns="Time")
+    impact, undetected = rows[rows.Sensor > 0], rows[rows.Sensor < 0].drop(columns="Sensor")
+    sensor = pandas.DataFrame({"Sensor": impact.Sensor.unique(), "Cost": 1.0})
+    return impact, undetected.rename(columns={"Impact": "Undetected Impact"}), sensor
+
+
+def _chama(folder, budget, has_costs):
+    """Its value and seconds; no value if it was stopped."""
+    arguments = [_CHAMA, "-c", _RUN_CHAMA, folder, str(budget), str(has_costs)]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True) as peer:
+        peer.stdout.readline()  # it has read its tables
+        try:
+            return json.loads(peer.communicate(timeout=PEER_SECONDS)[0].splitlines()[-1])
+        except subprocess.TimeoutExpired:
+            peer.kill()
+            return None, PEER_SECONDS
+
+
+def against_chama():
+    rows, ratios = [], []
+    for name, goals in (
+        ("Net3_ec", [(5, False), (20, False)]),
+        *((name, [(5, False), (20, False), (5, True), (20, True)]) for name in ("net3td", "net3hourly")),
+        ("net6tt", [(20, False), (20, True)]),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            for part, frame in zip(("impact", "scenario", "sensor"), _frames(name), strict=True):
+                frame.to_csv(f"{folder}/{part}.csv", index=False)
+            for budget, has_costs in goals:
+                sites = f"{folder}/sensor.csv" if has_costs else None
+                problem = probeplan.load(f"{folder}/impact.csv", scenarios=f"{folder}/scenario.csv", sites=sites)
+                result, took = timed(partial(probeplan.plan, problem, budget, gap=0, check=False))
+                value, theirs = _chama(folder, budget, has_costs)
+                ratios.append(theirs / took)
+                over = "over " * (value is None)
+                case = f"{name}, {budget}" + " with costs" * has_costs
+                peer = [
+                    "stopped" if value is None else f"{value:.4f}",
+                    over + seconds(theirs),
+                    over + ratio(ratios[-1]),
+                ]
+                rows.append([case, f"{result.value:.4f}", gap(result.gap), seconds(took), *peer])
+    rows.append(["Geometric mean", "", "", "", "", "", ratio(np.exp(np.log(ratios).mean()))])
+    return table(["Table, budget", "Mean impact", "Gap", "Time", "Chama's", "Its time", "Ratio"], rows)
+
+
+def other_objectives():
+    problem = probeplan.load(
+        DATA / "scenarios/net3hourly_impact.csv.gz", scenarios=DATA / "scenarios/net3hourly_scenario.csv.gz"
+    )
+    every = float(probeplan.score(problem, problem.measurements.names, objective="accuracy"))
+    goals = [
+        (f"{name}, {budget} sensors", name, {"budget": budget})
+        for name in ("worst", "tail", "coverage", "accuracy")
+        for budget in (5, 20)
+    ]
+    rows = []
+    for case, objective, goal in [*goals, ("the fewest sensors for the best accuracy", "accuracy", {"reach": every})]:
+        result, took = timed(partial(probeplan.plan, problem, objective=objective, check=False, **goal))
+        rows.append([case, f"{result.value:.6g}", gap(result.gap), seconds(took)])
+    return table(["Objective", "Value", "Gap", "Time"], rows)
+
+
+def from_file_to_plan():
+    rng, rows, size, seen_by = np.random.default_rng(0), [], 10_000, 1000
+    distance, site = cKDTree(rng.random((size, 2))).query(rng.random((size, 2)), seen_by)
+    pairs = {
+        "Scenario": np.arange(size).repeat(seen_by),
+        "Sensor": site.ravel(),
+        "Impact": (5000 * distance).round(1).ravel(),
+    }
+    net3 = Path(find_spec("wntr").origin).parent / "library/networks/Net3.inp"
+    with tempfile.TemporaryDirectory() as folder:
+        pandas.DataFrame(pairs).to_csv(path := f"{folder}/large.csv", index=False)
+        for case, *arguments in (
+            ("Net3.inp, 5 sensors", net3, "--budget", 5),
+            ("10,000 scenarios and sites, 10 million rows, 50 sensors", path, "--undetected", 2880, "--budget", 50),
+        ):
+            result, took, peak = command("plan", *arguments)
+            rows.append([case, f"{result['value']:.6g}", gap(result["gap"]), seconds(took), f"{peak:,.0f} MB"])
+    return table(["Input", "Mean impact", "Gap", "Whole command", "Peak memory"], rows)

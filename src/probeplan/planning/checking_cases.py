@@ -1,0 +1,199 @@
+"""Trying a model from past cases on rows that it has not seen.
+
+The rows are dealt into folds. For each, the model is estimated and the tests are chosen from the other rows alone. Each
+held-out row then shows the results of those tests, and what is concluded from them is compared with its true state.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from probeplan.arrays import Floats, Ints
+from probeplan.estimation.binning import Column
+from probeplan.estimation.cases import CaseModels, folds_of
+from probeplan.models import BooleanProblem, DiscreteProblem, Nodes, Problem, StateProblem
+from probeplan.models.discrete.inference import Tests
+from probeplan.models.discrete.network import BLANK
+from probeplan.objectives import BetterQuestion
+from probeplan.objectives.diagnosis import Diagnosis
+from probeplan.objectives.outcomes import OutcomeObjective
+from probeplan.planning.adapting import strategy_for
+from probeplan.planning.planner import Planner
+from probeplan.presentation.answer import Answer, HeldOutValue
+from probeplan.solvers.core.effort import FOLLOW_UP
+from probeplan.solvers.core.goal import Goal
+from probeplan.solvers.core.task import Task
+from probeplan.solvers.discrete.lookahead import lookahead_of
+
+_FEWEST_ROWS, _MOST_SCORED_A_FOLD, _MOST_COMPARED = 10, 5000, 100
+_ERRORS_APART, _NOTICEABLE = 3.0, 0.05  # a difference must pass both: in standard errors, and as a share of the loss
+_NO_TIME = "No time was left to check the plan on held-out rows."
+
+
+class _Losses(NamedTuple):
+    """By row. They are NaN where a row was not scored."""
+
+    before: Floats
+    after: Floats
+    weight: Floats
+    """How well each row fits the findings."""
+
+
+def has_cases(problem: Problem) -> bool:
+    return isinstance(problem, StateProblem) and problem.cases is not None
+
+
+def checked_on_cases(task: Task, goal: Goal, answer: Answer, problem: Problem) -> Answer:
+    """`problem` is as it was read, since an objective may have folded its findings into its tables."""
+    objective = task.objective
+    assert isinstance(problem, StateProblem) and problem.cases is not None and isinstance(objective, OutcomeObjective)
+    if problem.cases.rows < _FEWEST_ROWS:
+        return answer
+    # A search that proved its plan is quick enough to repeat, and its shortcuts might miss tests that help only
+    # together.
+    goal = replace(goal, plan_only=answer.status != "optimal" or bool(answer.strategy))
+    goal = goal if goal.threshold is None else replace(goal, budget=answer.cost, threshold=None)
+    states = problem.cases.refit(np.arange(problem.cases.rows), ()).states
+    fold = folds_of(states[:, problem.nodes.target.argmax()], states)
+    losses = _cross_validated(task, goal, problem, fold, is_adaptive=bool(answer.strategy))
+    weight = np.where(np.isnan(losses.before + losses.after), 0.0, losses.weight)
+    if np.count_nonzero(weight) < _FEWEST_ROWS:
+        cause = (
+            _NO_TIME
+            if task.deadline.stopped_by
+            else "Too few rows fit what is known to check the plan on held-out ones."
+        )
+        return replace(answer, warnings=(*answer.warnings, cause))
+    (loss, error), (before, _) = _mean(losses.after, weight), _mean(losses.before, weight)
+    tried = HeldOutValue(
+        objective.value_of_realised(loss),
+        error * (objective.money_a_loss or 1.0),
+        int(np.count_nonzero(weight)),
+        len(np.unique(fold[weight > 0])),
+        objective.value_of_realised(before),
+    )
+    answer = replace(answer, held_out_value=tried)
+    if _is_beyond_chance(abs(tried.value - answer.achieved) / (objective.money_a_loss or 1.0), error, task, answer):
+        warning = (
+            f"The model and the held-out rows disagree: it claims {answer.scale.figure(answer.achieved)}, and they "
+            f"gave {answer.scale.figure(tried.value)}. Trust the held-out figure."
+        )
+        answer = replace(answer, warnings=(*answer.warnings, warning))
+    return _beside_a_richer_model(task, goal, answer, problem, states, losses._replace(weight=weight))
+
+
+def _is_beyond_chance(difference: float, error: float, task: Task, answer: Answer) -> bool:
+    return difference > max(_ERRORS_APART * error, _NOTICEABLE * task.objective.allowed_loss(answer.before))
+
+
+def _mean(losses: Floats, weight: Floats) -> tuple[float, float]:
+    """With its standard error."""
+    share, known = weight / weight.sum(), np.nan_to_num(losses)
+    mean = float(share @ known)
+    return mean, math.sqrt(float(share**2 @ (known - mean) ** 2))
+
+
+def _cross_validated(task: Task, goal: Goal, problem: StateProblem, fold: Ints, is_adaptive: bool) -> _Losses:
+    assert problem.cases is not None
+    known = [found.node for found in problem.findings]
+    losses, rng = _Losses(*np.full((3, len(fold)), np.nan)), np.random.default_rng(0)
+    folds = np.unique(fold).tolist()
+    for done, k in enumerate(folds):
+        if task.deadline.expired():
+            break
+        task.deadline.report("checking on held-out rows")
+        fields, states = problem.cases.refit(np.flatnonzero(fold != k), known)
+        again = replace(task.on(replace(problem, **fields)), method="greedy" if task.method == "greedy" else "auto")
+        objective, rows = again.objective, np.flatnonzero(fold == k)[:_MOST_SCORED_A_FOLD]
+        assert isinstance(objective, OutcomeObjective)
+        states, installed = states[rows], objective.inference.tests(problem.measurements.installed, objective.by_state)
+        with task.deadline.part(1 / (len(folds) - done)), task.deadline.reporting(lambda _: None):
+            counts = Planner(again).counts_for(goal)
+            tests = (
+                lookahead_of(objective).tests if is_adaptive else objective.inference.tests(counts, objective.by_state)
+            )
+            seen = _followed(again, goal, counts, states, rng) if is_adaptive else _results(tests, states, rng)
+        losses.before[rows] = _realised(objective, installed, _results(installed, states, rng), states)
+        losses.after[rows] = _realised(objective, tests, seen, states)
+        fits = [np.append(likelihood, 0.0)[states[:, node]] for node, likelihood in problem.findings]
+        losses.weight[rows] = np.prod(fits, axis=0)
+    return losses
+
+
+def _results(tests: Tests, states: Ints, rng: np.random.Generator) -> Ints:
+    """A column a test: its result in each row, with any errors of its own drawn at random; -1 in a gap."""
+    seen = np.full((len(states), len(tests.measurement)), -1)
+    for test in np.flatnonzero(np.diff(tests.start)).tolist():
+        first, last = tests.start[test : test + 2]
+        state = states[:, tests.results.node[first]]
+        below = tests.results.likelihood[first : last - 1, state].cumsum(axis=0)
+        seen[:, test] = np.where(state < 0, -1, first + (below <= rng.random(len(state))).sum(axis=0))
+    return seen
+
+
+def _followed(task: Task, goal: Goal, fixed: Ints, states: Ints, rng: np.random.Generator) -> Ints:
+    """The results that each row gives on its way through a strategy. It stops at a gap."""
+    assert isinstance(task.objective, OutcomeObjective)
+    pending = [(strategy_for(task, goal, fixed, FOLLOW_UP).root, np.arange(len(states)), 0)]
+    tests, columns = lookahead_of(task.objective).tests, list[Ints]()
+    while pending:
+        step, rows, depth = pending.pop()
+        if step.onward and len(rows):
+            columns += [np.full(len(states), -1)] * (depth == len(columns))
+            one = Tests(tests.measurement[[step.test]], tests.start[step.test : step.test + 2], tests.results)
+            columns[depth][rows] = results = _results(one, states[rows], rng)[:, 0]
+            pending += [(onward, rows[results == result], depth + 1) for result, onward in step.onward.items()]
+    return np.array(columns, dtype=np.int64).reshape(len(columns), len(states)).T
+
+
+def _realised(objective: OutcomeObjective, tests: Tests, seen: Ints, states: Ints) -> Floats:
+    posterior = objective.joint(objective.tree_for(tests, len(seen)), tests, seen, given_it=True)
+    return objective.realised(posterior, states[:, objective.targets].T)
+
+
+def _beside_a_richer_model(
+    task: Task, goal: Goal, answer: Answer, problem: StateProblem, states: Ints, losses: _Losses
+) -> Answer:
+    """A tree of yes and no can be true to its own claim, and still blind to tests that matter only together."""
+    is_one_diagnosis = isinstance(task.objective, Diagnosis) and problem.nodes.target.sum() == 1
+    if not (isinstance(problem, BooleanProblem) and is_one_diagnosis) or len(problem.nodes) > _MOST_COMPARED:
+        return answer
+    target, offered = int(problem.nodes.target.argmax()), problem.measurements
+    has_errors = offered.false_negative.any() or offered.false_positive.any()  # which a model of cases cannot take
+    if task.deadline.expired() or problem.findings or has_errors or (states[:, target] < 0).any():
+        return answer
+    fold = folds_of(states[:, target], states)
+    richer = _cross_validated(task, goal, _as_cases(problem, states, target), fold, bool(answer.strategy))
+    weight = np.where(np.isnan(richer.after), 0.0, losses.weight)
+    if np.count_nonzero(weight) < _FEWEST_ROWS:
+        return answer
+    saved, error = _mean(losses.after - richer.after, weight)
+    if not _is_beyond_chance(saved, error, task, answer):
+        return answer
+    assert isinstance(task.objective, OutcomeObjective)
+    value = answer.scale.figure(task.objective.value_of_realised(_mean(richer.after, weight)[0]))
+    question = BetterQuestion(
+        "This model does not fit the rows well: it links the columns only in pairs, and so misses tests that matter "
+        f"only together. With a model that sees those, the same goal gave {value} on the held-out rows.",
+        (("--from", "cases"),),
+    )
+    return replace(answer, better_question=question, warnings=(question.reason, *answer.warnings))
+
+
+def _as_cases(problem: BooleanProblem, states: Ints, target: int) -> DiscreteProblem:
+    names = [("false", "true", *[BLANK] * bool((own < 0).any())) for own in states.T]
+    models = CaseModels([Column(np.where(own < 0, 2.0, own), names[i]) for i, own in enumerate(states.T)], target)
+    fields = models.refit(np.arange(len(states))).fields
+    size, offered = len(fields["states"]), problem.measurements
+    return DiscreteProblem(
+        nodes=Nodes(map(str, range(size)), target=np.arange(size) == target),
+        measurements=offered,
+        spared=problem.spared,
+        decision=problem.decision,
+        cases=models.past_cases,
+        **fields,
+    )
