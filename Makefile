@@ -1,10 +1,10 @@
 PYTHON ?= python3
 INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench signatures
+.PHONY: demo test lint bench reference outputs docs
 
 demo: .venv/.installed
-	.venv/bin/probeplan plan examples/ieee_european_lv_asymmetric.csv --budget 10 --meter-error 2%
+	.venv/bin/probeplan plan examples/ieee_european_lv_asymmetric.csv --budget 10 --meter-error 2% --no-explain
 
 test: .venv/.installed-dev
 	.venv/bin/pytest --numprocesses 2 --dist worksteal $(TESTS)
@@ -14,8 +14,15 @@ lint: .venv/.installed-dev
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 
-signatures: .venv/.installed
+reference: .venv/.installed
 	.venv/bin/python tools/write_signatures.py
+	.venv/bin/python tools/write_reference.py
+
+outputs: .venv/.installed-dev
+	.venv/bin/python tools/check_docs.py --write
+
+docs: .venv/.installed-dev
+	.venv/bin/mkdocs build --strict
 
 bench: .venv-bench/.installed
 	.venv-bench/bin/python benchmarks/run.py

@@ -30,6 +30,7 @@ PICTURES = {
         },
         20,
     ),
+    "town": (ROOT / "examples/town.inp", {}, 3),
     "search": (ROOT / "examples/wells.csv", {}, 6),
 }
 OBJECTIVES = {"sewer": "basins", "river": "mean", "meuse": "mean"}

@@ -54,7 +54,7 @@ def machine():
 
 
 PACKAGES = ("numpy", "numba", "python-sensors", "pyagrum", "pyscipopt", "scikit-learn", "wntr")
-ON_MADE_UP_DATA = {
+SELF_CONTAINED = {
     "machine": machine,
     "scenario_commands": scenarios.from_file_to_plan,
     "past_cases": past_cases.accuracies,
@@ -100,7 +100,7 @@ FINISHED = Path(sys.prefix) / "tables.json"
 
 def main():
     tables = json.loads(FINISHED.read_text(encoding="utf-8")) if "--resume" in sys.argv else {}
-    parts = (ON_PUBLIC_DATA if DATA.is_dir() else {}) | ON_MADE_UP_DATA
+    parts = (ON_PUBLIC_DATA if DATA.is_dir() else {}) | SELF_CONTAINED
     if set(parts) - set(tables):
         warm_up()
     for name in (name for name in parts if name not in tables):

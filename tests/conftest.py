@@ -2,6 +2,7 @@ import gc
 import json
 import os
 import signal
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -61,6 +62,13 @@ def brief_descents(monkeypatch):
 def no_word_of_overruns(monkeypatch):
     """Whether a real limit is passed depends on the machine."""
     monkeypatch.setattr("probeplan.deadline.NOTICEABLE_SECONDS", float("inf"))
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("posix") and os.name != "posix":
+        pytest.skip("it needs POSIX signals")
+    if item.get_closest_marker("linux") and sys.platform != "linux":
+        pytest.skip("it needs Linux's /dev/full or its limits on memory")
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -7,6 +7,8 @@ from collections import Counter
 from importlib import import_module
 from pathlib import Path
 
+import write_reference
+
 from probeplan.solvers import catalogue
 
 ROOT = Path(__file__).parents[1]
@@ -148,6 +150,27 @@ def test_links_in_the_docs_lead_to_files():
     for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page, target)
+
+
+def test_paths_in_the_docs_are_real():
+    """A path may leave off its first folders, as solvers/core/ does."""
+    folders = ("src", "tests", "tools", "benchmarks", "examples", "docs", ".ci")
+    real = [
+        f"/{path.relative_to(ROOT).as_posix()}{'/' * path.is_dir()}"
+        for name in folders
+        for path in (ROOT / name).rglob("*")
+    ]
+    real += [f"/{name}/" for name in folders]
+    for page in [ROOT / "README.md", ROOT / "examples/README.md", *(ROOT / "docs").rglob("*.md")]:
+        text = page.read_text(encoding="utf-8")
+        named = re.findall(r"`([\w./]+(?:\.pyi?|/))`", text) + re.findall(r"\bexamples/[\w.]*\w", text)
+        missing = [name for name in named if "NAME" not in name and not any(path.endswith(f"/{name}") for path in real)]
+        assert not missing, page
+
+
+def test_the_references_are_those_of_the_code():
+    for name, text in write_reference.pages().items():
+        assert (ROOT / "docs" / name).read_text(encoding="utf-8") == text, "run: make reference"
 
 
 def test_the_map_of_the_paper_names_real_tests():

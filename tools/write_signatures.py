@@ -8,7 +8,7 @@ import probeplan
 
 PATH = Path(__file__).resolve().parents[1] / "src" / "probeplan" / "signatures.pyi"
 FUNCTIONS = ("load", "convert", "inspect", "update", "rebuild", "batch")
-OPENING = """# Written by `make signatures`, from `SourceOptions` and the functions themselves. Change those, not this.
+OPENING = """# Written by `make reference`, from `SourceOptions` and the functions themselves. Change those, not this.
 # fmt: off
 import os
 from collections.abc import Iterable, Mapping

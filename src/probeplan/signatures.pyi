@@ -1,4 +1,4 @@
-# Written by `make signatures`, from `SourceOptions` and the functions themselves. Change those, not this.
+# Written by `make reference`, from `SourceOptions` and the functions themselves. Change those, not this.
 # fmt: off
 import os
 from collections.abc import Iterable, Mapping
@@ -179,11 +179,11 @@ def load(
     range : float | None
         The range of the variogram, as in gstat, or of the flows' `correlation`. In km for lon and lat.
     sill : float | None
-        The partial sill.
+        The variogram's partial sill: the variance that fades in with distance.
     nugget : float | None
         The variance of the field from one spot to the next.
     smoothness : float | None
-        That of the matern variogram, which gstat calls kappa.
+        The smoothness of the matern variogram, which gstat calls kappa.
     anisotropy : str | None
         ANGLE:RATIO, as in gstat: the longest range's direction in degrees from north, and the shortest
         over that.

@@ -27,6 +27,7 @@ def test_a_file_of_another_format_is_never_replaced(run, write, name):
     assert os.path.getsize(path) == 16
 
 
+@pytest.mark.posix
 def test_standard_output_as_a_file_is_appended_to(write, tmp_path):
     with open(write("earlier\n", "log"), "a") as log:
         assert command(write(cases.EXAMPLE), "-o", "/dev/stdout", stdout=log).returncode == 0
@@ -35,6 +36,7 @@ def test_standard_output_as_a_file_is_appended_to(write, tmp_path):
 
 
 @pytest.mark.parametrize(("fate", "status"), [("unread", 0), ("full", 2), ("closed", 2), ("both full", 2)])
+@pytest.mark.linux
 def test_the_plan_is_written_whatever_becomes_of_the_streams(write, tmp_path, fate, status):
     reader, writer = os.pipe()
     os.close(reader)
@@ -50,6 +52,7 @@ def test_the_plan_is_written_whatever_becomes_of_the_streams(write, tmp_path, fa
     assert "Traceback" not in (done.stderr or "") and "Exception" not in (done.stderr or "")
 
 
+@pytest.mark.linux
 def test_one_full_disk_does_not_cost_the_other_file(run, write, tmp_path):
     done = run("plan", write(cases.EXAMPLE), "-o", "/dev/full", "--report", tmp_path / "plan.html")
     assert done.status == 2 and "No space" in done.err and "Take 1" in done.out and (tmp_path / "plan.html").exists()

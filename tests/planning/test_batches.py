@@ -60,6 +60,7 @@ def signalled(work, scheduler, folder, number, running):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.posix
 def test_a_signal_keeps_the_running_jobs_and_leaves_no_process(tmp_path, monkeypatch, number):
     monkeypatch.setenv("PROBEPLAN_THREADS", "2")
     found = signalled(dict.fromkeys(range(3), partial(jobs.hold, tmp_path)), None, tmp_path, number, 2)
@@ -67,6 +68,7 @@ def test_a_signal_keeps_the_running_jobs_and_leaves_no_process(tmp_path, monkeyp
     assert not any(map(psutil.pid_exists, jobs.holders(tmp_path, 2)))
 
 
+@pytest.mark.posix
 def test_workers_leave_when_their_parent_is_killed(tmp_path):
     code = "import functools, sys, jobs; from probeplan.workers import run_jobs; "
     code += "list(run_jobs({0: functools.partial(jobs.hold, sys.argv[1])}, None))"
@@ -110,6 +112,7 @@ def dask(tmp_path):
         process.wait()
 
 
+@pytest.mark.posix
 def test_dask_outlives_a_worker_and_gives_the_local_results(dask, tmp_path, monkeypatch):
     address, _ = dask(2)
     with ThreadPoolExecutor(1) as pool:

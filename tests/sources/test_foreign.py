@@ -65,6 +65,7 @@ HUGE = {
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
 @pytest.mark.parametrize("name", [*HUGE, "far row"])
+@pytest.mark.linux
 def test_input_past_a_limit_is_refused_under_a_memory_cap(write, files, name):
     path = files / "other/far_row.xlsx"
     if name in HUGE:

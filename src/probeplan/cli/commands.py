@@ -78,7 +78,11 @@ def plan(
     search: Search = _NO_SEARCH,
     source: Source = _NO_SOURCE,
 ) -> int:
-    """Choose what to measure, and prove how near the best the choice is."""
+    """Choose what to measure, and prove how near the best the choice is.
+
+    Most runs need only FILE, --budget and perhaps --objective. After "Targets and rules", each group of flags is for
+    one kind of input, so skip those that are not yours.
+    """
     options = {"budget": budget, "reach": reach, "max_variance": max_variance, "min_chance": min_chance, **vars(search)}
     with Deadline(search.time_limit):
         from probeplan.cli import run

@@ -5,6 +5,7 @@ from typing import Annotated, Any, get_type_hints
 
 from cyclopts import Group, Parameter
 
+from probeplan.documenting import field_docs
 from probeplan.sources.options import FILE_OPTIONS, SourceOptions
 
 _GROUPS = {
@@ -19,6 +20,13 @@ _GROUPS = {
     "Scenarios and EPANET (also --false-negative)": "scenarios undetected tail sample scheduler",
     "Tables and GIS files": "where missing layer x y crs sheet delimiter decimal encoding",
 }
+_OBJECTIVES = (
+    "What to judge a plan by. The first in each list is the default.\n"
+    "Flows, stations, maps: worst, mean, total, basins\n"
+    "Bayesian networks: chance, accuracy, information\n"
+    "Decisions: loss, utility\n"
+    "Scenarios: mean, worst, tail, coverage, accuracy"
+)
 _SPELLINGS: dict[str, dict[str, Any]] = {
     "source": {"name": "--from"},
     "header": {"negative": "--no-header"},
@@ -31,8 +39,10 @@ def _grouped(cls: type[SourceOptions]) -> type[SourceOptions]:
     groups = {title: Group(title, sort_key=2 + k) for k, title in enumerate(_GROUPS)}
     home = {name: groups[title] for title, names in _GROUPS.items() for name in names.split()}
     kinds = get_type_hints(SourceOptions) | dict.fromkeys(FILE_OPTIONS, str | None)
+    texts = field_docs(SourceOptions)  # on one line each, so that the help can wrap them
     for field in fields(SourceOptions):
-        flag = Parameter(group=home.get(field.name, groups["Any source"]), **_SPELLINGS.get(field.name, {}))
+        group = home.get(field.name, groups["Any source"])
+        flag = Parameter(group=group, help=texts.get(field.name), **_SPELLINGS.get(field.name, {}))
         cls.__annotations__[field.name] = Annotated[kinds[field.name], flag]
     return dataclass(frozen=True, kw_only=True)(cls)
 
@@ -44,9 +54,7 @@ class SourceFlags(SourceOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class SearchFlags:
-    objective: str | None = None
-    """What to judge by; the first of each is the default. Errors: worst, mean, total, basins. Bayesian networks:
-    chance, accuracy, information, loss, utility. Scenarios: mean, worst, tail, coverage, accuracy."""
+    objective: Annotated[str | None, Parameter(help=_OBJECTIVES)] = None
     time_limit: float | None = None
     """Seconds for the whole run, which then gives the best plan so far, as Ctrl-C does."""
     gap: float = 1e-3

@@ -43,12 +43,22 @@ def show_table(header: list[str], rows: list[list[str]], most: int = 200, remedy
         say(f"... and {len(rows) - most:,} more rows. {remedy} gives them all.\n".strip())
 
 
+def heading(title: str) -> None:
+    say()
+    say(title, "bold")
+
+
 def show_notes(assumptions: Iterable[str], warnings: Iterable[str], as_json: bool) -> None:
-    for line in assumptions:
-        notice(f"Assumed: {line}") if as_json else say(f"Assumed: {line}", "dim")
+    """Warnings matter more, and so come first. They go to standard error, where a pipe does not hide them."""
+    assumptions, warnings = list(assumptions), list(warnings)
+    if assumptions and not as_json:
+        heading("What to doubt")
     sys.stdout.flush()
     for line in warnings:
         notice(f"Warning: {line}")
+    for line in assumptions:
+        notice(f"Assumed: {line}") if as_json else say(f"Assumed: {line}", "dim")
+    sys.stdout.flush()
 
 
 def show_json(document: Any) -> None:

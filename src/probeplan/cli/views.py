@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from probeplan.cli import advice
-from probeplan.cli.terminal import notice, say, show_table
+from probeplan.cli.terminal import heading, notice, say, show_table
 from probeplan.errors import count, some
 from probeplan.models import Problem
 from probeplan.planning.results import Curve, Result, Score, Update
@@ -65,19 +65,25 @@ def show_result(result: Result) -> None:
     if (policy := policy_table(result))[1]:
         say("What to do after the tests, likeliest results first:")
         show_table(*policy, most=_STEPS, remedy="--report or --json")
-    for line in wording.findings(result):
-        say(line)
+    _section("What this achieves" if result.value is not None else "Why", wording.findings(result))
     if proof := wording.proof(result):
+        heading("How sure this is")
         say(proof, "yellow" if result.status == "gap_open" else "green")
-    say()
-    if note := wording.forecast_note(result):
-        say(note, "dim")
+    for note in filter(None, (wording.held_out_scenarios(result), wording.forecast_note(result))):
+        say(note)
     if result.held_out:
         say(wording.held_out_note(result.held_out))
         show_table(*tables.held_out_table(result), most=_HARDEST_SITES)
     if result.closed:
         say(wording.closed_note(result))
         show_table(*tables.closed_table(result), most=_HARDEST_SITES, remedy="--report or --json")
+
+
+def _section(title: str, lines: list[str]) -> None:
+    if lines:
+        heading(title)
+    for line in lines:
+        say(line)
 
 
 def show_score(score: Score, problem: Problem) -> None:

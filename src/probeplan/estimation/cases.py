@@ -16,8 +16,8 @@ import numpy as np
 from probeplan.arrays import Floats, Ints
 from probeplan.deadline import current
 from probeplan.estimation.binning import Column, binned
-from probeplan.models import Links
-from probeplan.models.discrete.network import PastCases, Refit, plainly_true
+from probeplan.models import DiscreteProblem, Links, Nodes, StateProblem
+from probeplan.models.discrete.network import BLANK, PastCases, Refit, plainly_true
 from probeplan.models.links import strongest_tree
 
 FOLDS = 5
@@ -258,3 +258,19 @@ def _posterior(fit: _Fit, codes: Ints, tests: list[int]) -> Floats:
 
 def _shares(counts: np.ndarray) -> Floats:
     return np.asarray(counts / counts.sum(axis=-1, keepdims=True))
+
+
+def as_cases(problem: StateProblem, states: Ints, target: int) -> DiscreteProblem:
+    """The same question on a history of yes and no, with a model of past cases in place of its tree."""
+    names = [("false", "true", *[BLANK] * bool((own < 0).any())) for own in states.T]
+    models = CaseModels([Column(np.where(own < 0, 2.0, own), names[i]) for i, own in enumerate(states.T)], target)
+    fields = models.refit(np.arange(len(states))).fields
+    size, offered = len(fields["states"]), problem.measurements
+    return DiscreteProblem(
+        nodes=Nodes(map(str, range(size)), target=np.arange(size) == target),
+        measurements=offered,
+        spared=problem.spared,
+        decision=problem.decision,
+        cases=models.past_cases,
+        **fields,
+    )

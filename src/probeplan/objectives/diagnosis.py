@@ -96,8 +96,8 @@ class Diagnosis(OutcomeObjective):
 
     def cautions(self, counts: Ints, evaluation: Evaluation) -> list[str]:
         return [
-            "The network is too tangled for exact inference, so this value is that of diagnoses learned from sampled "
-            "cases. Those of the network itself can only be better."
+            "The network is too densely connected for exact inference, so this value is that of diagnoses learned "
+            "from sampled cases. Those of the network itself can only be better."
         ] * evaluation.overstated
 
     def work(self, counts: Ints, effort: float) -> float:

@@ -87,7 +87,7 @@ class OutcomeObjective(Objective):
         if (tree := whole if is_quick else self.inference.part(tests.results.node) or whole) is None:
             tested = some(self.problem.measurements.names[j] for j in tests.measurement) or "no tests"
             raise InputError(
-                f"the network is too tangled for exact inference on its targets with {tested}. Choose fewer with "
-                "--target and --candidate."
+                f"the network is too densely connected for exact inference on its targets with {tested}. Choose fewer "
+                "with --target and --candidate."
             )
         return tree

@@ -13,11 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from probeplan.arrays import Floats, Ints
-from probeplan.estimation.binning import Column
-from probeplan.estimation.cases import CaseModels, folds_of
-from probeplan.models import BooleanProblem, DiscreteProblem, Nodes, Problem, StateProblem
+from probeplan.estimation.cases import as_cases, folds_of
+from probeplan.models import Problem, StateProblem
 from probeplan.models.discrete.inference import Tests
-from probeplan.models.discrete.network import BLANK
 from probeplan.objectives import BetterQuestion
 from probeplan.objectives.diagnosis import Diagnosis
 from probeplan.objectives.outcomes import OutcomeObjective
@@ -160,14 +158,19 @@ def _beside_a_richer_model(
 ) -> Answer:
     """A tree of yes and no can be true to its own claim, and still blind to tests that matter only together."""
     is_one_diagnosis = isinstance(task.objective, Diagnosis) and problem.nodes.target.sum() == 1
-    if not (isinstance(problem, BooleanProblem) and is_one_diagnosis) or len(problem.nodes) > _MOST_COMPARED:
+    if (
+        not is_one_diagnosis
+        or problem.cases is None
+        or problem.cases.is_of_one_target
+        or len(problem.nodes) > _MOST_COMPARED
+    ):
         return answer
     target, offered = int(problem.nodes.target.argmax()), problem.measurements
     has_errors = offered.false_negative.any() or offered.false_positive.any()  # which a model of cases cannot take
     if task.deadline.expired() or problem.findings or has_errors or (states[:, target] < 0).any():
         return answer
     fold = folds_of(states[:, target], states)
-    richer = _cross_validated(task, goal, _as_cases(problem, states, target), fold, bool(answer.strategy))
+    richer = _cross_validated(task, goal, as_cases(problem, states, target), fold, bool(answer.strategy))
     weight = np.where(np.isnan(richer.after), 0.0, losses.weight)
     if np.count_nonzero(weight) < _FEWEST_ROWS:
         return answer
@@ -182,18 +185,3 @@ def _beside_a_richer_model(
         (("--from", "cases"),),
     )
     return replace(answer, better_question=question, warnings=(question.reason, *answer.warnings))
-
-
-def _as_cases(problem: BooleanProblem, states: Ints, target: int) -> DiscreteProblem:
-    names = [("false", "true", *[BLANK] * bool((own < 0).any())) for own in states.T]
-    models = CaseModels([Column(np.where(own < 0, 2.0, own), names[i]) for i, own in enumerate(states.T)], target)
-    fields = models.refit(np.arange(len(states))).fields
-    size, offered = len(fields["states"]), problem.measurements
-    return DiscreteProblem(
-        nodes=Nodes(map(str, range(size)), target=np.arange(size) == target),
-        measurements=offered,
-        spared=problem.spared,
-        decision=problem.decision,
-        cases=models.past_cases,
-        **fields,
-    )

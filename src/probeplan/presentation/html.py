@@ -13,7 +13,15 @@ from probeplan.presentation.answer import Answer
 from probeplan.presentation.checklist import HEADER, checklist
 from probeplan.presentation.decisions import policy_table
 from probeplan.presentation.tables import plan_table, posterior_table
-from probeplan.presentation.wording import doubt, findings, headline, other_warnings, proof, table_note
+from probeplan.presentation.wording import (
+    doubt,
+    findings,
+    headline,
+    held_out_scenarios,
+    other_warnings,
+    proof,
+    table_note,
+)
 from probeplan.spelling import in_python
 
 
@@ -31,7 +39,14 @@ def escape(text: str) -> str:
 
 
 def summary(result: Answer) -> str:
-    lines = [*findings(result), proof(result), table_note(result), *other_warnings(result), *result.assumptions]
+    lines = [
+        *findings(result),
+        proof(result),
+        held_out_scenarios(result),
+        table_note(result),
+        *other_warnings(result),
+        *result.assumptions,
+    ]
     steps = checklist(result, 20)[0]
     rows = table(HEADER, steps) if steps else table(*plan_table(result), most=50) if result.measurements else ""
     rows += table(*policy, most=20) if (policy := policy_table(result))[1] else ""

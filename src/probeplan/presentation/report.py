@@ -81,6 +81,7 @@ def report_page(
         paragraph(wording.forecast_note(result), "note"),
         paragraph(meaning, "note"),
         paragraph(wording.proof(result), "proof"),
+        paragraph(wording.held_out_scenarios(result)),
     ]
     parts += [paragraph(f"Warning: {warning}", "warning") for warning in wording.other_warnings(result)]
     if result.status == "infeasible":

@@ -233,11 +233,14 @@ def _about_detection(result: Answer) -> list[str]:
     if unseen := found.undetected:
         beyond = f" No sensor on offer could detect {found.undetectable:,} of those." * bool(found.undetectable)
         lines.append(f"Undetected: {some(unseen)}.{beyond}")
-    return (
-        [*lines, held_out_value_sentence(result.held_out_value, result.scale, quantity(result))]
-        if result.held_out_value
-        else lines
-    )
+    return lines
+
+
+def held_out_scenarios(result: Answer) -> str:
+    """Past cases have their own held-out value, which leads the answer."""
+    if result.held_out_value is None or result.detection is None:
+        return ""
+    return held_out_value_sentence(result.held_out_value, result.scale, quantity(result))
 
 
 def held_out_value_sentence(found: HeldOutValue, scale: Scale, quantity: str) -> str:
@@ -286,7 +289,7 @@ def _interchangeable(result: Answer) -> list[str]:
         and abs(item.value_with_substitute - result.achieved) <= _ALIKE * abs(result.achieved)
     ]
     listed = ", ".join(pairs[:3]) + f" and {len(pairs) - 3} more" * (len(pairs) > 3)
-    return [f"Interchangeable, one pair at a time and within 0.1%: {listed}."] * bool(pairs)
+    return [f"Interchangeable: {listed}. Any one such swap changes the result by under 0.1%."] * bool(pairs)
 
 
 def _price_of_rules(result: Answer) -> list[str]:
@@ -398,8 +401,8 @@ def table_note(result: Answer) -> str:
     swaps = (item.value_with_substitute for item in result.explanations if item.value_with_substitute is not None)
     beaten = any(sign * (result.achieved - value) > 1e-9 * abs(value) for value in swaps)
     return (
-        f"Without it: the {quantity(result)} if that one measurement is dropped. In brackets: "
-        "if its substitute is taken instead."
+        f"Without it: the {quantity(result)} if that one measurement is dropped. Best substitute: what to take in its "
+        "place, with the result in brackets."
     ) + " A substitute can edge out the plan, within the gap; --gap 0 looks for the exact best." * beaten
 
 
@@ -409,7 +412,7 @@ def forecast_note(result: Answer) -> str:
     overall = f" Over all sites, the measured ones too, the error is {rough(ahead.mean)}{result.scale.unit}."
     return (
         "The forecast is of root mean squared errors. Each quarter of the history was held out in turn, and the model "
-        "and the sites were made again without it. Its ranges hold about four times in five."
+        "and the sites were made again without it. The real error falls inside such a range about four times in five."
     ) + overall * (ahead.unmeasured is not None)
 
 
@@ -439,6 +442,6 @@ def plain_text(result: Answer) -> str:
         f"{c.label} at " * bool(c.label) + c.name + f" x{c.repeats}" * (c.repeats > 1) for c in result.measurements[:50]
     )
     listed = f"Measure: {names}{', ...' * (len(result.measurements) > 50)}" if names else ""
-    lines = [doubt(result), headline(result), listed, *findings(result), proof(result)]
+    lines = [doubt(result), headline(result), listed, *findings(result), proof(result), held_out_scenarios(result)]
     lines += [*other_warnings(result), *result.assumptions]
     return "\n".join(printable(in_python(line)) for line in lines if line)

@@ -125,9 +125,9 @@ GREEDY_RULES = [
 ]
 # What a result's `method` means.
 DESCRIPTIONS = {
-    "gaussian_tree": "the certified solver for Gaussian trees",
-    "boolean_tree": "the certified solver for Boolean trees",
-    "basin_tree": "the certified solver for basins",
+    "gaussian_tree": "dynamic programming on the tree",
+    "boolean_tree": "dynamic programming on the tree",
+    "basin_tree": "dynamic programming on the tree",
     "search": "swap search, bounded by a relaxation",
     "branch_and_bound": "swap search, then branch and bound",
     "branch_and_cut": "swap search, then branch and cut",

@@ -35,8 +35,8 @@ _OPPOSITES = {"unrooted": "rooted", "month_first": "day_first"}
 @dataclass(frozen=True, kw_only=True)
 class SourceOptions:
     source: str | None = None
-    """flows, swmm, pandapower, readings, outcomes, cases, points, covariance, newick, network, scenarios, epanet, nodes
-    or problem."""
+    """What the file is, where that is not recognised: flows, swmm, pandapower, readings, outcomes, cases, points,
+    covariance, newick, network, scenarios, epanet, nodes or problem."""
     sites: Any = None
     """A table that sets cost, noise_sd, status, target, weight and more by site."""
     noise: Size = None
@@ -108,11 +108,11 @@ class SourceOptions:
     range: float | None = None
     """The range of the variogram, as in gstat, or of the flows' --correlation. In km for lon and lat."""
     sill: float | None = None
-    """The partial sill."""
+    """The variogram's partial sill: the variance that fades in with distance."""
     nugget: float | None = None
     """The variance of the field from one spot to the next."""
     smoothness: float | None = None
-    """That of the matern variogram, which gstat calls kappa."""
+    """The smoothness of the matern variogram, which gstat calls kappa."""
     anisotropy: str | None = None
     """ANGLE:RATIO, as in gstat: the longest range's direction in degrees from north, and the shortest over that."""
     area: Any = None

@@ -59,7 +59,9 @@ class DiscreteInference:
             names = some(problem.nodes.names[found.node] for found in problem.findings)
             if (tree := self.part(self._targets[:0])) is None:
                 if not can_sample:
-                    raise InputError(f"this network is too tangled to take the findings at {names}. Leave them out.")
+                    raise InputError(
+                        f"this network is too densely connected to take the findings at {names}. Leave them out."
+                    )
                 self._has_trees = False
                 return
             self._log_findings = float(self.chances(tree)[0][0])
@@ -71,7 +73,7 @@ class DiscreteInference:
 
     @cached_property
     def tree(self) -> JunctionTree | None:
-        """Of the whole network; None if that is too tangled."""
+        """Of the whole network; None if that is too densely connected."""
         return junction_tree(self.problem) if self._has_trees else None
 
     def part(self, tested: Ints) -> JunctionTree | None:

@@ -60,7 +60,7 @@ def neighbours(problem: StateProblem, kept: Bools, held: int = -1) -> dict[int, 
 
 
 def junction_tree(problem: StateProblem, kept: Bools | None = None, held: int = -1) -> JunctionTree | None:
-    """Of the `kept` nodes, less one that is `held` at each of its states. None if it is too tangled."""
+    """Of the `kept` nodes, less one that is `held` at each of its states. None if it is too densely connected."""
     if kept is None and held < 0 and (problem.links.degree <= 1).all():
         return _of_forest(problem)
     kept = np.ones(len(problem.nodes), dtype=bool) if kept is None else kept

@@ -100,7 +100,7 @@ class Picking(DiscreteInference):
         """For one more repeat of each candidate: about how much it lowers the miss, and its chance of a true positive.
 
         One pass with a pick held false serves every test. Only the likeliest few targets and a test's own node are
-        tried as the pick, so a gain is never overstated. It is zero where the network is too tangled to tell.
+        tried as the pick, so a gain is never overstated. It is zero where the network is too densely connected to tell.
         """
         node, target = self.problem.measurements.node[candidates], self.problem.nodes.target
         posterior = self.posterior(self.all_negative(counts * (self.tree is not None)))[1]

@@ -1,4 +1,4 @@
-"""Estimates for networks that are too tangled for exact inference."""
+"""Estimates for networks that are too densely connected for exact inference."""
 
 from __future__ import annotations
 

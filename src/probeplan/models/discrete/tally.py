@@ -1,4 +1,4 @@
-"""Diagnoses learned by counting, for networks that are too tangled for exact inference."""
+"""Diagnoses learned by counting, for networks that are too densely connected for exact inference."""
 
 from __future__ import annotations
 
@@ -32,8 +32,8 @@ class Tally:
         if weight.sum() ** 2 <= _FEWEST_EFFECTIVE * (weight @ weight):
             names = some(self._problem.nodes.names[found.node] for found in self._problem.findings)
             raise InputError(
-                f"the findings at {names} are impossible, or too rare to sample in so tangled a network. Check them, "
-                "or leave some out."
+                f"the findings at {names} are impossible, or too rare to sample in so densely connected a network. "
+                "Check them, or leave some out."
             )
         shown = self._scenarios.outcomes(tests, states, seed) - tests.start[:-1, None]
         known = weight[:count] * (weight.sum() / (weight @ weight))

@@ -66,8 +66,8 @@ class Lookahead:
         """About how many nanoseconds one outcome takes, at most."""
         if self.each > MOST_OUTCOME_WORK:
             raise InputError(
-                "the network is too large or tangled to weigh every test against every target. Choose fewer with "
-                "--target and --candidate."
+                "the network is too large or densely connected to weigh every test against every target. Choose fewer "
+                "with --target and --candidate."
             )
         self._allowed: dict[int, np.ndarray] = {}
         if self._apart:
