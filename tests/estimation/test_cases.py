@@ -116,3 +116,14 @@ def test_a_question_that_is_not_settled_is_refused(flags, said, machines, run, w
 def test_the_soybean_diseases(data):
     result = probeplan.plan(probeplan.load(data / "decisions/soybean.csv", "cases", target="class"), 3)
     assert result.status == "optimal" and 0.72 < result.held_out_value.value == pytest.approx(result.value, abs=0.05)
+
+
+def test_tests_that_pay_only_in_the_model_are_questioned():
+    """One test is good, and the others are noise that a model of so few rows takes for evidence."""
+    rng, is_ill = np.random.default_rng(4), np.arange(120) % 2
+    frame = pandas.DataFrame(rng.integers(4, size=(120, 7))).add_prefix("noise")
+    frame = frame.assign(good=is_ill ^ (rng.random(120) < 0.35), ill=is_ill)
+    loss = {"treat": {"0": 200, "1": 0}, "wait": {"0": 0, "1": 200}}
+    result = probeplan.plan(probeplan.load(frame, "cases", target="ill", loss=loss))
+    assert result.cost > 1 and result.better_question.flags == (("--budget", "1"),)
+    assert "On the held-out rows, the tests were worth" in str(result)

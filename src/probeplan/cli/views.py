@@ -11,7 +11,7 @@ import numpy as np
 from probeplan.cli import advice
 from probeplan.cli.terminal import heading, notice, say, show_table
 from probeplan.errors import count, some
-from probeplan.models import Problem
+from probeplan.models import Problem, StateProblem
 from probeplan.planning.results import Curve, Result, Score, Update
 from probeplan.presentation import numbers, reading, tables, wording
 from probeplan.presentation.checklist import HEADER, checklist
@@ -129,9 +129,9 @@ def show_curve(curve: Curve) -> None:
 def show_update(update: Update, arguments: list[str]) -> None:
     if update.actions:
         say(f"The best action now is {next(iter(update.actions))}.", "bold")
-        show_table(
-            ["Action", "Expected value"], [[name, numbers.number(value)] for name, value in update.actions.items()]
-        )
+        decision = update.problem.decision if isinstance(update.problem, StateProblem) else None
+        header = "Expected utility" if decision and decision.is_utility else "Expected loss"
+        show_table(["Action", header], [[name, numbers.number(value)] for name, value in update.actions.items()])
     subject = update.problem.subject if update.problem else Problem.subject
     if subject != Problem.subject:
         fit = f"{count(len(update.posterior), subject)} {'fits' if len(update.posterior) == 1 else 'fit'}"

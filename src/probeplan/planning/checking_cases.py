@@ -22,6 +22,7 @@ from probeplan.objectives.outcomes import OutcomeObjective
 from probeplan.planning.adapting import strategy_for
 from probeplan.planning.planner import Planner
 from probeplan.presentation.answer import Answer, HeldOutValue
+from probeplan.presentation.numbers import money, number
 from probeplan.solvers.core.effort import FOLLOW_UP
 from probeplan.solvers.core.goal import Goal
 from probeplan.solvers.core.task import Task
@@ -29,6 +30,7 @@ from probeplan.solvers.discrete.lookahead import lookahead_of
 
 _FEWEST_ROWS, _MOST_SCORED_A_FOLD, _MOST_COMPARED = 10, 5000, 100
 _ERRORS_APART, _NOTICEABLE = 3.0, 0.05  # a difference must pass both: in standard errors, and as a share of the loss
+_FEWER_TESTS = (0.25, 0.5, 0.75)  # as shares of a plan's tests
 _NO_TIME = "No time was left to check the plan on held-out rows."
 
 
@@ -81,7 +83,13 @@ def checked_on_cases(task: Task, goal: Goal, answer: Answer, problem: Problem) -
             f"gave {answer.scale.figure(tried.value)}. Trust the held-out figure."
         )
         answer = replace(answer, warnings=(*answer.warnings, warning))
-    return _beside_a_richer_model(task, goal, answer, problem, states, losses._replace(weight=weight))
+    if task.deadline.stopped_by and tried.folds != len(np.unique(fold)):
+        cut = f"There was time for only {tried.folds} of the check's {len(np.unique(fold))} folds."
+        answer = replace(answer, warnings=(*answer.warnings, cut))
+    losses = losses._replace(weight=weight)
+    if goal.is_net and not answer.strategy:
+        return _beside_cheaper_plans(task, answer, problem, fold, losses)
+    return _beside_a_richer_model(task, goal, answer, problem, states, losses)
 
 
 def _is_beyond_chance(difference: float, error: float, task: Task, answer: Answer) -> bool:
@@ -151,6 +159,36 @@ def _followed(task: Task, goal: Goal, fixed: Ints, states: Ints, rng: np.random.
 def _realised(objective: OutcomeObjective, tests: Tests, seen: Ints, states: Ints) -> Floats:
     posterior = objective.joint(objective.tree_for(tests, len(seen)), tests, seen, given_it=True)
     return objective.realised(posterior, states[:, objective.targets].T)
+
+
+def _beside_cheaper_plans(task: Task, answer: Answer, problem: StateProblem, fold: Ints, losses: _Losses) -> Answer:
+    """A model overrates the last few tests, so the plan that pays best in it may buy too many."""
+    objective, most_saved = task.objective, 0.0
+    assert isinstance(objective, OutcomeObjective) and objective.money_a_loss
+    prices = [chosen.cost for chosen in answer.measurements]
+    if len(prices) < 2:
+        return answer
+    spent = np.cumsum(sorted(prices))  # so that each budget is a sum of real prices
+    budgets = {
+        max(task.choices.least_cost, float(spent[max(0, int(share * len(spent)) - 1)])) for share in _FEWER_TESTS
+    }
+    for budget in sorted(budget for budget in budgets if budget < answer.cost):
+        cheaper = _cross_validated(task, Goal(budget=budget, plan_only=True), problem, fold, is_adaptive=False)
+        weight = np.where(np.isnan(cheaper.after), 0.0, losses.weight)
+        if np.count_nonzero(weight) < _FEWEST_ROWS:
+            break
+        difference, error = _mean(objective.money_a_loss * (losses.after - cheaper.after), weight)
+        saved = difference + answer.cost - budget
+        if saved > max(most_saved, error):
+            most_saved, best_budget = saved, budget
+    if not most_saved:
+        return answer
+    question = BetterQuestion(
+        f"Fewer tests paid better on the held-out rows. With their cost counted, a budget of {money(best_budget)} "
+        f"gained {number(most_saved)} more than this plan. The model overrates what further tests add.",
+        (("--budget", f"{best_budget:.12g}"),),
+    )
+    return replace(answer, better_question=question, warnings=(question.reason, *answer.warnings))
 
 
 def _beside_a_richer_model(

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from probeplan.deadline import Deadline, Progress
+from probeplan.limits import ROUNDING
 from probeplan.models import Problem
 from probeplan.objectives import objective_for
 from probeplan.planning.adapting import adapted, check_can_adapt
@@ -113,9 +114,21 @@ def plan(
             answer = _fixed_plan(task, goal, thrifty, explain, check)
         if check and has_cases(problem) and answer.status != "infeasible" and deadline.stopped_by != "interrupt":
             answer = checked_on_cases(task, goal, answer, problem)
-        if overrun := deadline.overrun():
-            answer = replace(answer, warnings=(*answer.warnings, overrun))
-        return Result(**vars(answer))
+        doubts = filter(None, (_goal_missed_when_held_out(answer), deadline.overrun()))
+        return Result(**vars(replace(answer, warnings=(*answer.warnings, *doubts))))
+
+
+def _goal_missed_when_held_out(answer: Answer) -> str:
+    tried, scale = answer.held_out_value, answer.scale
+    if tried is None or answer.threshold is None:
+        return ""
+    shortfall = answer.threshold - tried.value if scale.objective.maximised else tried.value - answer.threshold
+    if shortfall <= ROUNDING * abs(answer.threshold):
+        return ""
+    return (
+        f"The goal of {scale.figure(answer.threshold)} is met in the model, but the held-out check gave "
+        f"{scale.figure(tried.value)}. The cheapest plan has no margin, so give a stricter --reach to be safe."
+    )
 
 
 def _adaptive_plan(task: Task, goal: Goal, will_check: bool) -> Answer:

@@ -13,8 +13,13 @@ def about_the_decision(result: Answer) -> list[str]:
     unit = f" {result.problem.setting.unit}".rstrip()
     lines = [f"With no tests at all, the best action is {result.action_before.action}."]
     if result.measurements:
-        net = "" if result.net_benefit is None else f", which is {number(result.net_benefit)} more than they cost"
-        lines.append(f"The tests are worth {number(worth)}{unit}{net}.")
+        cost = None if result.net_benefit is None else worth - result.net_benefit
+        if (tried := result.held_out_value) and tried.before is not None:
+            gained = (tried.value - tried.before) * (1 if scale.objective.maximised else -1)
+            lines.append(f"On the held-out rows, the tests were worth {_beside_cost(gained, cost, unit)}.")
+            lines.append(f"In the model, they are worth {_beside_cost(worth, cost, unit)}.")
+        else:
+            lines.append(f"The tests are worth {_beside_cost(worth, cost, unit)}.")
     elif result.net_benefit is not None:
         lines.append(
             "No test is worth its price." if result.status == "optimal" else "No test was found worth its price."
@@ -26,6 +31,14 @@ def about_the_decision(result: Answer) -> list[str]:
     if result.measurements and not result.policy and not result.strategy:
         lines.append("There are too many possible results to list. Give yours to probeplan update for the best action.")
     return lines
+
+
+def _beside_cost(worth: float, cost: float | None, unit: str) -> str:
+    """`cost` is None unless it is in the same money as the worth."""
+    if cost is None:
+        return f"{number(worth)}{unit}"
+    side = "more" if worth >= cost else "less"
+    return f"{number(worth)}{unit}, which is {number(abs(worth - cost))} {side} than they cost"
 
 
 def policy_table(result: Answer) -> tuple[list[str], list[list[str]]]:

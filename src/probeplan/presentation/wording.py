@@ -324,7 +324,7 @@ def proof(result: Answer) -> str:
     cheapest = result.objective == "cost"
     rivals = "no plan that reaches the goal" if cheapest else "no plan within the budget"
     if result.net_benefit is not None:
-        rivals = "with what the tests cost counted too, no plan"
+        rivals = "after paying for its tests, no plan"
     rivals = rivals.replace("plan", "strategy") if result.strategy else rivals
     rivals += (
         " and the rules"
@@ -339,7 +339,8 @@ def proof(result: Answer) -> str:
         if cheapest:
             limit = f"costs less than {money(result.bound)}"
         elif result.net_benefit is not None:
-            limit = f"gains more than {number(result.net_benefit + abs(result.bound - (result.value or 0.0)))} in all"
+            most = result.net_benefit + abs(result.bound - (result.value or 0.0))
+            limit = f"gains more than {number(most)}, where this one gains {number(result.net_benefit)}"
         else:
             side = "above" if result.scale.objective.maximised else "below"
             limit = f"gets the {quantity(result)} {side} {result.scale.proven(result.bound)}{result.scale.unit}"
@@ -353,6 +354,8 @@ def proof(result: Answer) -> str:
         stop += f" {_more_time(result)}"
     if result.forecast and result.scale.objective.is_by_site:
         claim = f"In the model, {_change(result)}. {claim}"
+    if result.bound is not None and result.detection and result.held_out_value:
+        claim += " That is about the scenarios that chose the plan, and no others."
     return f"{claim}{stop} Method: {DESCRIPTIONS[result.method]}."
 
 
@@ -370,9 +373,9 @@ def _is_trivial(result: Answer) -> bool:
 
 def _room(result: Answer) -> str:
     """An open gap, in the units that the answer is shown in."""
-    if result.net_benefit is not None or result.standard_error is not None:
-        return "what is proven is that "
-    if result.gap is None or result.value is None or result.bound is None:
+    if result.net_benefit is not None:
+        return ""
+    if result.standard_error is not None or result.gap is None or result.value is None or result.bound is None:
         return "what is proven is that "
     if result.objective == "cost":
         return f"the best possible plan is at most {percent(result.gap)} cheaper, as "

@@ -47,6 +47,7 @@ _TEXT = (
      "'newick')"),
     (r"\A>[^\n]*\n[A-Z*?.-]{4,}$", "a FASTA file of sequences", _ALIGNMENT),
     (r"\A(?:CLUSTAL|# STOCKHOLM|\d+[ \t]+\d+\n\S+[ \t]+[A-Z?-]{10})", "a sequence alignment", _ALIGNMENT),
+    (r"^@attribute\s+\S", "a Weka ARFF file", "Save it as CSV, in Weka or with scipy.io.arff.loadarff and pandas."),
     (r"<graphml\b|\Agraph\s*\[\s", "a GraphML or GML graph", "Read it with networkx, and give probeplan.load that."),
     (r"\A(?:strict\s+)?(?:(?:di)?graph|p?dag)\b[^\n,{]*\{", "a Graphviz or DAGitty graph", _NO_TABLES),
     (r"^new\s+(?:object=)?\"?(?:circuit|line|load)\.\w", "an OpenDSS circuit", _BRANCHES),

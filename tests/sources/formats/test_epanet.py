@@ -134,3 +134,16 @@ def test_a_network_cannot_name_a_file_to_the_engine(added, examples, tmp_path):
 def test_a_bad_network_is_refused_by_line(old, new, said, run, write, examples):
     done = run("inspect", write((examples / "town.inp").read_text().replace(old, new), "bad.inp"), "--sample", 1)
     assert done.status == 2 and said in done.err
+
+
+def test_a_stored_sample_still_says_how_it_was_made(examples, run, tmp_path):
+    run("convert", examples / "town.inp", "--sample", 40, "-o", tmp_path / "town.json")
+    result = probeplan.plan(probeplan.load(tmp_path / "town.json"), 3)
+    assert "random sample of 40" in str(result.warnings) and "injects a contaminant" in str(result.assumptions)
+
+
+def test_a_goal_that_the_held_out_scenarios_miss_is_warned_of(town):
+    results = [probeplan.plan(town, reach=share, objective="coverage") for share in (0.3, 0.64, 0.8, 0.9)]
+    is_missed = [result.held_out_value.value < result.threshold for result in results]
+    assert ["held-out check gave" in str(result.warnings) for result in results] == is_missed
+    assert set(is_missed) == {True, False}

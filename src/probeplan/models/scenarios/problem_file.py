@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,8 +25,26 @@ def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) ->
         held_out = _table(check, check.objects(document, _TOP, "held_out", "held-out scenario"), find)
     pipes = _pipes(check, check.get(document, _TOP, "pipes", list, []), find)
     tail = check.get(document, _TOP, "tail", float, None)
+    assumed, warned = _sentences(check, document, "assumptions"), _sentences(check, document, "warnings")
     check.check()
-    return partial(ScenarioProblem, scenarios=scenarios, held_out=held_out, pipes=pipes, tail=tail)
+
+    def build(warnings: tuple[str, ...], **parts: Any) -> Problem:
+        return ScenarioProblem(
+            scenarios=scenarios,
+            held_out=held_out,
+            pipes=pipes,
+            tail=tail,
+            assumptions=assumed,
+            warnings=(*warned, *warnings),
+            **parts,
+        )
+
+    return build
+
+
+def _sentences(check: Checker, document: dict[str, Any], key: str) -> tuple[str, ...]:
+    """A table cannot show how it was simulated, or that it is only a sample, so the file keeps what was said."""
+    return tuple(check.value(text, key, "a sentence", str) for text in check.get(document, _TOP, key, list, []))
 
 
 def _table(check: Checker, items: Items, find: Find) -> ImpactTable:
@@ -64,6 +81,8 @@ def _pipes(check: Checker, listed: list[Any], find: Find) -> Ints:
 def _write(problem: ScenarioProblem, nodes: list[dict[str, Any]]) -> dict[str, Any]:
     sites = problem.nodes.names
     fields = {
+        "assumptions": list(problem.assumptions),
+        "warnings": list(problem.warnings),
         "tail": problem.tail,
         "scenarios": _written(problem.scenarios, sites),
         "held_out": problem.held_out and _written(problem.held_out, sites),
@@ -92,7 +111,7 @@ def _written(table: ImpactTable, sites: Sequence[str]) -> list[dict[str, Any]]:
 
 
 FILE_FORM = FileForm(
-    top_keys=("scenarios", "held_out", "pipes", "tail"),
+    top_keys=("scenarios", "held_out", "pipes", "tail", "assumptions", "warnings"),
     node_defaults={"weight": 1.0},
     measurement_defaults={"false_negative": 0.0},
     read=_read,

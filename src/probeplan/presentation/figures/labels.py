@@ -34,7 +34,8 @@ def draw_labels(ax: Any, points: Floats, names: list[str], radius: float) -> Non
         ]
         halves = np.array([(width / pixels, _FONT_SIZE) for width, _, _ in sizes]) / 2 + _PADDING
         sites = ax.transData.transform(points[known]) / pixels
-        for label, found in zip(labels, _free_places(sites, halves, radius), strict=True):
+        page = ax.figure.bbox.get_points() / pixels
+        for label, found in zip(labels, _free_places(sites, halves, radius, page), strict=True):
             label.set_visible(found is not None)
             if found is not None:
                 label.set_position(found[0])
@@ -48,13 +49,17 @@ def draw_labels(ax: Any, points: Floats, names: list[str], radius: float) -> Non
         ax.add_artist(placer)
 
 
-def _free_places(sites: Floats, halves: Floats, radius: float) -> list[tuple[Floats, bool] | None]:
-    """Each label's offset from its site, and whether that is far. `halves` are half their widths and heights."""
+def _free_places(sites: Floats, halves: Floats, radius: float, page: Floats) -> list[tuple[Floats, bool] | None]:
+    """Each label's offset from its site, and whether that is far.
+
+    `halves` are half the labels' widths and heights, and `page` has the figure's lower left and upper right corners.
+    """
     centres, sizes, found = sites, np.full((len(sites), 2), 0.8 * radius), list[tuple[Floats, bool] | None]()
     for site, half in zip(sites, halves, strict=True):
         clearance = radius * np.where(_SIDES.all(axis=1), 0.81, 1.0)[:, None]
         offsets = np.vstack([_SIDES * (half + clearance + further) for further in _FURTHER])
         is_free = (np.abs((site + offsets)[:, None] - centres) >= half + sizes).any(axis=2).all(axis=1)
+        is_free &= ((site + offsets - half >= page[0]) & (site + offsets + half <= page[1])).all(axis=1)
         best = int(is_free.argmax())
         found.append((offsets[best], best >= len(_SIDES)) if is_free.any() else None)
         if is_free.any():
