@@ -283,5 +283,5 @@ def test_a_tangled_network_is_planned_from_a_sample(monkeypatch, seed, objective
     true_value = twin.value(twins.plan_of(document, counted), objective)
     assert counted.value == pytest.approx(true_value, abs=5 * counted.standard_error)
     assert counted.status == "gap_open" and "learned from sampled cases" in counted.warnings[-1]
-    with pytest.raises(InputError, match="tangled"):
+    with pytest.raises(InputError, match="densely connected"):
         probeplan.plan(problem, 3, objective=objective, adaptive=True)
