@@ -21,14 +21,16 @@ from probeplan.notes import Notes
 from probeplan.objectives.base import BetterQuestion, Detection, Evaluation, Findings, Objective, Words
 
 _MORE_TIME = "With a --time-limit the search goes on narrowing the gap until that time is up."
+_IMPACT = (
+    "A scenario's impact is the harm that it has done, or the time that has passed, when the first sensor detects it."
+)
 _OF_IMPACTS = Words(
     quantity="mean impact",
     shown=float,
     weighted=False,
     noun="impact",
     score="The mean impact is {shown}",
-    meaning="A scenario's impact is the harm that it has done, or the time that has passed, when the first sensor "
-    "detects it. The figure is the average over the scenarios, those that no sensor detects included.",
+    meaning=f"{_IMPACT} The figure is the average over the scenarios, those that no sensor detects included.",
     extras="to lower the mean impact",
     node_label="Mean impact of its scenarios",
     node_field="impact",
@@ -159,8 +161,7 @@ class TailImpact(Impact):
         _OF_IMPACTS,
         quantity="mean impact of the worst scenarios",
         score="The mean impact of the worst scenarios is {shown}",
-        meaning="A scenario's impact is the harm that it has done, or the time that has passed, when the first sensor "
-        "detects it. The figure is the average over only the worst scenarios, which engineers call the CVaR.",
+        meaning=f"{_IMPACT} The figure is the average over only the worst scenarios, which engineers call the CVaR.",
     )
 
     def __init__(self, problem: Problem) -> None:
@@ -189,8 +190,7 @@ class WorstImpact(Impact):
         _OF_IMPACTS,
         quantity="worst impact",
         score="The worst impact is {shown}",
-        meaning="A scenario's impact is the harm that it has done, or the time that has passed, when the first sensor "
-        "detects it. The figure is the largest over all the scenarios, however unlikely.",
+        meaning=f"{_IMPACT} The figure is the largest over all the scenarios, however unlikely.",
     )
 
     def summary(self, losses: Floats) -> float:

@@ -28,7 +28,9 @@ from probeplan.solvers.core.goal import Goal
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.discrete.lookahead import lookahead_of
 
-_FEWEST_ROWS, _MOST_SCORED_A_FOLD, _MOST_COMPARED = 10, 5000, 100
+_FEWEST_ROWS = 10
+_MOST_ROWS_A_FOLD = 5000
+_MOST_NODES_TO_COMPARE = 100  # with a richer model, which must be fitted again in every fold
 _ERRORS_APART, _NOTICEABLE = 3.0, 0.05  # a difference must pass both: in standard errors, and as a share of the loss
 _FEWER_TESTS = (0.25, 0.5, 0.75)  # as shares of a plan's tests
 _NO_TIME = "No time was left to check the plan on held-out rows."
@@ -53,7 +55,7 @@ def checked_on_cases(task: Task, goal: Goal, answer: Answer, problem: Problem) -
     assert isinstance(problem, StateProblem) and problem.cases is not None and isinstance(objective, OutcomeObjective)
     if problem.cases.rows < _FEWEST_ROWS:
         return answer
-    # A search that proved its plan is quick enough to repeat, and its shortcuts might miss tests that help only
+    # If the full search ended in a proof, each fold repeats it. A quick search might miss tests that help only
     # together.
     goal = replace(goal, plan_only=answer.status != "optimal" or bool(answer.strategy))
     goal = goal if goal.threshold is None else replace(goal, budget=answer.cost, threshold=None)
@@ -114,7 +116,7 @@ def _cross_validated(task: Task, goal: Goal, problem: StateProblem, fold: Ints, 
         task.deadline.report("checking on held-out rows")
         fields, states = problem.cases.refit(np.flatnonzero(fold != k), known)
         again = replace(task.on(replace(problem, **fields)), method="greedy" if task.method == "greedy" else "auto")
-        objective, rows = again.objective, np.flatnonzero(fold == k)[:_MOST_SCORED_A_FOLD]
+        objective, rows = again.objective, np.flatnonzero(fold == k)[:_MOST_ROWS_A_FOLD]
         assert isinstance(objective, OutcomeObjective)
         states, installed = states[rows], objective.inference.tests(problem.measurements.installed, objective.by_state)
         with task.deadline.part(1 / (len(folds) - done)), task.deadline.reporting(lambda _: None):
@@ -149,7 +151,8 @@ def _followed(task: Task, goal: Goal, fixed: Ints, states: Ints, rng: np.random.
     while pending:
         step, rows, depth = pending.pop()
         if step.onward and len(rows):
-            columns += [np.full(len(states), -1)] * (depth == len(columns))
+            if depth == len(columns):
+                columns.append(np.full(len(states), -1))
             one = Tests(tests.measurement[[step.test]], tests.start[step.test : step.test + 2], tests.results)
             columns[depth][rows] = results = _results(one, states[rows], rng)[:, 0]
             pending += [(onward, rows[results == result], depth + 1) for result, onward in step.onward.items()]
@@ -163,7 +166,7 @@ def _realised(objective: OutcomeObjective, tests: Tests, seen: Ints, states: Int
 
 def _beside_cheaper_plans(task: Task, answer: Answer, problem: StateProblem, fold: Ints, losses: _Losses) -> Answer:
     """A model overrates the last few tests, so the plan that pays best in it may buy too many."""
-    objective, most_saved = task.objective, 0.0
+    objective = task.objective
     assert isinstance(objective, OutcomeObjective) and objective.money_a_loss
     prices = [chosen.cost for chosen in answer.measurements]
     if len(prices) < 2:
@@ -172,6 +175,7 @@ def _beside_cheaper_plans(task: Task, answer: Answer, problem: StateProblem, fol
     budgets = {
         max(task.choices.least_cost, float(spent[max(0, int(share * len(spent)) - 1)])) for share in _FEWER_TESTS
     }
+    savings: dict[float, float] = {}
     for budget in sorted(budget for budget in budgets if budget < answer.cost):
         cheaper = _cross_validated(task, Goal(budget=budget, plan_only=True), problem, fold, is_adaptive=False)
         weight = np.where(np.isnan(cheaper.after), 0.0, losses.weight)
@@ -179,28 +183,29 @@ def _beside_cheaper_plans(task: Task, answer: Answer, problem: StateProblem, fol
             break
         difference, error = _mean(objective.money_a_loss * (losses.after - cheaper.after), weight)
         saved = difference + answer.cost - budget
-        if saved > max(most_saved, error):
-            most_saved, best_budget = saved, budget
-    if not most_saved:
+        if saved > error:
+            savings[budget] = saved
+    if not savings:
         return answer
+    best_budget, most_saved = max(savings.items(), key=lambda item: item[1])
     question = BetterQuestion(
         f"Fewer tests paid better on the held-out rows. With their cost counted, a budget of {money(best_budget)} "
         f"gained {number(most_saved)} more than this plan. The model overrates what further tests add.",
         (("--budget", f"{best_budget:.12g}"),),
     )
-    return replace(answer, better_question=question, warnings=(question.reason, *answer.warnings))
+    return _questioned(answer, question)
 
 
 def _beside_a_richer_model(
     task: Task, goal: Goal, answer: Answer, problem: StateProblem, states: Ints, losses: _Losses
 ) -> Answer:
-    """A tree of yes and no can be true to its own claim, and still blind to tests that matter only together."""
+    """The tree that `--from outcomes` fits can pass its own check, and still miss tests that matter only together."""
     is_one_diagnosis = isinstance(task.objective, Diagnosis) and problem.nodes.target.sum() == 1
     if (
         not is_one_diagnosis
         or problem.cases is None
         or problem.cases.is_of_one_target
-        or len(problem.nodes) > _MOST_COMPARED
+        or len(problem.nodes) > _MOST_NODES_TO_COMPARE
     ):
         return answer
     target, offered = int(problem.nodes.target.argmax()), problem.measurements
@@ -222,4 +227,8 @@ def _beside_a_richer_model(
         f"only together. With a model that sees those, the same goal gave {value} on the held-out rows.",
         (("--from", "cases"),),
     )
+    return _questioned(answer, question)
+
+
+def _questioned(answer: Answer, question: BetterQuestion) -> Answer:
     return replace(answer, better_question=question, warnings=(question.reason, *answer.warnings))

@@ -90,13 +90,16 @@ def _on_gauges(result: Answer, check: HeldOut) -> str:
 
 
 def _on_past_cases(result: Answer, tried: HeldOutValue) -> str:
-    scale = result.scale
-    error = f" (standard error {scale.rough(tried.standard_error)})" if tried.standard_error else ""
+    figure = _held_out_figure(tried, result.scale, quantity(result))
     return (
-        f"On {tried.size:,} held-out rows, with the tests chosen afresh in each of {tried.folds} folds, the "
-        f"{quantity(result)} was {scale.figure(tried.value)}{error}, against {scale.bare(tried.before or 0.0)} with no "
-        "tests."
+        f"On {tried.size:,} held-out rows, with the tests chosen afresh in each of {tried.folds} folds, {figure}, "
+        f"against {result.scale.bare(tried.before or 0.0)} with no tests."
     )
+
+
+def _held_out_figure(found: HeldOutValue, scale: Scale, quantity: str) -> str:
+    error = f" (standard error {scale.rough(found.standard_error)})" if found.standard_error else ""
+    return f"the {quantity} was {scale.figure(found.value)}{error}"
 
 
 def outcome(result: Answer) -> str:
@@ -244,8 +247,7 @@ def held_out_scenarios(result: Answer) -> str:
 
 
 def held_out_value_sentence(found: HeldOutValue, scale: Scale, quantity: str) -> str:
-    error = f" (standard error {scale.rough(found.standard_error)})" if found.standard_error else ""
-    figure = f"the {quantity} was {scale.figure(found.value)}{error}"
+    figure = _held_out_figure(found, scale, quantity)
     if found.folds is None:
         return f"On {found.size:,} held-out scenarios, which had no part in choosing the plan, {figure}."
     return (

@@ -103,9 +103,8 @@ def _classes(table: Table, target: int) -> Column:
     if len(states) > min(_MOST_CLASSES, len(texts) / 2):
         raise InputError(
             f"{table.called(target)!r} has {len(states):,} different values in {len(texts):,} rows, and a target needs "
-            "a few "
-            f"states, at most {_MOST_CLASSES}, with several cases of each. If it is a number, group it into classes "
-            "first."
+            f"a few states, at most {_MOST_CLASSES}, with several cases of each. If it is a number, group it into "
+            "classes first."
         )
     return _categories(texts, states)
 

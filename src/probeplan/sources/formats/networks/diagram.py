@@ -74,9 +74,8 @@ def _only_decision(source: BayesianNetwork) -> str:
     if len(source.decisions) > 1:
         raise InputError(
             f"the diagram has {len(source.decisions)} decisions, {some(source.decisions, 8)}, and only one can be "
-            "planned "
-            "for. Keep the last. If another is whether to test, remove it and keep the test's result as a chance node: "
-            "choosing the tests is what probeplan does."
+            "planned for. Keep the last. If another is whether to test, remove it and keep the test's result as a "
+            "chance node: choosing the tests is what probeplan does."
         )
     if not source.decisions:
         raise InputError(

@@ -61,8 +61,7 @@ def _read(given: Input) -> Problem:
         raise InputError("no scenario reaches any junction, so the network carries no water. Check its demands.")
     sampled = [
         f"Only a random sample of {len(chosen):,} of the {every:,} scenarios was simulated, so the plan fits that "
-        "sample. "
-        "Go by its value on the held-out scenarios. --sample simulates more, and probeplan convert keeps them."
+        "sample. Go by its value on the held-out scenarios. --sample simulates more, and probeplan convert keeps them."
     ] * (len(chosen) < every)
     summary = (
         f"{count(network.junctions, 'junction')}, {count(len(network.pipes), 'link')}, "
