@@ -16,3 +16,9 @@ def grouped(keys: Ints, size: int) -> tuple[Ints, Ints]:
 def sums_by(keys: Ints, values: Floats, size: int = 0) -> Floats:
     """For each key from 0, and for at least `size` of them, the sum of the values that have it."""
     return np.bincount(keys, values, size).astype(np.float64, copy=False)
+
+
+def order_by(keys: Ints) -> Ints:
+    """A stable order of keys that are 0 or more. NumPy sorts small integers by radix, which is several times
+    quicker."""
+    return np.argsort(keys.astype(np.min_scalar_type(keys.max(initial=0))), kind="stable")

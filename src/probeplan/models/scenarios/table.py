@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from probeplan.arrays import Bools, Floats, Ints
+from probeplan.arrays import Bools, Floats, Ints, order_by
 from probeplan.models import checks
 
 UNKNOWN_ORIGIN = -1
@@ -81,4 +81,5 @@ class ImpactTable:
 
 def pair_order(site: Ints, scenario: Ints) -> Ints:
     """The order that a table keeps its pairs in. Duplicates stay in the order that they came in."""
-    return np.argsort(site * (scenario.max(initial=0) + 1) + scenario, kind="stable")
+    by_scenario = order_by(scenario)
+    return by_scenario[order_by(site[by_scenario])]

@@ -40,11 +40,14 @@ _SAME = 1e-11  # losses that agree this nearly are one
 _ROOT_STEPS, _BRANCH_STEPS, _MOST_ROOT_ROUNDS = 100, 60, 30
 _WORTH_ANOTHER_ROUND = 0.1  # the share of the columns dropped, or of the gap closed
 _SMOOTHED_FROM = 2_000_000  # rounds times entries. Smaller tables are done before SciPy would have loaded.
-_CORE_SITES, _CORE_PATIENCE = 500, 60
+_CORE_SITES, _CORE_PATIENCE = 500, 120
+_LEAN_TO_BEST = 1.5  # added to the fraction of each sensor in the best plan
 _HARDLY_USED = 0.01
 _OVERSHOOT = 1.0001  # steps that aimed at just the bound that is needed would never quite get there
 _LEAN_TO_TAKEN = 1.05  # if no sensor is fractional, one in the plan is split on, and not one that is out of it
 _MOST_MULTIPLES, _OFF_A_MULTIPLE = 1e8, 1e-6  # of the resolution. Past the first, rounding could be over the second.
+# Branching stops early if this share of all its work has closed under that share of the gap. A time limit overrules it.
+_TRIAL_SHARE, _STALLED = 0.1, 0.005
 _SWAP_SHARE = 0.2  # of the work, once the branching has begun
 
 
@@ -67,6 +70,11 @@ class Found(NamedTuple):
     bound: float
     """No plan within the budget has a lower loss."""
     work: float = 0.0
+
+
+class _Progress(NamedTuple):
+    bound: float
+    work: float
 
 
 class _Branch(NamedTuple):
@@ -110,6 +118,7 @@ class MedianSearch:
         pending, order = list[tuple[float, int, _Branch]](), itertools.count()
         bound, children = self._visit(self._root, 0.0, is_root=True)
         self._is_smoothed = False  # a branch's levels have further to go
+        self._at_the_root = _Progress(bound, self._work)
         while True:
             for child in children:
                 heapq.heappush(pending, (bound, -next(order), child))
@@ -124,7 +133,13 @@ class MedianSearch:
         if len(pending) * (2 * branch.room.nbytes + branch.multipliers.levels.nbytes) > limits.SOLVER_BYTES / 2:
             self._deadline.gave_up("memory_limit")
             return True
-        return self._work > self._query.work or self._is_answered()
+        return self._work > self._query.work or self._is_answered() or self._is_stalled(pending[0][0])
+
+    def _is_stalled(self, bound: float) -> bool:
+        """Among thousands of similar sites, a neighbour takes the place of each one that a branch leaves out."""
+        root = self._at_the_root
+        has_had_a_trial = self._work - root.work > _TRIAL_SHARE * self._query.work
+        return has_had_a_trial and bound - root.bound < _STALLED * (self._enough() - root.bound)
 
     def _is_answered(self) -> bool:
         is_enough = self._query.first_will_do and self._swaps.loss <= self._query.cutoff
@@ -273,29 +288,30 @@ class MedianSearch:
         return relaxation
 
     def _search_core(self, measurement: Ints, fraction: Floats, bound: float) -> None:
-        """Swaps among only the sites that a fractional plan uses, from random roundings of it."""
-        sites, rng, budget = len(self._problem.nodes), np.random.default_rng(0), self._query.budget
+        """Swaps among only the sites that a fractional plan uses, from random roundings of it.
+
+        Every other rounding leans towards the best plan so far, which keeps most of that plan and redraws the rest.
+        """
+        sites, rng = len(self._problem.nodes), np.random.default_rng(0)
         in_core = self._problem.is_measured(self._swaps.best)
         in_core[self._problem.measurements.node[measurement[np.argsort(-fraction)[:_CORE_SITES]]]] = True
         scorer = MedianScorer(self._median.given(np.ones(sites), in_core), self._problem)
-        swaps, work, fruitless = (
-            Swaps(scorer, self._choices, budget, self._deadline),
-            min(CORE_WORK, self._query.work),
-            0,
-        )
+        swaps = Swaps(scorer, self._choices, self._query.budget, self._deadline)
+        work, fruitless = min(CORE_WORK, self._query.work), 0
         with self._deadline.part(0.5):
-            while (
-                bound < self._enough() and fruitless < _CORE_PATIENCE and scorer.work < work and not self._is_answered()
-            ):
-                order = np.argsort(-fraction / rng.exponential(size=len(fraction)))
+            for lean in itertools.cycle((0.0, _LEAN_TO_BEST)):
+                if bound >= self._enough() or fruitless >= _CORE_PATIENCE or scorer.work >= work or self._is_answered():
+                    break
+                chance = fraction + lean * (self._swaps.best[measurement] > 0)
+                order = np.argsort(-chance / rng.exponential(size=len(chance)))
+                start = self._taking(self._fixed, measurement[order[:_CORE_SITES]])
+                swaps.improve([start], MEDIAN_SWAP_WORK, patience=0)
                 before = self._swaps.loss
-                swaps.improve(
-                    [self._taking(self._fixed, measurement[order[:_CORE_SITES]])], MEDIAN_SWAP_WORK, patience=0
-                )
                 self._swaps.offer(swaps.best)
                 fruitless = 0 if self._swaps.loss < before else fruitless + 1
                 self._deadline.report("searching", self._swaps.loss, bound)
         self._work += scorer.work
+        self._descend_from(self._swaps.best)
 
     def _fixed_by(self, relaxation: Relaxation, branch: _Branch, open_columns: Ints) -> _Branch:
         """Reduced-cost fixing: going against the knapsack on one column raises the bound by that column's profit."""

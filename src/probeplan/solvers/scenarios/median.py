@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probeplan.arrays import Bools, Floats, Ints
+from probeplan.arrays import Bools, Floats, Ints, order_by
 from probeplan.jit import inner, kernel
 from probeplan.models.scenarios.table import ImpactTable
 
@@ -79,11 +79,6 @@ def sorted_impacts(table: ImpactTable) -> Median:
     order = order[order_by(table.scenario[order])]
     start = np.append(0, np.bincount(table.scenario, minlength=len(table)).cumsum())
     return Median(start, table.site[order], table.impact[order], table.undetected.copy(), np.arange(len(table)))
-
-
-def order_by(keys: Ints) -> Ints:
-    """A stable order. NumPy sorts small integers by radix, which is several times quicker."""
-    return np.argsort(keys.astype(np.min_scalar_type(keys.max(initial=0))), kind="stable")
 
 
 class Gains:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -43,15 +45,14 @@ class _Numbering:
     """Numbers names in the order that they first appear."""
 
     def __init__(self) -> None:
-        self.known: dict[str, int] = {}
+        self.known = defaultdict[str, int](itertools.count().__next__)
 
     def of(self, table: Table, column: int) -> Ints:
         texts = table.columns[column]
-        for text in dict.fromkeys(texts):
-            self.known.setdefault(text, len(self.known))
+        numbers = np.fromiter(map(self.known.__getitem__, texts), np.int64, len(texts))
         if "" in self.known:
             table.fault_rows((row for row, text in enumerate(texts) if not text), column, "is blank. Fill in the name")
-        return np.fromiter(map(self.known.__getitem__, texts), np.int64, len(texts))
+        return numbers
 
 
 def is_one(given: Input) -> bool:
