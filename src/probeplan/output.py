@@ -27,6 +27,7 @@ _OTHER_FORMATS = {
     )
     for ending in endings.split()
 }
+_PICTURES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
 LAYER_ENDINGS, LAYER_NAME, ESTIMATES_NAME = (".gpkg", ".geojson"), "plan", "estimates"
 WAYPOINT_ENDINGS, RASTER_ENDINGS = (".gpx", ".kml"), (".tif", ".tiff")
 MAP_ENDINGS = (*LAYER_ENDINGS, *WAYPOINT_ENDINGS, *RASTER_ENDINGS)
@@ -51,6 +52,8 @@ def check_output(path: str | os.PathLike[str], may_be_layer: bool = False, may_b
         remedy = "End the name in .csv, .json or .nc."
     else:
         remedy = "End the name in .csv, .json or .html, or for -o in .gpkg, .geojson, .gpx, .kml or .tif."
+    if ending in _PICTURES and not may_be_netcdf:
+        remedy = f"The picture is in the page that --report plan.html writes. {remedy}"
     if ending in _OTHER_FORMATS and not is_layer:
         raise InputError(f"{ending} files are not written here. {remedy}", file=name)
     if os.path.isdir(name) or not os.path.isdir(os.path.dirname(name) or "."):

@@ -105,7 +105,7 @@ def load(
     sites : Any
         A table that sets cost, noise_sd, status, target, weight and more by site.
     noise : str | float | None
-        A measurement's standard deviation: absolute (0.5), or relative to its site's prior one (10%,
+        A measurement's standard deviation: absolute (0.5), or a share of how much its site varies (10%,
         the default).
     false_negative : float | None
         How often a test misses a true node, or a sensor misses a scenario (default 0).
@@ -154,8 +154,8 @@ def load(
     share : str | int | None
         The column with the part of the flow that a row takes at a split.
     amount : str | int | None
-        The column of local amounts, such as area or load; length; or none, to make each 1. In SWMM,
-        area or dwf.
+        The column of local amounts, such as area or load; length; or none, to make each 1. SWMM also
+        has area and dwf.
     missing_amount : float | None
         The amount where its cell is a gap.
     cumulative : bool
@@ -169,7 +169,7 @@ def load(
     correlation : float | None
         The correlation of any two local amounts, from 0 (the default) to 1.
     relative : bool
-        Judge each error as a share of its expected flow.
+        Judge each error as a share of its site's expected flow, or of a station's mean reading.
     records : Any
         A history of the flows at some gauges. The model is learnt from it, and answers are in its
         units.
@@ -205,7 +205,8 @@ def load(
     length_field : str | None
         Which of several numbers after colons is the branch length: first or last.
     rooted : bool | None
-        Whether the tree's top is a true root, with a known value. Told from the file by default.
+        Whether the trait is known to be 0 at the top of the tree, or must be estimated. Told from the
+        file by default.
     model : str | None
         One of covariance, factors (the default where sites far outnumber rows), or tree for a Chow-Liu
         tree.

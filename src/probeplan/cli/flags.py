@@ -13,10 +13,11 @@ _GROUPS = {
     "Targets and rules": "target candidate spacing quota",
     "Rivers, sewers and feeders": "records meter_error correlation relative spread variance_per_unit amount "
     "missing_amount cumulative id link from_node to_node root snap share",
-    "Station histories and --records (also --id)": "value every time layout ignore transpose header day_first model",
+    "Station histories and --records (also --id, --relative)": "value every time layout ignore transpose header "
+    "day_first model",
     "Maps and fields (also --value)": "area grid trend log variogram range sill nugget smoothness anisotropy",
     "Phylogenies": "tree rooted missing_length clip_negative length_field",
-    "Bayesian networks and past cases": "loss given false_negative false_positive",
+    "Bayesian networks and past cases (also --ignore)": "loss given false_negative false_positive",
     "Scenarios and EPANET (also --false-negative)": "scenarios undetected tail sample scheduler",
     "Tables and GIS files": "where missing layer x y crs sheet delimiter decimal encoding",
 }

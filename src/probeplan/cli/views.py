@@ -53,6 +53,8 @@ def show_better_question(result: Result, arguments: list[str], as_json: bool) ->
 
 def show_result(result: Result) -> None:
     say(wording.headline(result), "bold")
+    if goal := wording.goal_note(result):
+        say(goal)
     if (steps := checklist(result, _STEPS))[0]:
         show_table(HEADER, steps[0], most=len(steps[0]))
         say(steps[1], "dim")
@@ -99,7 +101,7 @@ def show_score(score: Score, problem: Problem) -> None:
         scale = numbers.scale_of(score.objective, problem)
         say(wording.held_out_value_sentence(score.held_out_value, scale, scale.objective.words.quantity))
     if ahead := score.forecast:
-        say(wording.expected_errors(ahead, problem, numbers.scale_of(score.objective, problem).unit), "bold")
+        say(wording.expected_errors(ahead, problem), "bold")
         say(wording.FORECAST_OF_A_GIVEN_PLAN, "dim")
 
 
@@ -132,6 +134,7 @@ def show_update(update: Update, arguments: list[str]) -> None:
         decision = update.problem.decision if isinstance(update.problem, StateProblem) else None
         header = "Expected utility" if decision and decision.is_utility else "Expected loss"
         show_table(["Action", header], [[name, numbers.number(value)] for name, value in update.actions.items()])
+    posterior = update.posterior
     subject = update.problem.subject if update.problem else Problem.subject
     if subject != Problem.subject:
         fit = f"{count(len(update.posterior), subject)} {'fits' if len(update.posterior) == 1 else 'fit'}"
@@ -140,9 +143,13 @@ def show_update(update: Update, arguments: list[str]) -> None:
         say(f"Pick {update.pick}: it is true with probability {update.posterior[update.pick]['p_true']:.4g}.", "bold")
     elif tables.has_states(update.posterior):
         say("The most probable state of each node, targets first:", "bold")
+    elif update.problem and update.problem.setting.root:
+        say("The estimate at each tip, least certain first. -o gives the ancestors too.", "bold")
+        tips = update.problem.nodes.only(np.flatnonzero(update.problem.nodes.target)).names
+        posterior = {name: posterior[name] for name in tips}
     else:
         say("The estimate at each node, least certain first:", "bold")
-    show_table(*tables.posterior_table(update.posterior, subject.capitalize()), _POSTERIOR_ROWS)
+    show_table(*tables.posterior_table(posterior, subject.capitalize()), _POSTERIOR_ROWS)
     if update.next:
         say("Next:")
         show_better_question(update.next, arguments, as_json=False)

@@ -172,5 +172,5 @@ def _described(shares: Shares, spatial: bool, drifts: bool) -> str:
     model, far = ("a spatial model", "distant") if spatial else ("a few factors", "unlike")
     pulls = [f"{shares.model:.0%} towards {model}"] * (shares.model > 0.005)
     pulls += [f"{shares.local:.0%} towards weaker links between {far} sites"] * (shares.local > 0.005)
-    chosen = f"shrunk {' and '.join(pulls)}" if pulls else "not shrunk"
+    chosen = f"and, to damp chance correlations, shrunk {' and '.join(pulls)}" if pulls else "not shrunk"
     return f"{chosen}, as did best on held-out rows" + ", and widened for a level that may drift" * drifts

@@ -170,9 +170,9 @@ class Problem:
         return self.samples_short(self.measurements.installed) > 0
 
     def samples_short(self, counts: Ints) -> int:
-        """At least how many more samples than a plan's `counts` it takes to estimate a field's mean and trend."""
+        """At least how many more samples than a plan's `counts` it takes to estimate an unknown mean and trend."""
         if self.survey is None:
-            return 0
+            return int(self.setting.root == "unknown" and not counts.any())
         drift = drift_of(self.survey.trend, len(self.nodes))
         return missing_samples(drift[self.is_measured(counts)], drift[self.nodes.target])
 

@@ -4,12 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints, sums_by
 from probeplan.models.lattice import Lattice
+
+
+class Bypass(NamedTuple):
+    """A minor path out of a split, such as an overflow, that the model takes to carry nothing."""
+
+    name: str
+    tail: int
+    """The node whose flow it would take from."""
+    head: int
 
 
 class Flows(NamedTuple):
@@ -19,6 +28,7 @@ class Flows(NamedTuple):
     is_supplied: bool = False
     ashore: Bools | None = None
     """Nodes that are no channel, such as stretches of coast."""
+    bypasses: Sequence[Bypass] = ()
 
     def ends(self, measured: Bools) -> Ints:
         """Where each node's basin ends: at the first measured node from it on, or else at its outlet."""
@@ -61,6 +71,9 @@ class Setting:
     """Where those lie in a raster, if they are regular."""
     outline: Floats | None = None
     """That of the study area: a row (x, y) a vertex, and a row of NaN after each line."""
+
+    root: Literal["assumed", "known", "unknown"] | None = None
+    """Of a phylogeny alone, the trait's value at the root. It is 0 unless unknown, and known if the user said so."""
 
     def label(self, node: int) -> str:
         return self.labels[node] if node < len(self.labels) else ""

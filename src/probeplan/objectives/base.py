@@ -148,6 +148,8 @@ class Words:
     """A sentence on the value itself, from `{before}` and `{after}`, where another figure is shown."""
     meaning: str
     """For a reader with no statistics."""
+    several_targets: str = ""
+    """What the figure means where there are several targets, if that is easily mistaken."""
     extras: str = "to lower the average"
     """What the money is spent on that cannot improve the objective."""
     node_label: str
@@ -217,6 +219,11 @@ class Objective(ABC):
     def money_a_loss(self) -> float | None:
         """Where the value is in the same money as the costs, what one unit of the loss is worth."""
         return None
+
+    @classmethod
+    def worse_by(cls, value: float, other: float) -> float:
+        """How much worse one value is than another, which is negative if it is better."""
+        return other - value if cls.maximised else value - other
 
     def error_of(self, evaluation: Evaluation) -> float | None:
         """The standard error of a sampled value. An evaluation has that of the loss."""

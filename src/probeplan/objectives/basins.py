@@ -6,6 +6,7 @@ meter is a basin too. Even basins narrow a leak, a pollutant or a fault down to 
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import ClassVar, get_args
@@ -13,7 +14,7 @@ from typing import ClassVar, get_args
 import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints, sums_by
-from probeplan.errors import InputError, count, figure
+from probeplan.errors import InputError, count, figure, some
 from probeplan.limits import ROUNDING
 from probeplan.models import AnyGaussian, CorrelatedFlows, GaussianProblem, Problem
 from probeplan.models.conditioning import Conditioned, Taken
@@ -25,7 +26,7 @@ from probeplan.objectives.base import Basin, BetterQuestion, Evaluation, Finding
 
 # An inflow of fewer standard errors than this cannot be told from none at all.
 _TOLD_FROM_NONE = 2.0
-_BASINS_NAMED = 4
+_BASINS_NAMED, _CROSSINGS_NAMED, _PATHS_NAMED = 4, 12, 8
 
 
 class Basins(Objective):
@@ -145,6 +146,29 @@ class Basins(Objective):
         return meters, inflow, error
 
     def cautions(self, counts: Ints, evaluation: Evaluation) -> list[str]:
+        return [*self._about_lost_inflows(counts), *self._about_bypasses(counts)]
+
+    def _about_bypasses(self, counts: Ints) -> list[str]:
+        end, names = self.flows.ends(self.problem.is_measured(counts)), self.problem.nodes.names
+        crossing = defaultdict[tuple[int, int], list[str]](list)
+        for name, tail, head in self.flows.bypasses:
+            if end[tail] != end[head]:
+                crossing[end[tail], end[head]].append(name)
+        if not crossing:
+            return []
+        most_first = sorted(crossing.items(), key=lambda item: -len(item[1]))
+        listed = [
+            f"from {names[above]!r} to {names[below]!r} by {some(paths, _PATHS_NAMED)}"
+            for (above, below), paths in most_first[:_CROSSINGS_NAMED]
+        ]
+        if len(crossing) > _CROSSINGS_NAMED:
+            listed.append(f"and between {count(len(crossing) - _CROSSINGS_NAMED, 'more pair')}")
+        return [
+            f"Some minor paths lead from one basin into another: {'; '.join(listed)}. Whatever they carry is counted "
+            "in the wrong basin, so check on site that they run dry, or meter them too."
+        ]
+
+    def _about_lost_inflows(self, counts: Ints) -> list[str]:
         meters, inflow, error = self._inflows(counts)
         lost: Bools = (inflow > 0) & (inflow < _TOLD_FROM_NONE * error)
         if not lost.any():

@@ -228,6 +228,8 @@ class Accuracy(Diagnosis):
         score="The chance of the right diagnosis is {value}",
         meaning="After the tests, you name each target's most probable state. The chance is how often that is its true "
         "state, as an average over the targets.",
+        several_targets="That chance is an average over the targets, each guessed by itself. All the guesses are right "
+        "together less often.",
         node_label="Chance of a wrong diagnosis",
         node_field="error",
         darker="more often diagnosed wrongly",

@@ -25,9 +25,9 @@ def variance_words(summary: str, adjective: str, scope: str) -> Words:
         with_a_limit="With a --time-limit the search goes on improving the plan and the bound, ever more slowly.",
         score=f"The {summary} variance is {{value}} (a standard deviation of {{shown}})",
         change=f"As a variance, the {summary} goes from {{before}} to {{after}}.",
-        meaning="A standard deviation is the usual size of the error in an estimate, in your data's units: the truth "
-        f"lies within it about two times in three. The figure here {scope}, whether measured or inferred from the "
-        "others.",
+        meaning="A standard deviation is the usual size of the error in an estimate, in the units of the model: the "
+        f"truth lies within it about two times in three. The figure here {scope}, whether measured or inferred from "
+        "the others.",
         node_label="Standard deviation",
         node_field="sd",
         darker="less certain",
@@ -72,11 +72,33 @@ class VarianceObjective(GaussianObjective):
         found = found[np.lexsort((-weighted[found], -nodes.weight[found], -rounded))[:_TARGETS_LISTED]]
         return tuple(Target(nodes.names[i], float(variance[i]), float(nodes.weight[i])) for i in found.tolist())
 
+    def cautions(self, counts: Ints, evaluation: Evaluation) -> list[str]:
+        doubt = "" if self.judged_by == "worst" else self._about_assumed_noise(counts, evaluation)
+        return [*super().cautions(counts, evaluation), *filter(None, [doubt])]
+
+    def _about_assumed_noise(self, counts: Ints, evaluation: Evaluation) -> str:
+        """If a history's worst error is at a station that is kept, and so is only the default noise."""
+        history, nodes = self.problem.history, self.problem.nodes
+        if history is None or not history.is_noise_assumed:
+            return ""
+        is_measured, worst = self.problem.is_measured(counts), self.limiting(evaluation)[0].node
+        if not is_measured[nodes.index[worst]] or is_measured[nodes.target].all():
+            return ""
+        return (
+            f"The worst error is at {worst!r}, which is measured, so it comes from that station's gaps and its assumed "
+            "noise. Give --noise if you know the instrument's error."
+        )
+
     def better_question(self, counts: Ints, before: Evaluation, after: Evaluation) -> BetterQuestion | None:
         nodes, offered, is_worst = self.problem.nodes, self.problem.measurements, self.judged_by == "worst"
         assert before.by_node is not None and after.by_node is not None
         if question := about_the_off_season(self.problem, counts):
             return question
+        if is_worst and (doubt := self._about_assumed_noise(counts, after)):
+            return BetterQuestion(
+                f"{doubt} This plan then does little for the other sites, and --objective mean serves them all.",
+                (("--objective", "mean"),),
+            )
         most = min(_SITES_TRIED, int(_DOUBTING_NANOSECONDS / self.work(offered.installed, 0)))
         if most >= _FEWEST_REPEATS:
             known = before.by_node - nodes.subgrid_variance

@@ -60,10 +60,10 @@ def adapted(task: Task, goal: Goal, fixed: Answer) -> Answer:
 
     affordable = task.choices.most * (price <= (goal.budget or 0.0) * (1 + 1e-9))
     floor = loss + as_loss(expected_cost) if is_best else LossBounds(objective).of_everything(affordable)
-    value, sign = objective.value_of(loss), -1 if objective.maximised else 1
+    value = objective.value_of(loss)
     # Where the tests must pay, this is the strategy's value had it cost as much as the fixed plan.
     comparable = objective.value_of(loss + as_loss(expected_cost - fixed.cost))
-    if not is_best and sign * (comparable - fixed.achieved) > 1e-9 * (objective.money_a_loss or 1.0):
+    if not is_best and objective.worse_by(comparable, fixed.achieved) > 1e-9 * (objective.money_a_loss or 1.0):
         return _all_at_once(fixed, objective.value_of(floor - as_loss(fixed.cost)), goal.gap)
 
     steps: dict[int, Step] = {}
@@ -72,7 +72,7 @@ def adapted(task: Task, goal: Goal, fixed: Answer) -> Answer:
     sites, starts = fixed.problem.nodes.names, [root.test] * (root.test >= 0)
     limit = value if is_best else objective.value_of(floor - as_loss(expected_cost))
     bound, gap, status = proven(value, limit, objective.maximised, False, goal.gap)
-    worth = None if fixed.value_of_information is None else max(0.0, sign * (fixed.before - value))
+    worth = None if fixed.value_of_information is None else max(0.0, objective.worse_by(fixed.before, value))
     return replace(
         fixed,
         value=value,

@@ -143,10 +143,10 @@ class Planner:
 
     def _beyond_the_rules(self, goal: Goal, best: Solution) -> Answer:
         objective, threshold, bound = self._objective, goal.threshold or 0.0, best.bound
-        value, sign = objective.evaluate(best.counts).value, -1 if objective.maximised else 1
+        value = objective.evaluate(best.counts).value
         is_best = proven(value, bound, objective.maximised, False, 0.0)[1] == 0
         if (is_best and objective.rules_out(best.counts, threshold)) or (
-            bound is not None and sign * (bound - threshold) > 1e-9 * threshold
+            bound is not None and objective.worse_by(bound, threshold) > 1e-9 * threshold
         ):
             conflict = (
                 f"no plan that obeys the rules reaches a {objective.name.replace('_', ' ')} of {threshold:g}. "

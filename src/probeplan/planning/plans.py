@@ -122,8 +122,7 @@ def _goal_missed_when_held_out(answer: Answer) -> str:
     tried, scale = answer.held_out_value, answer.scale
     if tried is None or answer.threshold is None:
         return ""
-    shortfall = answer.threshold - tried.value if scale.objective.maximised else tried.value - answer.threshold
-    if shortfall <= ROUNDING * abs(answer.threshold):
+    if scale.objective.worse_by(tried.value, answer.threshold) <= ROUNDING * abs(answer.threshold):
         return ""
     return (
         f"The goal of {scale.figure(answer.threshold)} is met in the model, but the held-out check gave "

@@ -199,8 +199,11 @@ def rebuild(problem: Problem, results: Any, **options: Any) -> Rebuilt:
     found = estimates(problem, calibration, new.sites, np.log(new.values) if is_log else new.values)
     mean, sd = _in_own_units(found, new, notes) if is_log else (found.mean, found.sd)
     if calibration and calibration.has_floor and not (new.values < 0).any() and (mean < 0).any():
+        notes.assumptions.append(
+            f"No reading is ever below 0, so the {(mean < 0).sum():,} estimates that were have been raised to 0. Take "
+            "those to mean only that the value is low."
+        )
         mean = mean.clip(0)
-        notes.assumptions.append("No reading is ever below 0, so the estimates that were have been raised to 0.")
     notes.assumptions.append(
         "Each time is estimated from its own readings alone. The standard deviations are "
         + ("scaled to fit the history's held-out rows." if calibration else "the model's own, and are not checked.")
@@ -267,7 +270,7 @@ def _doubts_about_the_sites(problem: Problem, found: Estimates, new: NewReadings
     remedy = "take its readings out" if problem.history else "leave it out with --ignore"
     return [
         f"{problem.nodes.names[new.sites[suspect.site]]!r} no longer fits the other sites. "
-        f"{fault_of(suspect, new.times.__getitem__)}, which spoils the estimates near it. Check its instrument, and if "
-        f"that is at fault, {remedy}."
+        f"{fault_of(suspect, new.times.__getitem__)}, which spoils the estimates near it. A local event can do "
+        f"that too. Check its instrument, and if that is at fault, {remedy}."
         for suspect in found.suspects
     ]

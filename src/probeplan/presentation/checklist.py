@@ -8,8 +8,10 @@ from collections.abc import Sequence
 
 from probeplan.objectives import Verdict
 from probeplan.presentation.answer import Answer, Step
+from probeplan.presentation.numbers import share
 
 HEADER = ["Step", "Test", "Result", "Then"]
+_SURE, _UNSURE_NAMED = 0.9, 3
 
 
 def likeliest_steps(root: Step, most: int) -> set[int]:
@@ -25,14 +27,20 @@ def likeliest_steps(root: Step, most: int) -> set[int]:
 
 
 def conclusion(end: Step, before: Sequence[Verdict] | None) -> str:
-    """The action to take, or else the diagnosis. Of several targets, those whose best guess the tests have changed."""
+    """The action to take, or else the diagnosis. Of several targets, those that have changed or are still in doubt."""
     if end.action:
         return end.action.action
     found = end.conclude or ()
     usual = {(verdict.node, verdict.state) for verdict in before or ()}
-    news = [verdict for verdict in found if (verdict.node, verdict.state) not in usual] if len(found) > 2 else found
+    news = list(found)
+    if len(found) > 2:
+        changed = [verdict for verdict in found if (verdict.node, verdict.state) not in usual]
+        unsure = [verdict for verdict in found if verdict.probability < _SURE and verdict not in changed]
+        news = changed + sorted(unsure, key=lambda verdict: verdict.probability)[:_UNSURE_NAMED]
     said = ", ".join(f"{v.node} = {v.state} ({100 * v.probability:.0f}%)" for v in news)
-    return said + ("; the rest as first guessed" if news else "all as first guessed") * (len(news) < len(found))
+    if len(news) == len(found):
+        return said
+    return f"{said}; the rest as first guessed" if news else f"all as first guessed, each at least {_SURE:.0%} sure"
 
 
 def checklist(result: Answer, most: int) -> tuple[list[list[str]], str]:
@@ -51,5 +59,5 @@ def checklist(result: Answer, most: int) -> tuple[list[list[str]], str]:
             then = then if onward.results else f"Stop: {conclusion(onward, result.likeliest)}"
             cut += onward.probability * bool(onward.results and id(onward) not in number)
             rows.append([*(("", "") if at else (str(k), step.measure or "")), name, then])
-    note = f"* These go on, in {cut:.0%} of cases. -o steps.csv lists every step." * bool(cut)
+    note = f"* More steps follow these, in {share(cut)} of cases. -o steps.csv lists every step." if cut else ""
     return rows, note

@@ -15,7 +15,7 @@ def about_the_decision(result: Answer) -> list[str]:
     if result.measurements:
         cost = None if result.net_benefit is None else worth - result.net_benefit
         if (tried := result.held_out_value) and tried.before is not None:
-            gained = (tried.value - tried.before) * (1 if scale.objective.maximised else -1)
+            gained = scale.objective.worse_by(tried.before, tried.value)
             lines.append(f"On the held-out rows, the tests were worth {_beside_cost(gained, cost, unit)}.")
             lines.append(f"In the model, they are worth {_beside_cost(worth, cost, unit)}.")
         else:

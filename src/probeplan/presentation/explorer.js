@@ -98,7 +98,9 @@
 
   function choose() {
     plan = data.plans[slider.value];
-    const listed = plan.sites.slice(0, 60).map((i) => names[i]).join(", ") + (plan.sites.length > 60 ? " and more" : "");
+    const shown = plan.sites.slice(0, 60).map((i) => names[i]);
+    const separator = shown.some((name) => name.includes(",")) ? "; " : ", "; // a position has a comma of its own
+    const listed = shown.join(separator) + (plan.sites.length > 60 ? " and more" : "");
     $("spent").textContent = plan.budget + (+slider.value === data.own ? " (this plan)" : "");
     $("outcome").textContent = plan.outcome;
     $("sites").textContent = `${listed ? `Measure at ${listed}.` : ""} ${data.part}`;

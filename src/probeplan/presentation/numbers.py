@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from probeplan.models import Problem
 from probeplan.objectives import Objective, objective_named
+from probeplan.objectives.variance import VarianceObjective
 
 
 def number(value: float) -> str:
@@ -20,6 +21,11 @@ def rough(value: float) -> str:
 
 def money(value: float) -> str:
     return f"{value:,.2f}".removesuffix(".00") if 1e3 <= value < 1e15 else f"{value:.6g}"
+
+
+def share(chance: float) -> str:
+    """In whole per cent, without rounding a small one to nothing."""
+    return "under 1%" if 0 < chance < 0.005 else f"{chance:.0%}"
 
 
 def percent(share: float) -> str:
@@ -77,4 +83,15 @@ def scale_of(measure: str, problem: Problem) -> Scale:
     if setting.relative and words.weighted:
         return Scale(objective, True, 100.0)
     unit = setting.unit if words.unit is None else words.unit
-    return Scale(objective, unit=f" {unit}" * bool(unit))
+    if issubclass(objective, VarianceObjective) and has_weights(problem):
+        unit = ""  # a weighted error is no longer in the readings' unit
+    return Scale(objective, unit=f" {unit}" if unit else "")
+
+
+def has_weights(problem: Problem) -> bool:
+    return bool((problem.nodes.weight[problem.nodes.target] != 1).any())
+
+
+def error_scale(problem: Problem) -> Scale:
+    """That of the errors at single sites, whatever the objective. Like its objective, it takes variances."""
+    return scale_of("mean_variance", problem)

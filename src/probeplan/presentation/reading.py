@@ -10,13 +10,14 @@ import numpy as np
 
 from probeplan.arrays import Ints
 from probeplan.errors import count, some
-from probeplan.models import Problem, ScenarioProblem, Status
+from probeplan.models import Problem, ScenarioProblem, StateProblem, Status
 from probeplan.models.account import Readings
 from probeplan.presentation.numbers import money, number
 from probeplan.presentation.tables import Table
 from probeplan.sources.tables import instants
 
 _ROWS, _SITES_ACROSS, _NAMES_A_ROLE = 5, 6, 8
+_WHOLE_NETWORK = 40  # a Bayesian network of up to so many nodes is listed in full
 
 
 def summary(problem: Problem) -> str:
@@ -82,6 +83,10 @@ def samples(problem: Problem) -> list[tuple[str, Table]]:
     if readings := problem.account.readings:
         return [("The first and last rows", _rows_of(readings)), ("The first sites", _sites_of(problem, readings))]
     shown, caption = np.arange(min(_ROWS, len(problem.nodes))), "The first nodes"
+    if problem.setting.root:
+        shown, caption = np.flatnonzero(problem.nodes.target)[:_ROWS], "The first tips"
+    elif isinstance(problem, StateProblem) and len(problem.nodes) <= _WHOLE_NETWORK:
+        shown, caption = np.arange(len(problem.nodes)), "The nodes"
     if problem.setting.flows and (top := int(np.abs(problem.nodes.mean).argmax())) >= _ROWS:
         shown, caption = np.append(shown, top), "The first nodes, and the one with the largest total"
     scenarios = [("The first scenarios", _scenarios_of(problem))] if isinstance(problem, ScenarioProblem) else []

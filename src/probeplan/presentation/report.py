@@ -38,9 +38,7 @@ def network_figure(result: Answer, layout: Placement | None = None) -> str:
         size = (11, 0.4 + 0.27 * len(rows_of(result)))
         return paragraph(caption, "note") + figure(size, 1, partial(draw_strategy, result), "The tree of tests")
     layout, darker = layout or lay_out(result.problem), result.scale.objective.words.darker
-    where = ("on its own coordinates" if layout.is_map else "in a diagram, not a map") + f"; {layout.note}" * bool(
-        layout.note
-    )
+    where = ("as on a map" if layout.is_map else "in a diagram, not a map") + f"; {layout.note}" * bool(layout.note)
     if result.detection:
         caption = caption_of_detection(result, layout)
     elif not result.problem.setting.flows:
@@ -75,7 +73,7 @@ def report_page(
     With a `layout`, there is also a map to explore.
     """
     parts = [paragraph(reading.opening_line(result.problem), "note"), paragraph(wording.doubt(result), "warning")]
-    parts.append(paragraph(wording.headline(result), "answer"))
+    parts += [paragraph(wording.headline(result), "answer"), paragraph(wording.goal_note(result))]
     meaning = result.scale.objective.words.meaning
     parts += [
         paragraph(wording.forecast_note(result), "note"),
@@ -83,7 +81,6 @@ def report_page(
         paragraph(wording.proof(result), "proof"),
         paragraph(wording.held_out_scenarios(result)),
     ]
-    parts += [paragraph(f"Warning: {warning}", "warning") for warning in wording.other_warnings(result)]
     if result.status == "infeasible":
         parts += map(paragraph, wording.findings(result))
     else:
@@ -98,6 +95,8 @@ def report_page(
                 "<h2>What to do after the tests</h2>",
                 f'<div class="rows">{html.table(*policy, _TABLE_ROWS)}</div>',
             ]
+    if warnings := wording.other_warnings(result):
+        parts += ["<h2>What to doubt</h2>", *(paragraph(f"Warning: {warning}", "warning") for warning in warnings)]
     if layout is not None and result.status != "infeasible" and (layout.is_map or not result.detection):
         how = (
             "Move the slider to see the plan at another budget. Scroll to zoom, drag to pan, and point at a site "

@@ -10,7 +10,7 @@ import numpy as np
 from probeplan.arrays import Floats
 from probeplan.estimation.held_out import HeldOut
 from probeplan.presentation.answer import Answer
-from probeplan.presentation.numbers import money, number, rough
+from probeplan.presentation.numbers import error_scale, money, number, rough
 from probeplan.presentation.wording import quantity
 
 Table = tuple[list[str], list[list[str]]]
@@ -35,7 +35,7 @@ def plan_table(result: Answer) -> Table:
         columns["At"] = [chosen.node for chosen in rows]
     if (setting := result.problem.setting).labels:
         labels = [setting.label(result.problem.nodes.index[chosen.node]) for chosen in rows]
-        columns |= {"Name": labels} if any(labels) else {}
+        columns |= {"Name": labels} if any(labels) and labels != columns["Measure"] else {}
     if any(chosen.repeats > 1 for chosen in rows):
         columns["Repeats"] = [str(chosen.repeats) for chosen in rows]
     columns["Cost"] = [money(chosen.cost) for chosen in rows]
@@ -123,8 +123,9 @@ def held_out_table(result: Answer) -> Table:
     if check.random is None:
         return _gauges_table(result, check)
     rows = {"The model's claim": check.claimed, "What happened": check.observed, "Random sites": check.random}
+    scale = error_scale(result.problem)
     return ["Error", "Worst site", "Typical site", "Typical unmeasured site"], [
-        [name, number(e.worst), number(e.mean), "" if e.unmeasured is None else number(e.unmeasured)]
+        [name, *("" if error is None else scale.bare(error**2) for error in (e.worst, e.mean, e.unmeasured))]
         for name, e in rows.items()
     ]
 

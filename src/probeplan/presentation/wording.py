@@ -13,11 +13,12 @@ from probeplan.objectives import Target, Verdict
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer, HeldOutValue
 from probeplan.presentation.decisions import about_the_decision
-from probeplan.presentation.numbers import Scale, money, number, percent, rough
+from probeplan.presentation.numbers import Scale, error_scale, has_weights, money, number, percent, rough
 from probeplan.solvers.catalogue import DESCRIPTIONS
 from probeplan.spelling import in_python
 
 _ALIKE = 1e-3
+_A_TIE = 1.005  # of variances, whose errors then agree to the third figure
 _NEXT_TO_NOTHING, _UNBOUNDED = 0.01, 1e3
 STOPS = {
     "time_limit": "The time limit ended the search",
@@ -39,7 +40,7 @@ FORECAST_OF_A_GIVEN_PLAN = (
 def _weighted(problem: Problem) -> str:
     if problem.setting.relative:
         return "relative "
-    return "weighted " * bool((problem.nodes.weight[problem.nodes.target] != 1).any())
+    return "weighted " if has_weights(problem) else ""
 
 
 def score_sentence(scale: Scale, value: float, standard_error: float | None, cost: float) -> str:
@@ -61,23 +62,26 @@ def other_warnings(result: Answer) -> list[str]:
 def headline(result: Answer) -> str:
     if result.status == "infeasible":
         return _impossible(result)
+    if result.detection and result.counts.any() and not result.scale.in_percent:
+        return f"{outcome(result)} The sensors detect {_share(result.detection.detected)} of the scenarios."
     if result.problem.records and result.held_out:
         return f"{_on_gauges(result, result.held_out)} {outcome(result)}"
     if (tried := result.held_out_value) and tried.before is not None:
         return f"{_on_past_cases(result, tried)} {_action(result)}. In the model, {_change(result)}."
     if not (ahead := result.forecast) or not result.scale.objective.is_by_site:
         return outcome(result)
-    return f"{_action(result)}. {expected_errors(ahead, result.problem, result.scale.unit)}"
+    return f"{_action(result)}. {expected_errors(ahead, result.problem)}"
 
 
-def expected_errors(ahead: Forecast, problem: Problem, unit: str) -> str:
+def expected_errors(ahead: Forecast, problem: Problem) -> str:
+    scale = error_scale(problem)
     if ahead.unmeasured is None or ahead.unmeasured_range is None:
-        typical = f"{_within(ahead.mean, ahead.mean_range, unit)} at a typical site"
+        typical = f"{_within(ahead.mean, ahead.mean_range, scale)} at a typical site"
     else:
-        typical = f"{_within(ahead.unmeasured, ahead.unmeasured_range, unit)} at a typical site that is not measured"
+        typical = f"{_within(ahead.unmeasured, ahead.unmeasured_range, scale)} at a typical site that is not measured"
     return (
         f"On new readings, expect {_weighted(problem)}errors of about {typical}, and "
-        f"{_within(ahead.worst, ahead.worst_range, unit)} at the worst."
+        f"{_within(ahead.worst, ahead.worst_range, scale)} at the worst."
     )
 
 
@@ -116,14 +120,15 @@ def _action(result: Answer) -> str:
     )
 
 
-def _within(error: float, likely: tuple[float, float], unit: str) -> str:
-    return f"{rough(error)}{unit} (likely {rough(likely[0])} to {rough(likely[1])})"
+def _within(error: float, likely: tuple[float, float], scale: Scale) -> str:
+    middle, low, high = (scale.rough(value**2) for value in (error, *likely))
+    return f"{middle}{scale.unit} (likely {low} to {high})"
 
 
 def _change(result: Answer) -> str:
     before, after = result.scale.bare(result.before), result.scale.figure(result.achieved)
     if result.problem.starts_unknown:
-        return f"the {quantity(result)} is then {after}" if result.measurements else "the field stays unknown"
+        return f"the {quantity(result)} is then {after}" if result.measurements else "everything stays unknown"
     if not result.measurements:
         return f"the {quantity(result)} stays at {after}"
     about = "about " * (result.standard_error is not None)
@@ -145,10 +150,20 @@ def _impossible(result: Answer) -> str:
         )
     sampled = " (a sampled estimate; the goal is ruled out apart from it)" * (result.standard_error is not None)
     name = result.measure.replace("_", " ")
+    unit = "" if result.scale.objective.words.change else result.scale.unit  # a variance has another unit
     return (
-        f"No plan can reach a {name} of {result.threshold:g}. With everything measured, the best that can be "
-        f"reached is {result.achieved:.6g}{sampled}."
+        f"No plan can reach a {name} of {result.threshold:g}{unit}. With everything measured, the best that can be "
+        f"reached is {result.achieved:.6g}{unit}{sampled}."
     )
+
+
+def goal_note(result: Answer) -> str:
+    """Where the goal is in other units than the figure that is shown, as a variance is."""
+    words = result.scale.objective.words
+    if result.threshold is None or result.status == "infeasible" or not words.change:
+        return ""
+    shown = result.scale.figure(result.threshold)
+    return f"The goal was a {words.noun} of {result.threshold:g}, which is a {quantity(result)} of {shown}."
 
 
 def findings(result: Answer) -> list[str]:
@@ -172,10 +187,8 @@ def findings(result: Answer) -> list[str]:
         )
     if (change := result.scale.objective.words.change) and known:
         lines.append(change.format(before=f"{result.before:.6g}", after=f"{result.achieved:.6g}"))
-    if change and result.threshold is not None:  # the goal is in other units than the figure that is shown
-        noun = result.scale.objective.words.noun
-        shown = result.scale.figure(result.threshold)
-        lines.append(f"The goal was a {noun} of {result.threshold:g}, which is a {quantity(result)} of {shown}.")
+    if result.likeliest and len(result.likeliest) > 1 and (several := result.scale.objective.words.several_targets):
+        lines.append(several)
     if result.likeliest:
         lines.append(f"With no tests, the best guess is {verdicts(result.likeliest)}.")
     if result.fixed_value is not None and result.measurements:
@@ -210,7 +223,7 @@ def findings(result: Answer) -> list[str]:
 
 
 def _about_basins(result: Answer) -> list[str]:
-    if not result.basins or len(sizes := [basin.amount for basin in result.basins]) < 2:
+    if not result.basins or len(sizes := [basin.amount for basin in result.basins if basin.amount]) < 2:
         return []
     scale, end = result.scale, "supply" if (flows := result.problem.setting.flows) and flows.is_supplied else "outlet"
     line = (
@@ -228,11 +241,12 @@ def _about_basins(result: Answer) -> list[str]:
 def _about_detection(result: Answer) -> list[str]:
     if (found := result.detection) is None or not result.counts.any():
         return []
-    line = f"The sensors detect {_share(found.detected)} of the scenarios"
+    lines = []
+    if result.scale.in_percent:  # else the headline has it
+        lines.append(f"The sensors detect {_share(found.detected)} of the scenarios.")
     if found.impact_when_detected and found.detected < 1:
         impact = f"{number(found.impact_when_detected)} {result.problem.setting.unit}".rstrip()
-        line += f", and those have a mean impact of {impact} at the first alarm"
-    lines = [f"{line}."]
+        lines.append(f"The detected scenarios have a mean impact of {impact} at the first alarm.")
     if unseen := found.undetected:
         beyond = f" No sensor on offer could detect {found.undetectable:,} of those." * bool(found.undetectable)
         lines.append(f"Undetected: {some(unseen)}.{beyond}")
@@ -269,6 +283,8 @@ def _against_an_even_spread(result: Answer) -> list[str]:
         leaves = "could not estimate the trend"
     else:
         leaves = f"would leave {result.scale.figure(even.value)}"
+    if result.achieved < even.value <= _A_TIE * result.achieved:
+        return [f"{opening} {leaves}, which is about as good."]
     if even.samples_to_match is None:
         return [f"{opening} {leaves}, and even {even.most_tried:,} would not do as well as this plan."]
     if even.samples_to_match == even.samples:
@@ -280,7 +296,7 @@ def verdicts(found: Sequence[Verdict], most: int = 3) -> str:
     """Of many, the least sure, as the rest will seldom be news."""
     shown = found if len(found) <= most else sorted(found, key=lambda verdict: verdict.probability)[:most]
     said = ", ".join(f"{v.node} = {v.state} ({100 * v.probability:.3g}%)" for v in shown)
-    return said + f" and {len(found) - most} surer" * (len(found) > most)
+    return f"{said}, and {len(found) - most} more that are surer" if len(found) > most else said
 
 
 def _interchangeable(result: Answer) -> list[str]:
@@ -402,9 +418,8 @@ def _more_time(result: Answer) -> str:
 def table_note(result: Answer) -> str:
     if not result.explanations:
         return ""
-    sign = -1 if result.scale.objective.maximised else 1
     swaps = (item.value_with_substitute for item in result.explanations if item.value_with_substitute is not None)
-    beaten = any(sign * (result.achieved - value) > 1e-9 * abs(value) for value in swaps)
+    beaten = any(result.scale.objective.worse_by(result.achieved, value) > 1e-9 * abs(value) for value in swaps)
     return (
         f"Without it: the {quantity(result)} if that one measurement is dropped. Best substitute: what to take in its "
         "place, with the result in brackets."
@@ -414,7 +429,8 @@ def table_note(result: Answer) -> str:
 def forecast_note(result: Answer) -> str:
     if not (ahead := result.forecast):
         return ""
-    overall = f" Over all sites, the measured ones too, the error is {rough(ahead.mean)}{result.scale.unit}."
+    scale = error_scale(result.problem)
+    overall = f" Over all sites, the measured ones too, the error is {scale.rough(ahead.mean**2)}{scale.unit}."
     return (
         "The forecast is of root mean squared errors. Each quarter of the history was held out in turn, and the model "
         "and the sites were made again without it. The real error falls inside such a range about four times in five."
@@ -437,8 +453,8 @@ def closed_note(result: Answer) -> str:
     assert result.held_out is not None
     return (
         f"The sites that this plan leaves out, hardest first. Their last {result.held_out.test_rows:,} rows were "
-        "rebuilt from the plan's own sites. Bias is the mean of the estimate less the reading, and a stand-in's share "
-        "is of all that the plan explains there."
+        "rebuilt from the plan's own sites. Bias is the mean of the estimate less the reading. Stand-ins are the kept "
+        "sites that each estimate rests on, with how much it rests on them."
     )
 
 
@@ -447,6 +463,6 @@ def plain_text(result: Answer) -> str:
         f"{c.label} at " * bool(c.label) + c.name + f" x{c.repeats}" * (c.repeats > 1) for c in result.measurements[:50]
     )
     listed = f"Measure: {names}{', ...' * (len(result.measurements) > 50)}" if names else ""
-    lines = [doubt(result), headline(result), listed, *findings(result), proof(result), held_out_scenarios(result)]
-    lines += [*other_warnings(result), *result.assumptions]
+    lines = [doubt(result), headline(result), goal_note(result), listed, *findings(result), proof(result)]
+    lines += [held_out_scenarios(result), *other_warnings(result), *result.assumptions]
     return "\n".join(printable(in_python(line)) for line in lines if line)

@@ -211,7 +211,7 @@ def _read(data: Any, options: SourceOptions, asked: Format | None) -> Problem:
         raise
     problem = with_tail(_described(problem, given, chosen), options.tail)
     is_ruled = not set(RULE_OPTIONS).isdisjoint(options.stated())
-    problem = restricted(problem, given.options, given.attributes, given.aliases) if is_ruled else problem
+    problem = restricted(problem, given) if is_ruled else problem
     return problem if options.loss is None else with_losses(problem, options)
 
 

@@ -23,6 +23,7 @@ from probeplan.sources.formats.points.visits import with_visited_places
 from probeplan.sources.histories import roles
 from probeplan.sources.intervals import state_holding
 from probeplan.sources.options import SourceOptions
+from probeplan.sources.sites.headers import SITE_COLUMNS, SITE_HEADERS
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.rows import Rows, rows_of
 from probeplan.sources.tables.table import Table
@@ -53,12 +54,12 @@ def read_measured_values(problem: Problem, results: Any, notes: Notes, options: 
 def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) -> tuple[Problem, Taken]:
     if len(raw.rows) == 1 and set(map(cells.key, raw.rows[0])) & set(_VALUES):
         return problem, {}
-    table = Table(raw, options, notes, (*_NAMES, *_VALUES, *(EXPECTED if problem.survey else ())))
+    table = Table(raw, options, notes, (*_NAMES, *_VALUES, *SITE_HEADERS, *(EXPECTED if problem.survey else ())))
     if problem.survey:
         problem, names, column, values = _samples(problem, problem.survey, table)
     else:
-        names = list(table.columns[table.require("the measurements' names", _NAMES, _HEADER)])
-        column = table.require("the results", _VALUES, _HEADER)
+        named = table.require("the measurements' names", (*_NAMES, *SITE_HEADERS), _HEADER)
+        names, column = list(table.columns[named]), _column_of_results(table, named)
     _check_one_time(problem, table)
     finder, found = cells.Finder(problem.measurements.names), Taken()
     if isinstance(problem, StateProblem):
@@ -89,6 +90,15 @@ def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) 
     if pending := int(np.isnan(values).sum()):
         notes.warnings.append(f"{pending:,} of the results are blank, and count as not yet taken.")
     return problem, _with_duplicates_averaged(problem, found, notes) if problem.survey else found
+
+
+def _column_of_results(table: Table, named: int) -> int:
+    """Beside the names, a table's only other column holds the results, whatever it is called."""
+    other = 1 - named
+    if len(table.header) != 2 or table.find(*_VALUES) is not None or table.find(*_PLAN_COLUMNS, *SITE_COLUMNS) == other:
+        return table.require("the results", _VALUES, _HEADER)
+    table.notes.assumptions.append(f"The results are those in the column {table.header[other]!r}.")
+    return other
 
 
 def _samples(problem: Problem, survey: Survey, table: Table) -> tuple[Problem, list[str], int, Floats]:

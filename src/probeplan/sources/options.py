@@ -40,7 +40,7 @@ class SourceOptions:
     sites: Any = None
     """A table that sets cost, noise_sd, status, target, weight and more by site."""
     noise: Size = None
-    """A measurement's standard deviation: absolute (0.5), or relative to its site's prior one (10%, the default)."""
+    """A measurement's standard deviation: absolute (0.5), or a share of how much its site varies (10%, the default)."""
     false_negative: float | None = None
     """How often a test misses a true node, or a sensor misses a scenario (default 0)."""
     false_positive: float | None = None
@@ -86,7 +86,8 @@ class SourceOptions:
     share: Column = None
     """The column with the part of the flow that a row takes at a split."""
     amount: Column = None
-    """The column of local amounts, such as area or load; length; or none, to make each 1. In SWMM, area or dwf."""
+    """The column of local amounts, such as area or load; length; or none, to make each 1. SWMM also has area and
+    dwf."""
     missing_amount: float | None = None
     """The amount where its cell is a gap."""
     cumulative: bool = False
@@ -100,7 +101,7 @@ class SourceOptions:
     correlation: float | None = None
     """The correlation of any two local amounts, from 0 (the default) to 1."""
     relative: bool = False
-    """Judge each error as a share of its expected flow."""
+    """Judge each error as a share of its site's expected flow, or of a station's mean reading."""
     records: Any = None
     """A history of the flows at some gauges. The model is learnt from it, and answers are in its units."""
     variogram: str | None = None
@@ -132,7 +133,8 @@ class SourceOptions:
     length_field: str | None = None
     """Which of several numbers after colons is the branch length: first or last."""
     rooted: bool | None = None
-    """Whether the tree's top is a true root, with a known value. Told from the file by default."""
+    """Whether the trait is known to be 0 at the top of the tree, or must be estimated. Told from the file by
+    default."""
     model: str | None = None
     """One of covariance, factors (the default where sites far outnumber rows), or tree for a Chow-Liu tree."""
     layout: str | None = None

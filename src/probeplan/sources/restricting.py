@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from probeplan.arrays import Bools
+from probeplan.arrays import Bools, Ints
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.models import (
     BooleanProblem,
@@ -24,6 +24,7 @@ from probeplan.models import (
     Status,
 )
 from probeplan.sources.attributes import Attributes
+from probeplan.sources.format import Input
 from probeplan.sources.measured_values import state_named
 from probeplan.sources.options import SourceOptions
 from probeplan.sources.sizes import share_of
@@ -35,8 +36,9 @@ _QUOTA = re.compile(r"(.+?)=\s*(\d{0,9})\s*:\s*(\d{0,9})\s*", re.DOTALL)
 _NUMBERS = {"weight": "weight", "mean": "mean", **dict.fromkeys(X_HEADERS, "x"), **dict.fromkeys(Y_HEADERS, "y")}
 
 
-def restricted(problem: Problem, options: SourceOptions, attributes: Attributes, aliases: Mapping[str, str]) -> Problem:
-    columns, said = _Columns(problem, attributes, aliases), list[str]()
+def restricted(problem: Problem, given: Input) -> Problem:
+    options, columns = given.options, _Columns(problem, given.attributes, given.aliases)
+    said, doubts = list[str](), list[str]()
     nodes, offered, rules = problem.nodes, problem.measurements, problem.rules
     if options.target and isinstance(problem, ScenarioProblem) and not problem.scenarios.has_origins:
         problem = _with_only_scenarios(problem, options.target, said)
@@ -58,6 +60,12 @@ def restricted(problem: Problem, options: SourceOptions, attributes: Attributes,
             np.array(nodes.names)[offered.node], options.candidate
         )
         problem = problem.with_parts(spared=tuple(np.flatnonzero(direct).tolist()))
+        if is_network and len(priced := np.flatnonzero(direct & np.isin(offered.node, _priced_nodes(problem, given)))):
+            doubts.append(
+                f"The sites table prices {some(offered.names[j] for j in priced)}, but a target is not tested "
+                "directly. "
+                "To offer such a test, name it with --candidate, and keep the others with --candidate 'cost>=0'."
+            )
         offered = offered.changed(status=np.where(direct & is_network, Status.FORBIDDEN, offered.status))
     if options.given:
         if not isinstance(problem, StateProblem):
@@ -101,10 +109,18 @@ def restricted(problem: Problem, options: SourceOptions, attributes: Attributes,
         for line in problem.assumptions
     ]
     assumptions = (*(earlier if options.target else problem.assumptions), *said)
-    warnings = (*problem.warnings, *_nothing_to_learn(nodes, offered, options))
+    warnings = (*problem.warnings, *doubts, *_nothing_to_learn(nodes, offered, options))
     return problem.with_parts(
         nodes=nodes, measurements=offered, rules=rules, assumptions=assumptions, warnings=warnings
     )
+
+
+def _priced_nodes(problem: Problem, given: Input) -> Ints:
+    """Those that have a cost in the sites table."""
+    if given.sites is None or (column := given.sites.table.find("cost")) is None:
+        return np.empty(0, dtype=np.int64)
+    has_cost = [not given.sites.table.is_missing(text) for text in given.sites.table.columns[column]]
+    return given.sites.nodes(list(problem.nodes.names), given.aliases)[has_cost]
 
 
 def with_tail(problem: Problem, tail: str | float | None) -> Problem:

@@ -6,7 +6,9 @@ import numpy as np
 
 from probeplan.errors import InputError, count, some
 from probeplan.models.conditioning import Conditioned, Taken, remaining
+from probeplan.models.gaussian.contrasts import check_trait
 from probeplan.models.gaussian.inference import GaussianInference
+from probeplan.models.gaussian.network import GaussianProblem
 from probeplan.notes import Notes
 
 # Exact results may differ from what they imply of each other by this share, as typed numbers do.
@@ -24,9 +26,10 @@ def condition(inference: GaussianInference, taken: Taken, notes: Notes, planning
     # Readings on one node combine by their precisions. Beside an exact one the rest count for nothing.
     share = np.divide(noise[node], own_noise, out=np.ones(len(node)), where=own_noise > 0)
     total = np.bincount(node, share, len(nodes))
-    variance, moved = inference.engine.posterior(
-        noise, np.bincount(node, share * shift, len(nodes)) / np.where(total > 0, total, 1)
-    )
+    combined = np.bincount(node, share * shift, len(nodes)) / np.where(total > 0, total, 1)
+    if isinstance(inference.problem, GaussianProblem) and inference.problem.setting.root:
+        check_trait(inference.problem, combined, noise, notes)
+    variance, moved = inference.engine.posterior(noise, combined)
 
     miss = np.abs(moved[node] - shift)
     slack = _TOLERANCE * (np.abs(value) + np.sqrt(inference.prior[node])) + 1e-12 * np.abs(nodes.mean[node])
@@ -42,7 +45,7 @@ def condition(inference: GaussianInference, taken: Taken, notes: Notes, planning
     )
     if short := inference.problem.samples_short(np.bincount(which, minlength=len(offered))):
         notes.warnings.append(
-            f"The field's mean cannot be estimated without at least {count(short, 'more sample')}, so these estimates "
+            f"The mean cannot be estimated without at least {count(short, 'more sample')}, so these estimates "
             "mean little."
         )
     is_repeat = np.bincount(node, minlength=len(nodes))[node] > 1

@@ -42,7 +42,9 @@ def draw_curve(points: Sequence[Answer], beside: Sequence[Answer], chosen: Answe
         ax.scatter(*mark, s=190, facecolors="none", edgecolors=VERMILION, linewidths=2, label="This plan", zorder=4)
     ax.set_xlabel("Budget")
     ax.set_ylabel(printable(scale.titled(quantity(points[0]).capitalize())), parse_math=False)
-    ax.set_ylim(bottom=0)
+    heights = [value for _, value in (*values, *bounds, *other)]
+    if heights and max(heights) > 0:  # with room above for the ring
+        ax.set_ylim(min(0.0, 1.08 * min(heights)), 1.08 * max(heights))
     ax.xaxis.set_major_locator(
         ticker.MaxNLocator(integer=all(budget == int(budget) for budget, _ in values), steps=[1, 2, 5, 10])
     )

@@ -65,6 +65,7 @@ def _draw_before_and_after(answer: Answer, panels: list[Any], layout: Placement)
         pad=0.02,
     )
     bar.outline.set_visible(False)
+    bar.ax.locator_params(nbins=5)
     bar.set_label(printable(answer.scale.titled(words.node_label)), parse_math=False)
 
 

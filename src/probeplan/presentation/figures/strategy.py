@@ -8,6 +8,7 @@ from probeplan.output import printable
 from probeplan.presentation.answer import Answer, Step
 from probeplan.presentation.checklist import conclusion, likeliest_steps
 from probeplan.presentation.figures import BLUE, GREY
+from probeplan.presentation.numbers import share
 
 _MOST_STEPS = 16
 
@@ -39,7 +40,7 @@ def draw_strategy(result: Answer, ax: Any) -> Any:
                 solid_capstyle="butt",
             )
         label = ax.text(
-            depth, y, printable(f"{name[:30]} ({step.probability:.0%})  ") * (above >= 0), color=GREY, **plain
+            depth, y, printable(f"{name[:30]} ({share(step.probability)})  ") * (above >= 0), color=GREY, **plain
         )
         said = (
             f"Test {step.measure}" + " \u2026" * (y not in parents)

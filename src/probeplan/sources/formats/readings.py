@@ -8,7 +8,7 @@ import numpy as np
 
 from probeplan.arrays import Floats
 from probeplan.deadline import current
-from probeplan.errors import InputError, some
+from probeplan.errors import InputError, figure, some
 from probeplan.estimation.columns import Columns, columns_of
 from probeplan.estimation.covariance import Estimate, estimate_covariance, extended
 from probeplan.estimation.factors import Factors, estimate_factors, wants_factors
@@ -22,8 +22,10 @@ from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import TABLE_OPTIONS, Format, Input
 from probeplan.sources.histories import describing, screening
 from probeplan.sources.histories.attendance import calendar_of
+from probeplan.sources.relative import with_relative_errors
 
 _FEWEST_READINGS = 3
+_FAR_LARGER = 20.0  # the largest mean reading over the smallest
 _MODELS = ("covariance", "factors", "tree")
 
 
@@ -65,7 +67,7 @@ def _read(given: Input) -> Problem:
         notes.assumptions.append("A relative noise is a share of a site's spread before that widening.")
     calendar = calendar_of(usable, given.attributes, notes)
     values.setflags(write=False)
-    return given.finish(
+    problem = given.finish(
         BareModel(
             names=every,
             summary=describing.summary(usable, gaps, history.noun),
@@ -78,6 +80,33 @@ def _read(given: Input) -> Problem:
             dropped=dropped,
         )
     )
+    return _with_sizes_weighed(problem, columns, options.relative)
+
+
+def _with_sizes_weighed(problem: Problem, columns: Columns, is_relative: bool) -> Problem:
+    """Errors are largest where the readings are, so a few large rivers or busy roads would decide the plan."""
+    nodes = problem.nodes
+    if is_relative:
+        # A flow may dip below 0 now and then, but a mean near 0, as of temperatures, is no measure of size.
+        if len(unfit := np.flatnonzero(columns.mean <= -columns.low)):
+            raise InputError(
+                f"--relative divides each error by its station's mean, and the readings of "
+                f"{some(nodes.names[i] for i in unfit)} go too far below 0 for that. Leave it out, or give each "
+                "station a weight with --sites."
+            )
+        return with_relative_errors(problem, nodes.mean, "station", "mean reading")
+    size = nodes.mean[nodes.target]
+    if (
+        columns.low.min() < 0
+        or (nodes.weight != 1).any()
+        or not size.max(initial=0) > _FAR_LARGER * size.min(initial=np.inf)
+    ):
+        return problem
+    warning = (
+        f"The stations' mean readings run from {figure(size.min())} to {figure(size.max())}, so the largest will "
+        "decide the plan. If the small ones matter too, give --relative to judge each error in per cent."
+    )
+    return problem.with_parts(warnings=(*problem.warnings, warning))
 
 
 def _with_new_places(estimate: Estimate | Factors, points: Floats, new: list[str], notes: Notes) -> Estimate:
@@ -130,7 +159,7 @@ def _usable(history: Readings, notes: Notes) -> tuple[Readings, Columns]:
 FORMAT = Format(
     name="readings",
     what="a history of numbers",
-    options=(*TABLE_OPTIONS, *histories.OPTIONS, "sites", "noise", "model"),
+    options=(*TABLE_OPTIONS, *histories.OPTIONS, "sites", "noise", "model", "relative"),
     sniff=histories.is_plainly_one,
     read=_read,
     is_table=True,

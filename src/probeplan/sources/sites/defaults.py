@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from probeplan.arrays import Floats
-from probeplan.errors import InputError
+from probeplan.errors import InputError, some
 from probeplan.notes import Notes
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.options import SourceOptions, flag
@@ -20,7 +20,7 @@ def default_errors(bare: BareModel, options: SourceOptions, notes: Notes, overri
         kind = "Boolean" if prior is None else "Gaussian"
         raise InputError(f"{stray[0]} does not apply to a {kind} model. Leave it out.")
     if prior is None:
-        errors, sentence = _error_rates(bare, options)
+        errors, sentence = _error_rates(bare, options, notes)
     elif options.meter_error is not None and bare.size is not None:
         if options.noise is not None:
             raise InputError("--noise and --meter-error both set a measurement's noise. Give one of them.")
@@ -31,7 +31,7 @@ def default_errors(bare: BareModel, options: SourceOptions, notes: Notes, overri
     return errors
 
 
-def _error_rates(bare: BareModel, options: SourceOptions) -> tuple[dict[str, Floats], str]:
+def _error_rates(bare: BareModel, options: SourceOptions, notes: Notes) -> tuple[dict[str, Floats], str]:
     rates = {name: getattr(options, name) or 0.0 for name in ("false_negative", "false_positive")}
     for name, rate in rates.items():
         if not 0 <= rate <= 1:
@@ -48,8 +48,11 @@ def _error_rates(bare: BareModel, options: SourceOptions) -> tuple[dict[str, Flo
         f"test costs 1, misses {100 * rates['false_negative']:g}% of true sites and fires on "
         f"{100 * rates['false_positive']:g}% of false ones."
     )
-    if undecided.any():
-        sentence += " Where no state counts as true, it reads the state exactly."
+    if len(exact := np.flatnonzero(undecided & np.full(len(undecided), bare.measurable))):
+        notes.warnings.append(
+            f"The error rates do not apply to {some(bare.names[i] for i in exact)}. Their states are not plainly yes "
+            "and no, so a test there reads the state exactly. Name their true_states in a --sites table."
+        )
     return errors, sentence
 
 
@@ -61,7 +64,7 @@ def _meter_noise(meter_error: str, flow: Floats) -> tuple[dict[str, Floats], str
 
 def _noise(given: str | None, usual: str, prior_variance: Floats) -> tuple[dict[str, Floats], str]:
     size, relative = standard_deviation(given or usual, "--noise")
-    shown = f"{100 * size:g}% of its site's prior one" if relative else f"{size:g}"
+    shown = f"{100 * size:g}% of how much its site varies" if relative else f"{size:g}"
     noise = f"its noise has a standard deviation of {shown}" if size or given else "is exact"
     by_node = size * np.sqrt(prior_variance.clip(0)) if relative else np.full(len(prior_variance), size)
     return {"noise_sd": by_node}, f"measurement costs 1, and {noise}."

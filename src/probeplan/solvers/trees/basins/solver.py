@@ -51,6 +51,8 @@ class BasinSolver:
             bound = max(bound, min(found.cost, costs.cost(best)))
             if not self._should_widen(division, costs.money(costs.cost(best)), costs.money(bound), gap):
                 break
+        # Of the plans that cost no more, this is the one with the smallest basins.
+        best = division.best_within(costs.cost(best), gap, WIDTHS[0], best, 0.0)[0]
         return Solution(best, costs.money(bound), METHOD)
 
     def _should_widen(self, division: Division, value: float, bound: float, gap: float) -> bool:

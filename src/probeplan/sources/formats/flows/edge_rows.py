@@ -11,6 +11,7 @@ import numpy as np
 from probeplan.arrays import Bools, Floats, Ints, grouped
 from probeplan.errors import InputError, did_you_mean, some
 from probeplan.models.links import components
+from probeplan.models.setting import Bypass
 from probeplan.sources.formats.flows import marks, paths
 from probeplan.sources.formats.flows.columns import EdgeColumns, matched, named, say_matched
 from probeplan.sources.formats.flows.network import REACHES, Arcs, FlowNetwork
@@ -99,7 +100,8 @@ def network_of_edges(
         main, rule = _main_rows(table, graph, part)
     is_main = main[graph.start] == np.arange(len(table))
     names, aliases = _names(table, columns, graph, is_main.tolist())
-    cut = [names[row] for row in np.flatnonzero(~is_main & np.isin(graph.start, graph.end))]
+    cut_rows = np.flatnonzero(~is_main & np.isin(graph.start, graph.end)).tolist()
+    cut, bypasses = [names[row] for row in cut_rows], []
     if not rule and not is_main.all():
         table.notes.warnings.append(
             f"The rows {some(names[row] for row in np.flatnonzero(~is_main))} close loops, and were cut at their far "
@@ -107,6 +109,7 @@ def network_of_edges(
         )
     elif cut and part is None and table.find("divergence") is None:
         table.notes.warnings.append(paths.say_cut(cut, rule))
+        bypasses = [Bypass(names[row], tail, row) for row in cut_rows if (tail := int(main[graph.start[row]])) >= 0]
     downstream = main[graph.end]
     if tees is not None:
         downstream = _through_tees(downstream, tees, graph.end != as_drawn.end, np.isin(lines_before, table.lines))
@@ -116,7 +119,7 @@ def network_of_edges(
     noun = ("line", "lines") if supplied else ("pipe", "pipes") if is_sewer else REACHES
     return FlowNetwork(
         table=table, names=names, downstream=downstream, noun=noun, said=said, is_supplied=supplied, aliases=aliases,
-        shared=None if part is None else _shared(graph, part), in_use={*columns, share},
+        shared=None if part is None else _shared(graph, part), in_use={*columns, share}, bypasses=bypasses,
     )  # fmt: skip
 
 

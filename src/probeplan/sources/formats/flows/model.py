@@ -11,7 +11,7 @@ import numpy as np
 
 from probeplan import limits
 from probeplan.arrays import Bools, Floats
-from probeplan.errors import InputError, count, figure, some
+from probeplan.errors import InputError, count, figure
 from probeplan.models import CorrelatedFlows, CovarianceProblem, GaussianProblem, Nodes, Problem
 from probeplan.models.gaussian.flows import covariance_of, fading_sums, prior_of
 from probeplan.models.setting import Flows
@@ -21,6 +21,7 @@ from probeplan.sources.formats.flows.amounts import ONES
 from probeplan.sources.formats.flows.network import Amounts, FlowNetwork
 from probeplan.sources.formats.flows.placing import Reaches, snapped_sites
 from probeplan.sources.options import SourceOptions
+from probeplan.sources.relative import with_relative_errors
 from probeplan.sources.sites.own_columns import own_sites
 from probeplan.sources.sizes import share_of
 
@@ -61,9 +62,9 @@ def problem_of(given: Input, network: FlowNetwork, amounts: Amounts) -> Problem:
     label = next((k for name in _LABELS if (k := table.find(name)) not in (None, *network.in_use)), None)
     table.use(label, "label")
     setting = replace(
-        given.setting(table), unit=amounts.unit, relative=options.relative,
+        given.setting(table), unit=amounts.unit,
         labels=() if label is None else ["" if table.is_missing(text) else text for text in table.columns[label]],
-        flows=Flows(network.downstream, local, network.is_supplied, network.ashore),
+        flows=Flows(network.downstream, local, network.is_supplied, network.ashore, network.bypasses),
     )  # fmt: skip
     bare = BareModel(
         names=names, build=partial(build, setting=setting, records=records), prior_variance=prior,
@@ -75,7 +76,7 @@ def problem_of(given: Input, network: FlowNetwork, amounts: Amounts) -> Problem:
     problem = problem.with_parts(assumptions=(*problem.assumptions, *_implied(problem, network, prior, size, options)))
     if records and (problem.measurements.most <= problem.measurements.installed).all():
         problem = problem.with_parts(warnings=(*problem.warnings, _ALL_GAUGED))
-    return _relative(problem, size) if options.relative else problem
+    return with_relative_errors(problem, size, "node", "expected flow") if options.relative else problem
 
 
 def _summary(network: FlowNetwork, amounts: Amounts, channel: Bools) -> str:
@@ -185,19 +186,7 @@ def _implied(problem: Problem, network: FlowNetwork, prior: Floats, size: Floats
         )
     if options.correlation is None and (known := prior[top] ** 0.5 / size[top]) < 0.1:
         lines.append(
-            f"Independent amounts make the {end} known to {float(f'{100 * known:.1g}'):g}% with no meter at all; "
-            "real ones rise and fall together: give --correlation."
+            f"Independent amounts average out, so the {end} is known to {float(f'{100 * known:.1g}'):g}% with no meter "
+            "at all. Real ones rise and fall together: give --correlation if you plan for errors and not for basins."
         )
     return lines
-
-
-def _relative(problem: Problem, size: Floats) -> Problem:
-    nodes, flowing = problem.nodes, size > 1e-50
-    if not (nodes.target & flowing).any():
-        raise InputError(f"--relative needs a target with some flow, and {some(nodes.names)} have none. Leave it out.")
-    weight = np.divide(nodes.weight, size**2, out=np.zeros(len(size)), where=flowing)
-    dry = f" The {np.count_nonzero(~flowing):,} nodes with no flow are not targets." * bool((~flowing).any())
-    return problem.with_parts(
-        nodes=nodes.changed(weight=weight, target=nodes.target & flowing),
-        assumptions=(*problem.assumptions, f"Each error counts as a share of its node's expected flow.{dry}"),
-    )

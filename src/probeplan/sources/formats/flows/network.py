@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints, grouped
 from probeplan.models import Links
+from probeplan.models.setting import Bypass
 from probeplan.sources.tables.table import Table
 
 REACHES = ("reach", "reaches")
@@ -61,6 +62,7 @@ class FlowNetwork:
     is_supplied: bool = False
     ashore: Bools | None = None
     """Nodes that are no channel, and so neither targets nor sites."""
+    bypasses: Sequence[Bypass] = ()
     in_use: set[int | None] = field(default_factory=set)
     """The table's columns that say how it is joined."""
     aliases: dict[str, str] = field(default_factory=dict)

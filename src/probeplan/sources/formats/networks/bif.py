@@ -89,7 +89,8 @@ def _names(group: list[str], network: BayesianNetwork) -> list[str]:
 
 def _variable(scan: Scanner, network: BayesianNetwork, name: str) -> None:
     while not scan.take(r"\}"):
-        if scan.take(_PROPERTY):
+        if text := scan.take(_PROPERTY):
+            network.note_property(name, text[len("property") :])
             continue
         at = scan.at
         scan.need(r"type\b", "a type, a property or }")

@@ -27,6 +27,7 @@ _REMEDY = (
 
 
 def discrete_model(source: BayesianNetwork, given: Input) -> BareModel:
+    _doubt_saved_findings(source, given)
     if source.decisions or source.utilities:
         return _decision_model(source, given)
     network = source.variables()
@@ -47,6 +48,16 @@ def discrete_model(source: BayesianNetwork, given: Input) -> BareModel:
         cost=[source.costs.get(name, 1.0) for name in names],
         required=np.isin(names, source.roles["mandatory"]) & testable,
     )
+
+
+def _doubt_saved_findings(source: BayesianNetwork, given: Input) -> None:
+    """They are usually left over from the last case that someone tried, so they are not applied."""
+    stated = {text.partition("=")[0].strip() for text in given.options.given}
+    saved = [f"{node}={state}" for node, state in source.saved_findings.items() if node not in stated]
+    if saved:
+        given.notes.warnings.append(
+            f"The file was saved with findings, which were ignored: {some(saved)}. Give any that hold with --given."
+        )
 
 
 def _decision_model(source: BayesianNetwork, given: Input) -> BareModel:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -34,6 +35,8 @@ class BayesianNetwork:
     roles: dict[str, list[str]] = field(default_factory=lambda: {"target": [], "observation": [], "mandatory": []})
     faults: dict[str, set[int]] = field(default_factory=dict)
     """The states that the file marks as faulty."""
+    saved_findings: dict[str, str] = field(default_factory=dict)
+    """The states that were observed in the editor when the file was saved."""
     costs: dict[str, float] = field(default_factory=dict)
     decisions: dict[str, list[str]] = field(default_factory=dict)
     """By decision node, the nodes that it observes. Its actions are among the `states`."""
@@ -96,6 +99,11 @@ class BayesianNetwork:
         if not (np.abs(table) <= limits.MAX_MAGNITUDE).all():
             raise InputError(f"node {name!r}: a utility in its table is not a finite number. Correct it.")
         self.utilities[name] = list(parents), table.reshape(shape)
+
+    def note_property(self, name: str, text: str) -> None:
+        """Of a node's free-form properties, only JavaBayes' `observed STATE` matters."""
+        if found := re.fullmatch(r'\W*observed[\s=]+(.+?)[\s";]*', text):
+            self.saved_findings[name] = found[1]
 
     def undefined(self) -> list[str]:
         return [name for name in self.states if name not in self._variables and name not in self.decisions]

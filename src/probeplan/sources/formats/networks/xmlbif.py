@@ -27,6 +27,8 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
             utilities.append(name)
             continue
         network.declare(name, texts(variable, "outcome"))
+        for text in texts(variable, "property"):
+            network.note_property(name, text)
         network.decisions |= {name: []} if kind == "decision" else {}
     for definition in root.iter("definition"):
         name, values = "".join(texts(definition, "for")), " ".join(texts(definition, "table"))

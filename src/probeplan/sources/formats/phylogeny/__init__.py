@@ -13,6 +13,7 @@ import numpy as np
 from probeplan.arrays import Bools, Floats
 from probeplan.errors import InputError, count, figure, some
 from probeplan.models import GaussianProblem, Links, Problem
+from probeplan.models.setting import Setting
 from probeplan.notes import Notes
 from probeplan.sources.bare_model import BareModel
 from probeplan.sources.format import Format, Input
@@ -62,14 +63,15 @@ def _model(text: str, options: SourceOptions, notes: Notes) -> BareModel:
     tip, length, depth = _tips(tree), np.array(tree.length), _depths(tree)
     length[0] = 0.0 if rooted else _UNKNOWN_ROOT * depth.max()
     names = _names(tree, notes)
+    start = " from a known root, where it is 0" if rooted else ""
     notes.assumptions.append(
-        f"A trait drifts by Brownian motion at rate 1{' from a known root' * rooted}. The {int(tip.sum()):,} tips are "
-        "the targets, and can be measured."
+        f"A trait drifts by Brownian motion at rate 1{start}. The {int(tip.sum()):,} tips are the targets, and can be "
+        "measured. For errors in the trait's own units, multiply by the square root of its rate."
     )
     if not rooted:
         notes.assumptions.append(
-            f"The tree is unrooted, so the trait's level is unknown: it has {math.sqrt(_UNKNOWN_ROOT):,.0f} times the "
-            "spread of the furthest tip. A relative noise is a share of a tip's spread about the tree's centre."
+            "The tree is unrooted, so the trait's level is unknown until a tip is measured. A noise in per cent is a "
+            "share of how far a tip drifts from the tree's centre."
         )
     kind, top = ("a rooted", "root") if rooted else ("an unrooted", "centre")
     return BareModel(
@@ -80,6 +82,7 @@ def _model(text: str, options: SourceOptions, notes: Notes) -> BareModel:
             links=Links.of_tree(np.array(tree.parent)),
             coefficient=np.ones(len(names) - 1),
             variance=length,
+            setting=Setting(root="unknown" if not rooted else "known" if options.rooted else "assumed"),
         ),
         prior_variance=depth,
         measurable=tip,

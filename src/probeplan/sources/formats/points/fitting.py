@@ -15,6 +15,7 @@ from probeplan.sources.sizes import standard_deviation
 from probeplan.sources.tables import cells
 
 _FEWEST_VALUES, _ENOUGH_VALUES = 10, 50
+_HARDLY_BETTER = 0.95  # the error of kriging, over that of the mean
 _PARAMETERS = ("shape", "smoothness", "sill", "nugget")
 _SPELLINGS = {name.casefold(): short for short, long in SHAPE_NAMES.items() for name in (short, long)}
 _SPELLINGS |= {"gauss": "gau", "matern": MATERN}
@@ -31,7 +32,8 @@ def survey_of(rows: Nodes, values: Floats, trend: Trend | None, options: SourceO
         survey, ratio = _fitted(survey, free, rows.only(read), own_trend, options, notes)
         if free:
             residuals = " about the trend" * bool(trend)
-            how = f"with what was not given fitted to {len(read):,} values{residuals}"
+            how = f"fitted to {len(read):,} values{residuals}"
+            how += " apart from what you gave" if len(free) < len(_PARAMETERS) else ""
     elif options.range is None:
         lacking = f"{options.value!r} has too few that differ" if options.value else "give --value COLUMN"
         raise InputError(
@@ -99,8 +101,22 @@ def _fitted(
     field = FieldProblem(nodes=samples, measurements=Measurements((), ()), variogram=variogram, survey=own)
     if (found := fitting.left_out(field, values, noise)) is None:
         return survey._replace(variogram=variogram, lags=lags), 1.0
-    error = f"{found[0]:.0%}" if survey.log else f"{found[0]:.3g}"
-    check = f"Each value, kriged from the others, was off by {error} on average: {found[1]:.2f} times the claim."
+    spread = float(values.std(ddof=1))
+    error, plain_error = (f"{size:.0%}" if survey.log else f"{size:.3g}" for size in (found[0], spread))
+    check = (
+        f"Each value, kriged from the others, was off by {error} as a root mean square: {found[1]:.2f} times the "
+        f"claim. Guessing the mean everywhere is off by {plain_error}."
+    )
+    if found[0] > _HARDLY_BETTER * spread:
+        notes.warnings.append(
+            f"The map so far is hardly better than its mean: errors of {error} against {plain_error}. The samples may "
+            "be too far apart for the pattern, so the variogram is in doubt. A --trend may explain more."
+        )
+    if "nugget" in free and not variogram.nugget and not noise:
+        notes.assumptions.append(
+            "The fit found no nugget, so a sample is taken to settle its own spot. If repeated samples differ, give "
+            "their variance as --nugget."
+        )
     return survey._replace(variogram=variogram, lags=lags, check=check), found[1]
 
 

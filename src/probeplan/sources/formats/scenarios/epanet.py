@@ -49,7 +49,7 @@ def _read(given: Input) -> Problem:
     # Any fault in the flags shows before the wait, and only the targets' scenarios are simulated.
     placeholder = _table({Injection(0, 0): (np.empty(0, np.int64), np.empty(0))}, network, undetected)
     problem = given.finish(_bare_model(network, placeholder))
-    weight = restricted(problem, options, given.attributes, given.aliases).nodes.target_weight
+    weight = restricted(problem, given).nodes.target_weight
     if not len(sources := np.flatnonzero(weight[: network.junctions])):
         raise InputError("no junction is a target, so there is nowhere for a scenario to start. Ease --target.")
     wanted, unseen = drawn_injections(sources, len(network.names) + len(network.pipes), options.sample)
@@ -81,7 +81,8 @@ def _assumptions(network: WaterNetwork, undetected: float) -> list[str]:
     steady = " The file has no demand patterns, so the flows hardly change over the day." * network.is_steady
     return [
         f"A scenario injects a contaminant at one junction for {INJECTION_HOURS} hours, from hour {hours} of a "
-        f"{HOURS}-hour run of the file's hydraulics. It does not decay, and the scenarios are equally likely.{steady}",
+        f"{HOURS}-hour run of the file's hydraulics, whatever duration the file sets. It does not decay, and the "
+        f"scenarios are equally likely.{steady}",
         f"A sensor can go at any junction. It reads every {STEP_MINUTES} minutes, and fires at {DETECTION_LIMIT:.0%} "
         "of the source's concentration.",
         f"The impact is the minutes from the start of the injection to the first alarm, and {undetected:g} if there is "

@@ -11,7 +11,7 @@ from probeplan.sources.format import Format, Input
 from probeplan.sources.formats.flows.model import MODEL_OPTIONS, problem_of
 from probeplan.sources.formats.flows.network import FlowNetwork
 from probeplan.sources.formats.flows.swmm.amounts import amounts_of
-from probeplan.sources.formats.flows.swmm.routes import downstream_of
+from probeplan.sources.formats.flows.swmm.routes import routes_of
 from probeplan.sources.formats.flows.swmm.sections import Model
 from probeplan.sources.tables.rows import rows_of_columns
 from probeplan.sources.tables.table import Table
@@ -19,10 +19,13 @@ from probeplan.sources.tables.table import Table
 
 def _read(given: Input) -> Problem:
     model = Model(given.text, given.notes)
-    amounts = amounts_of(model, given.options.amount)
+    routes = routes_of(model)
+    amounts = amounts_of(model, given.options.amount, routes.downstream)
     x, y = (list(map(repr, axis)) for axis in model.positions().T.tolist())
     columns = {
         "kind": [kind for kind, _ in model.nodes],
+        "link": [kind for kind, _ in routes.exits],
+        "label": [f"{kind} {name}".strip() for kind, name in routes.exits],
         "invert": [repr(line.figure_or(1, math.nan)) for _, line in model.nodes],
         "amount": list(map(repr, amounts.values.tolist())),
         "x": x,
@@ -31,8 +34,10 @@ def _read(given: Input) -> Problem:
     network = FlowNetwork(
         table=Table(rows_of_columns(columns, "node"), given.options, given.notes),
         names=model.names,
-        downstream=downstream_of(model),
-        said="Each node of the sewer flows along its links",
+        downstream=routes.downstream,
+        bypasses=routes.bypasses,
+        aliases={name: node for node, (_, name) in zip(model.names, routes.exits, strict=True) if name},
+        said="A meter at a node reads the link that leaves it. Each node of the sewer flows along its links",
         geographic=model.settings.get("UNITS") == "DEGREES",
     )
     if cycle := network.links.cycle():

@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from probeplan.arrays import Floats
+from probeplan.arrays import Floats, Ints
 from probeplan.errors import InputError, count, some
 from probeplan.sources.formats.flows.amounts import ONES
 from probeplan.sources.formats.flows.network import Amounts
@@ -22,17 +22,21 @@ _SWMM_START_DATE = "01/01/2004"  # its default
 _PATTERN_SLACK = 0.05
 
 
-def amounts_of(model: Model, asked: str | None) -> Amounts:
+def amounts_of(model: Model, asked: str | None, downstream: Ints) -> Amounts:
     """Areas and flows cannot be added, so one kind is taken and the other is named."""
     kind = (asked or "").casefold()
-    if kind not in ("", "area", "dwf", "none"):
+    if kind not in ("", "area", "dwf", "length", "none"):
         raise InputError(
             f"--amount {asked!r} does not apply to a SWMM model. Give area, dwf (dry-weather flow and other direct "
-            "inflows) or none."
+            "inflows), length or none."
         )
     if kind == "none":
         return Amounts(np.ones(len(model.names)), ONES)
     flow_unit = model.settings.get("FLOW_UNITS", "CFS")
+    if kind == "length":
+        unit = "ft" if flow_unit in _US_UNITS else "m"
+        said = f"its local amount is the length of the conduits that end there, in {unit}"
+        return Amounts(_conduit_lengths(model, downstream), said, unit)
     area_unit = "acres" if flow_unit in _US_UNITS else "ha"
     runoff, sewersheds, inflows = _subcatchment_areas(model), _sewershed_areas(model), _Inflows(model)
     area, flow = runoff + sewersheds, inflows.by_node
@@ -64,6 +68,15 @@ def amounts_of(model: Model, asked: str | None) -> Amounts:
         )
     said = f"its local amount is the area that drains to it, in {area_unit}"
     return Amounts(area, said + (", RDII sewersheds included" if sewersheds.any() else ""), area_unit)
+
+
+def _conduit_lengths(model: Model, downstream: Ints) -> Floats:
+    """What leaks into a conduit is first seen at its lower end, even if the conduit is written backwards."""
+    lengths = np.zeros(len(model.names))
+    for line in model.sections["CONDUIT"]:
+        tail, head = model.node(line, 1, "inlet node"), model.node(line, 2, "outlet node")
+        lengths[tail if downstream[head] == tail else head] += line.figure(3, "length")
+    return lengths
 
 
 def _subcatchment_areas(model: Model) -> Floats:

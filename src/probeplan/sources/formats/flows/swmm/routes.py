@@ -8,6 +8,7 @@ import numpy as np
 
 from probeplan.arrays import Ints
 from probeplan.errors import count, some
+from probeplan.models.setting import Bypass
 from probeplan.sources.formats.flows import paths
 from probeplan.sources.formats.flows.swmm.sections import Model
 
@@ -30,7 +31,14 @@ class _Way(NamedTuple):
     is_reversible: bool = False
 
 
-def downstream_of(model: Model) -> Ints:
+class Routes(NamedTuple):
+    downstream: Ints
+    exits: list[tuple[str, str]]
+    """By node, the kind and the name of the link that its flow leaves by, or blanks."""
+    bypasses: list[Bypass]
+
+
+def routes_of(model: Model) -> Routes:
     links, inlets, returns = _links(model), _street_inlets(model), _routed_outfalls(model)
     ways = sorted([*links, *inlets, *returns])
     tails = np.array([way.tail for way in ways], dtype=np.int64)
@@ -44,20 +52,24 @@ def downstream_of(model: Model) -> Ints:
 
     warnings, captured = model.notes.warnings, {way.tail for way in inlets if onward[way.tail] == way.head}
     unused = [way for way in links if onward[way.tail] != way.head and onward[way.head] != way.tail]
-    if cut := [way.name for way in unused if way.tail not in captured]:
-        warnings.append(paths.say_cut(cut, _RULE, ""))
+    if cut := [Bypass(way.name, way.tail, way.head) for way in unused if way.tail not in captured]:
+        warnings.append(paths.say_cut([bypass.name for bypass in cut], _RULE, ""))
     if turned := [ways[arc].name for i, arc in enumerate(chosen.tolist()) if arc >= 0 and tails[arc] != i]:
         warnings.append(f"Read backwards, as a node's only way to an outfall: {some(turned)}.")
     if len(stranded := np.setdiff1d(np.flatnonzero(onward < 0), outfalls)):
         warnings.append(
-            f"No link leads from {some(model.names[i] for i in stranded)} to an outfall, so each is an outlet."
+            f"No link leads from {some(model.names[i] for i in stranded)} to an outfall, so the network is taken to "
+            "end there."
         )
     if captured:
         model.notes.assumptions.append(
             f"At {count(len(captured), 'street inlet')}, all the street's flow enters the sewer. In a heavy storm "
             "some would pass by."
         )
-    return onward
+    kinds = {way.line: list(_LINKS)[way.kind_order].lower() for way in links}
+    leaving = [ways[arc] if arc >= 0 else None for arc in chosen.tolist()]
+    exits = [(kinds[way.line], way.name) if way and way.line in kinds else ("", "") for way in leaving]
+    return Routes(onward, exits, cut)
 
 
 def _links(model: Model) -> list[_Way]:
