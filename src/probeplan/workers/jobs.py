@@ -26,7 +26,7 @@ NOT_STARTED = Lost("not planned before the batch was stopped. Run it again.")
 class Stop:
     """One signal asks the running jobs for their best so far. A second gives up on them."""
 
-    def __init__(self, is_late: Callable[[], bool] = lambda: False) -> None:
+    def __init__(self, is_late: Callable[[], bool]) -> None:
         self.signals, self._is_late = 0, is_late
 
     @property

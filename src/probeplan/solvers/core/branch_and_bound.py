@@ -53,7 +53,7 @@ def branch_and_bound(
     *,
     budget: float | None,
     allowed_loss: float | None,
-    work: float = math.inf,
+    work: float,
     prune: bool = True,
 ) -> Branched:
     """Improve on `start` and its loss: the least loss within `budget`, or the least cost that has `allowed_loss`."""

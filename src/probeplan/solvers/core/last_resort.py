@@ -21,7 +21,7 @@ _GREEDY_WORK_A_NODE = 2e3
 
 
 class LastResort:
-    def __init__(self, greedy: Greedy, budgets: Sequence[float], work: float = LAST_RESORT_WORK) -> None:
+    def __init__(self, greedy: Greedy, budgets: Sequence[float], work: float) -> None:
         """The plans for several `budgets` grow one from another, and so cost little more than the last alone."""
         self._greedy, self._objective, self._choices = greedy.unhurried(), greedy.objective, greedy.choices
         self._budgets, self._work, self._plans = budgets, work, dict[float, Ints]()

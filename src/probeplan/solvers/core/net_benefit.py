@@ -71,7 +71,7 @@ class NetBenefit:
             return self._solver.solve(goal)
         task, choices, search = self._task, self._choices, self._solver
         best = self._best_of_some_budgets(goal.budget or 0.0)
-        if not isinstance(search, Search) or search.scorer is None:
+        if not isinstance(search, Search):
             return Solution(best, None, task.method)
         floor = 0.0 if goal.plan_only else search.lower_bound(self._worth_spending(best, 0.0), SLIGHT)
         scorer = _PricedScorer(search.scorer, choices, self._money_a_loss, floor)

@@ -55,7 +55,7 @@ _SAME = 1e-10
 class Search(ABC):
     """A subclass supplies its objective's scorer and lower bound, and may override the other public steps."""
 
-    scorer: Scorer | None
+    scorer: Scorer
     work = SWAP_WORK
     """What one swap search usually gets."""
     prunes = 1.0
@@ -179,7 +179,7 @@ class Search(ABC):
     def _search(self, budget: float, effort: Effort, fresh: bool = True) -> Ints:
         """Swaps from the last plan that fits, and if `fresh`, from new starts too."""
         starts = [*self._latest_within(budget), *(self.starts(budget) if fresh else [])]
-        if self.deadline.expired() or self.scorer is None or not self.worth_swapping(starts[-1]):
+        if self.deadline.expired() or not self.worth_swapping(starts[-1]):
             return min(starts, key=self.loss)
         swaps = Swaps(self.scorer, self.choices, budget, self.deadline)
         picks = max(np.count_nonzero(start > self.choices.base) for start in starts)
@@ -194,10 +194,9 @@ class Search(ABC):
         if self.deadline.expired():
             return None
         money = self.choices.cost(start) if budget is None else budget
-        unpruned = branches(self.choices, money) * self.scorer.branch_work if self.scorer else math.inf
+        unpruned = branches(self.choices, money) * self.scorer.branch_work
         if (work := self._branch_work(unpruned, gap, effort)) is None:
             return None
-        assert self.scorer is not None
         return branch_and_bound(
             self.scorer, self.choices, start, self.loss(start), self.deadline, budget=budget,
             allowed_loss=allowed_loss, work=work, prune=not self.exhaustive,
@@ -222,7 +221,7 @@ class Search(ABC):
         if self.deadline.expired():
             return counts
         picks = int((counts - self.choices.base).sum())
-        work = picks * max(self.scorer.branch_work, LEAST_EVALUATION_WORK) if self.scorer else math.inf
+        work = picks * max(self.scorer.branch_work, LEAST_EVALUATION_WORK)
         if work > TRIM_WORK or not self.exact(counts):
             return counts
         if threshold is not None:

@@ -98,9 +98,9 @@ class EvenSpread:
             sums = np.column_stack([sums_by(cluster, weight * axis, sites)[:sites] for axis in points.T])
             means = np.divide(sums, mass, out=centres.copy(), where=mass > 0)
             if misfit == before or step == _STEPS - 1 or current().expired():
-                return means, misfit
+                break
             centres = centres + (1.8 if step < _STEPS - 8 else 1.0) * (means - centres)  # overshooting settles sooner
-        return centres, misfit
+        return means, misfit
 
 
 _KNOWN: WeakKeyDictionary[Choices, dict[int, Floats]] = WeakKeyDictionary()

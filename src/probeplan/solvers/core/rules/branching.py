@@ -34,7 +34,7 @@ class _Fixed(NamedTuple):
 
 class RuleBranching:
     def __init__(
-        self, task: Task, relaxation: Callable[[Task], Solver], general: Callable[[Task], Solver], speed: float = 1.0
+        self, task: Task, relaxation: Callable[[Task], Solver], general: Callable[[Task], Solver], speed: float
     ) -> None:
         """The `general` solver obeys the rules itself. On a small model it has a try at what is left open.
 

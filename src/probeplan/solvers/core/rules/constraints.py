@@ -53,12 +53,12 @@ class Constraints:
     def near(self, node: int) -> Ints:
         """The nodes too near one, and itself."""
         if node not in self._near:
-            self._near[node] = self.around(self.points[node], self.reach) if self._placed[node] else np.array([node])
+            if self._placed[node]:
+                tree, placed = self._everywhere
+                self._near[node] = placed[tree.query_ball_point(self.points[node], self.reach, return_sorted=True)]
+            else:
+                self._near[node] = np.array([node])
         return self._near[node]
-
-    def around(self, point: Floats, radius: float) -> Ints:
-        tree, placed = self._everywhere
-        return np.array(placed[tree.query_ball_point(point, radius, return_sorted=True)])
 
     def clashes(self, sites: Bools) -> Ints:
         """A row for each new site that is too near another: itself, and the nearest."""

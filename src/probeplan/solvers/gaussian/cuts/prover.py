@@ -55,7 +55,7 @@ class Prover:
         """`polish` improves a plan within a budget."""
         assert isinstance(task.objective, VarianceObjective)
         self._objective, self._choices, self._deadline = task.objective, task.choices, task.deadline
-        self._split, self._polish, self._costs = split, polish, WholeCosts(task.choices)
+        self._polish, self._costs = polish, WholeCosts(task.choices)
         price, targets = self._costs.price[split.measurement], int(task.objective.problem.nodes.target.sum())
         assert isinstance(task.objective, WorstVariance | MeanVariance), "each objective needs a cutter of its own"
         cutter = WorstCutter(split) if isinstance(task.objective, WorstVariance) else MeanCutter(split, price, targets)

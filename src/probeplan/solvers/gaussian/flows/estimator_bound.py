@@ -90,8 +90,8 @@ class _Preordered:
         top: float,
     ) -> None:
         self._problem, self._target, self._base = problem, target, choices.base
-        order, first, last = problem.preorder
-        self._last, self._below = last[order], np.full(len(order), -1)
+        order, first, _ = problem.preorder
+        self._below = np.full(len(order), -1)
         self._below[first[problem.links.parent]] = first[problem.links.child]
         self._own = (1 - problem.correlation) * problem.variance[order]
         self._shared = np.sqrt(problem.correlation * problem.variance[order])
