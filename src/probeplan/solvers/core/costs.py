@@ -58,6 +58,12 @@ class Costs:
             repeats = np.floor(max(0.0, self.spare(budget)) / self.price)
         return np.array(np.fmin(self.most, self.base + repeats), dtype=np.int64)
 
+    def base_with(self, which: Ints, repeats: Ints) -> Ints:
+        """The base plan with so many further repeats of each of these measurements."""
+        counts = self.base.copy()
+        counts[which] += repeats
+        return counts
+
     def most_picks(self, which: Ints, money: float) -> int:
         """The most of these measurements that the money buys."""
         return int((np.sort(self.price[which]).cumsum() <= money).sum())

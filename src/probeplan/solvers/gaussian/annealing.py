@@ -16,6 +16,7 @@ from probeplan.objectives.variance import VarianceObjective
 from probeplan.solvers.core.choices import Choices
 
 _TRIED, _FAR_MOVES, _REFRESH = 16, 0.05, 400
+_COOLING_SHARE = 0.8  # of the time that is left
 _HOT, _COLD = 0.6, 0.035  # in shares of what one pick's own targets add to the score
 
 
@@ -43,11 +44,11 @@ class Annealer:
         self._picks = picks = np.repeat(np.arange(len(counts)), counts - choices.base)
         self._near: dict[int, tuple[Ints, Ints]] = {}
         self._refresh()
-        least, allowed, progress = self._summary(self._variance), 0.8 * deadline.remaining(), 0.0
+        least, allowed = self._summary(self._variance), cooling_seconds(deadline)
         left = choices.left(budget, counts)
         for move in range(moves if least > 0 else 0):
             if not move % 20:
-                late = 1.25 - deadline.remaining() / allowed if 0 < allowed < math.inf else 0.0
+                late = share_used(deadline, allowed)
                 if (progress := max(move / moves, late)) >= 1 or deadline.expired():
                     break
                 scale = self._weight / (float((self._weight * self._variance).max()) or 1.0)
@@ -120,6 +121,16 @@ class Annealer:
             sites = _first(likeness[self._node[self._usable]], max(_TRIED, len(self._usable) // picks))
             self._near[node] = self._usable[sites], targets[_first(likeness[targets], 30 + 3 * len(targets) // picks)]
         return self._near[node]
+
+
+def cooling_seconds(deadline: Deadline) -> float:
+    """The time that a cooling which starts now may take."""
+    return _COOLING_SHARE * deadline.remaining()
+
+
+def share_used(deadline: Deadline, allowed: float) -> float:
+    """How much of its `cooling_seconds` a cooling has used; 0 if there is no time limit."""
+    return 1 / _COOLING_SHARE - deadline.remaining() / allowed if 0 < allowed < math.inf else 0.0
 
 
 def _first(values: Floats, count: int) -> Ints:

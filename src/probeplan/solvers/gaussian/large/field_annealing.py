@@ -22,7 +22,7 @@ from probeplan.models.gaussian.convolution import SmoothCovariance
 from probeplan.models.sampling import best_of_each, strata
 from probeplan.objectives.variance import VarianceObjective, WorstVariance
 from probeplan.solvers.core.choices import Choices
-from probeplan.solvers.gaussian.annealing import raised
+from probeplan.solvers.gaussian.annealing import cooling_seconds, raised, share_used
 
 MOST_READINGS = 1500
 _TARGETS_A_READING, _FEWEST_TARGETS, _MOST_ENTRIES = 100, 6000, 15_000_000
@@ -74,10 +74,10 @@ class FieldAnnealer:
         self._counts, self._left = counts.copy(), choices.left(budget, counts)
         self._picks = picks = np.repeat(np.arange(len(counts)), counts - choices.base)
         self._worth: list[float] = []
-        sweeps, allowed = max(1, moves // len(picks)), 0.8 * deadline.remaining()
+        sweeps, allowed = max(1, moves // len(picks)), cooling_seconds(deadline)
         best, least = counts, math.inf
         for sweep in range(sweeps):
-            late = 1.25 - deadline.remaining() / allowed if 0 < allowed < math.inf else 0.0
+            late = share_used(deadline, allowed)
             if sweep and late > sweep / sweeps:
                 deadline.gave_up("time_limit")
             if (progress := max(sweep / sweeps, late)) >= 1:

@@ -34,7 +34,7 @@ from probeplan.solvers.core.goal import Goal, Solution
 from probeplan.solvers.core.spread import even_start
 from probeplan.solvers.core.task import Task
 from probeplan.solvers.gaussian.large.field_annealing import MOST_READINGS, FieldAnnealer
-from probeplan.solvers.gaussian.large.working_sets import WorkingSet, WorkingSets
+from probeplan.solvers.gaussian.large.working_sets import WorkingSets
 from probeplan.solvers.gaussian.rounds import PLANS_SHARE, with_longer_rounds
 from probeplan.solvers.gaussian.spectral.prover import SpectralProver
 from probeplan.solvers.gaussian.variance_search import MeanVarianceSearch, WorstVarianceSearch
@@ -150,7 +150,7 @@ class LargeSearch:
         if shaking:
             with self._deadline.reporting(lambda value: None):
                 start = search.improved(start, money, 0.0, shaking)
-        return self._lifted(working, search.polished(start, money, WORKING_SET_WORK))
+        return self._choices.base_with(working.measurement, search.polished(start, money, WORKING_SET_WORK))
 
     def _proven(self, goal: Goal, best: Ints, least: Evaluation, effort: Effort) -> Solution:
         """With every site in it, a working set is a relaxation, and its bound holds for the whole."""
@@ -163,7 +163,9 @@ class LargeSearch:
             solved = self._dense(self._task.on(working.problem)).solve(
                 replace(goal, budget=self._left(goal.budget or 0), offset=0.0)
             )
-            if (found := self._objective.evaluate(counts := self._lifted(working, solved.counts))).value < least.value:
+            counts = self._choices.base_with(working.measurement, solved.counts)
+            found = self._objective.evaluate(counts)
+            if found.value < least.value:
                 best, least = counts, found
             safety = 2e-15 * self._objective.inference.worst_prior
             lower_bound = max(lower_bound or 0.0, working.scale * (solved.bound or 0.0) + working.offset - safety)
@@ -200,8 +202,3 @@ class LargeSearch:
 
     def _left(self, budget: float) -> float:
         return max(0.0, budget - self._choices.base_cost)
-
-    def _lifted(self, working: WorkingSet, counts: Ints) -> Ints:
-        whole = self._choices.base.copy()
-        whole[working.measurement] += counts
-        return whole

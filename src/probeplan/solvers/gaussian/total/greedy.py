@@ -37,7 +37,8 @@ class TotalGreedy(Greedy):
             reduced, before = reduction.near(counts), counts
             rule = MeanGreedy(MeanVariance(reduced.problem), self.deadline)
             start = (counts - choices.base)[reduced.measurement]
-            counts = reduction.lifted(reduced, rule.lower_mean(start, max(0.0, budget - choices.base_cost), work))
+            repeats = rule.lower_mean(start, max(0.0, budget - choices.base_cost), work)
+            counts = choices.base_with(reduced.measurement, repeats)
             if (counts == before).all() or self.deadline.expired():
                 break
         return choices.repaired(counts, budget)

@@ -68,12 +68,6 @@ class Reduction:
         for_quotas = even_sites(self._problem, usable, 1) if self._problem.rules.quotas else chosen
         return self._on(np.unique(np.concatenate((chosen, for_quotas, sites[picked]))))
 
-    def lifted(self, reduced: Reduced, counts: Ints) -> Ints:
-        """From a plan of the reduced problem, that of the whole."""
-        whole = self._choices.base.copy()
-        whole[reduced.measurement] += counts
-        return whole
-
     def _on(self, sites: Ints) -> Reduced:
         problem, noise = self._problem, self._objective.inference.noise(self._choices.base)
         # A site that is measured already still keeps new ones at a distance.

@@ -64,7 +64,7 @@ class TotalSearch:
             own, shift = replace(own, budget=max(0.0, goal.budget - choices.base_cost)), least
         with self._deadline.reporting(lambda value: value + shift):
             found = self._whole.solve(own)
-        counts = self._reduction.lifted(reduced, found.counts)
+        counts = choices.base_with(reduced.measurement, found.counts)
         if not choices.obeys(counts):
             counts = choices.repaired(counts, choices.cost(choices.most) if goal.budget is None else goal.budget)
         return replace(found, counts=counts, bound=None if found.bound is None else found.bound + shift)
@@ -82,7 +82,7 @@ class TotalSearch:
             work = TOTAL_SWAP_WORK / (1 + (picks / 40) ** 2)
             with self._deadline.reporting(lambda value: None):
                 swapped = self._search_on(reduced).polished((best - choices.base)[reduced.measurement], money, work)
-            plans = [best, self._reduction.lifted(reduced, swapped)]
+            plans = [best, choices.base_with(reduced.measurement, swapped)]
             best = min(filter(choices.obeys, plans), key=objective.value, default=best)
         return best
 

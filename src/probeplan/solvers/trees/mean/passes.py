@@ -55,7 +55,7 @@ class MeanPasses:
         problem = task.objective.problem
         assert isinstance(problem, GaussianProblem)
         self._objective, self._deadline, self._base = task.objective, task.deadline, task.choices.base
-        self._precision = problem.measurements.precision
+        self._choices, self._precision = task.choices, problem.measurements.precision
         self.costs, self.steps = WholeCosts(task.choices), steps_of(problem)
         self._shares = tolerance_shares(self.steps.kind, self.steps.source)
         self.plans: list[MeanPlan] = []
@@ -65,9 +65,7 @@ class MeanPasses:
         self.keep(self._base)
 
     def counts(self, plan: MeanPlan) -> Ints:
-        counts = self._base.copy()
-        counts[plan.added] += plan.repeats
-        return counts
+        return self._choices.base_with(plan.added, plan.repeats)
 
     def plan(self, counts: Ints) -> MeanPlan:
         added = np.flatnonzero(beyond := counts - self._base)

@@ -74,9 +74,7 @@ class WorstPasses:
         return compilation.worst_variance(self.composition, self.precision, counts)
 
     def counts(self, plan: WorstPlan) -> Ints:
-        counts = self.choices.base.copy()
-        counts[plan.added] += plan.repeats
-        return counts
+        return self.choices.base_with(plan.added, plan.repeats)
 
     def keep(self, counts: Ints) -> None:
         self.plans.append(self._plan(counts))
