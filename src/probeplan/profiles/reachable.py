@@ -273,9 +273,8 @@ def _index(
 ) -> dict[Hashable, _ByNeeds]:
     index: dict[Hashable, _ByNeeds] = {}
     for performance in performances:
-        index.setdefault(key(performance.quality), {}).setdefault(_key(performance.needs, purge), []).append(
-            performance
-        )
+        by_needs = index.setdefault(key(performance.quality), {})
+        by_needs.setdefault(_key(performance.needs, purge), []).append(performance)
     return index
 
 

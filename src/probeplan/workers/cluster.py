@@ -83,7 +83,8 @@ def _on_worker(job: Job, signal: str) -> Any:
     def should_stop() -> bool:
         nonlocal asked_at, stopped
         if not stopped and time.monotonic() - asked_at >= _ASK_SECONDS:
-            asked_at, sync = time.monotonic(), import_extra("distributed.utils", "dask", "--scheduler").sync
+            asked_at = time.monotonic()
+            sync = import_extra("distributed.utils", "dask", "--scheduler").sync
             try:
                 stopped = sync(worker.loop, worker.scheduler.event_is_set, name=signal, callback_timeout=_WAIT_SECONDS)
             except Exception:  # with the scheduler gone, nobody waits for the answer

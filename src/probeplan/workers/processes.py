@@ -36,10 +36,11 @@ def run(jobs: dict[int, Job], stop: Stop) -> Iterator[tuple[int, Any]]:
                     ours, theirs = context.Pipe()
                     started.append(context.Process(target=_serve, args=(theirs,), daemon=True))
                     with _NO_MAIN:
-                        _start_deaf(started[-1])
+                        _start_with_signals_blocked(started[-1])
                     theirs.close()
                     idle.append(ours)
-                busy[pipe := idle.pop()] = at = queue.pop()
+                pipe, at = idle.pop(), queue.pop()
+                busy[pipe] = at
                 with suppress(OSError):  # its death shows when the pipe is read
                     pipe.send(jobs[at])
             if stop.asked and not told:
@@ -74,7 +75,7 @@ def _no_main() -> Iterator[None]:
 _NO_MAIN = Shared(_no_main)
 
 
-def _start_deaf(process: Any) -> None:
+def _start_with_signals_blocked(process: Any) -> None:
     """Signals reach the whole group, and only the parent should act on them. A child inherits the block."""
     if not hasattr(signal, "pthread_sigmask"):
         process.start()

@@ -95,7 +95,7 @@ def branch_and_bound(
         cheapest = choices.price[allowed].min()
         if 2 * cheapest <= left:
             order, lower_bounds = (
-                scorer.lower_bounds(counts, allowed, left, cutoff) if prune else (allowed, 0.0 * allowed)
+                scorer.lower_bounds(counts, allowed, left, cutoff) if prune else (allowed, np.zeros(len(allowed)))
             )
             for at in np.flatnonzero((lower_bounds < cutoff) & (choices.price[order] + cheapest <= left))[::-1]:
                 pending.append((counts, order[at], order[at:], lower_bounds[at]))

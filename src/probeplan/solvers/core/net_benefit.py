@@ -25,9 +25,9 @@ _FRUITLESS_BUDGETS = 3  # in a row. Tests may help only together, so one is too 
 
 
 class _PricedScorer:
-    def __init__(self, scorer: Scorer, choices: Choices, money_a_loss: float, floor: float) -> None:
-        """`floor` is a loss that no plan is under."""
-        self._scorer, self._price, self._floor = scorer, choices.stated_price / money_a_loss, floor
+    def __init__(self, scorer: Scorer, choices: Choices, money_a_loss: float, least_loss: float) -> None:
+        """`least_loss` is a loss that no plan is under."""
+        self._scorer, self._price, self._least_loss = scorer, choices.stated_price / money_a_loss, least_loss
         self._money_a_loss = money_a_loss
         self.scan_work, self.branch_work, self.sharpness = scorer.scan_work, scorer.branch_work, scorer.sharpness[-1:]
 
@@ -54,9 +54,9 @@ class _PricedScorer:
     def lower_bounds(self, counts: Ints, candidates: Ints, left: float, cutoff: float) -> tuple[Ints, Floats]:
         """A branch's own plan has been scored already, so all that is left of it has at least one more test."""
         paid = float(self._price @ counts)
-        worth_spending = min(left, (cutoff - self._floor - paid) * self._money_a_loss)
+        worth_spending = min(left, (cutoff - self._least_loss - paid) * self._money_a_loss)
         order, losses = self._scorer.lower_bounds(counts, candidates, max(0.0, worth_spending), cutoff)
-        return order, losses.clip(self._floor) + paid + self._price[order] + self._price[candidates].min()
+        return order, losses.clip(self._least_loss) + paid + self._price[order] + self._price[candidates].min()
 
 
 class NetBenefit:
@@ -73,8 +73,8 @@ class NetBenefit:
         best = self._best_of_some_budgets(goal.budget or 0.0)
         if not isinstance(search, Search):
             return Solution(best, None, task.method)
-        floor = 0.0 if goal.plan_only else search.lower_bound(self._worth_spending(best, 0.0), SLIGHT)
-        scorer = _PricedScorer(search.scorer, choices, self._money_a_loss, floor)
+        least_loss = 0.0 if goal.plan_only else search.lower_bound(self._worth_spending(best, 0.0), SLIGHT)
+        scorer = _PricedScorer(search.scorer, choices, self._money_a_loss, least_loss)
         best = min(best, self._descended(best, scorer), key=self._total)
         if goal.plan_only:
             return Solution(best, None, "search")
@@ -83,12 +83,14 @@ class NetBenefit:
         is_complete = False
         if search.exact(best):
             best, is_complete = branch_and_bound(
-                scorer, choices, best, self._total(best), task.deadline, budget=self._worth_spending(best, floor),
+                scorer, choices, best, self._total(best), task.deadline, budget=self._worth_spending(best, least_loss),
                 allowed_loss=None, work=math.inf if search.exhaustive else work,
             )  # fmt: skip
         if is_complete:
             return Solution(best, task.objective.value_of(search.loss(best)), "branch_and_bound")
-        least_total = min(self._total(best), floor + (choices.base_cost + choices.cheapest_pick) / self._money_a_loss)
+        least_total = min(
+            self._total(best), least_loss + (choices.base_cost + choices.cheapest_pick) / self._money_a_loss
+        )
         return Solution(best, task.objective.value_of(least_total - choices.cost(best) / self._money_a_loss), "search")
 
     def _total(self, counts: Ints) -> float:
@@ -99,9 +101,9 @@ class NetBenefit:
         loss = search.loss(counts) if isinstance(search, Search) else self._task.objective.evaluate(counts).loss
         return loss + self._choices.cost(counts) / self._money_a_loss
 
-    def _worth_spending(self, best: Ints, floor: float) -> float:
+    def _worth_spending(self, best: Ints, least_loss: float) -> float:
         """No plan that costs more can be better than this one."""
-        return max(self._choices.cost(best), (self._total(best) - floor) * self._money_a_loss)
+        return max(self._choices.cost(best), (self._total(best) - least_loss) * self._money_a_loss)
 
     def _best_of_some_budgets(self, most: float) -> Ints:
         choices, fruitless = self._choices, 0

@@ -135,9 +135,8 @@ class Search(ABC):
         if abs(value - bound) <= _SAME * abs(value) and not self.exhaustive:
             return first
         is_within_gap = abs(value - bound) <= gap * abs(value) and not self.exhaustive
-        branched = self._branch(
-            first.counts, budget, None, gap, AFTERTHOUGHT if is_within_gap else effort if gap else FULL
-        )
+        branching = effort if gap else FULL
+        branched = self._branch(first.counts, budget, None, gap, AFTERTHOUGHT if is_within_gap else branching)
         if branched and branched.complete:
             return Solution(branched.counts, self.loss(branched.counts), "branch_and_bound")
         if is_within_gap:

@@ -59,7 +59,7 @@ class Lookahead:
         target, state = np.nonzero(objective.real)
         held = np.flatnonzero(~apart[target] & (state + 1 < problem.sizes[targets][target]))
         self._held, self._rest = (target[held], state[held], self.tests.start[-1] + held), np.flatnonzero(~apart)
-        trees = [(self._tree, 1 + len(held))] * bool(len(self._rest))
+        trees = [(self._tree, 1 + len(held))] if len(self._rest) else []
         trees += [(tree, int(problem.sizes[targets[t]])) for t, tree in self._apart.items()]
         self.each = sum(_NANOSECONDS * passes * (tree.size if tree else np.inf) for tree, passes in trees)
         self.each += 6.0 * objective.real.size * len(results.node)
@@ -97,10 +97,8 @@ class Lookahead:
     def _joint(self, seen: Ints, asked: Ints) -> Floats:
         """An array of (target, state, outcome, result)."""
         table, (target, state, holding) = self.tests.results, self._held
-        wanted, joint = (
-            Results(table.node[asked], table.likelihood[asked]),
-            np.zeros((*self._objective.real.shape, len(seen), len(asked))),
-        )
+        wanted = Results(table.node[asked], table.likelihood[asked])
+        joint = np.zeros((*self._objective.real.shape, len(seen), len(asked)))
         self.work += 8e4 + 6.0 * joint.size
 
         def passes(tree: JunctionTree | None, rows: Ints, column: Ints | None = None) -> Floats:
@@ -114,9 +112,8 @@ class Lookahead:
             rows = np.column_stack((np.tile(seen, (1 + len(holding), 1)), np.append(-1, holding).repeat(len(seen))))
             found = passes(self._tree, rows).reshape(-1, len(seen), len(asked))
             joint[target, state] = found[1:]
-            for t, last in zip(
-                self._rest.tolist(), (self._objective.real[self._rest].sum(axis=1) - 1).tolist(), strict=True
-            ):
+            last_states = self._objective.real[self._rest].sum(axis=1) - 1
+            for t, last in zip(self._rest.tolist(), last_states.tolist(), strict=True):
                 joint[t, last] = np.maximum(found[0] - joint[t, :last].sum(axis=0), 0.0)
         for t, tree in self._apart.items():
             able = (

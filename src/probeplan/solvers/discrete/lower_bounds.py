@@ -66,9 +66,8 @@ class LossBounds:
         surprise = -view.results * np.log2((view.results + 1e-300) / (view.chance[:, None] + 1e-300))
         gain = np.add.reduceat(surprise.sum(axis=0), first)
         if self._diminishing and len(now) == 1:
-            gain = ((bits.weight @ now - lookahead_of(bits).view(seen, fitting).after.sum(axis=0)) / bits.weight).clip(
-                0
-            )
+            after = lookahead_of(bits).view(seen, fitting).after.sum(axis=0)
+            gain = ((bits.weight @ now - after) / bits.weight).clip(0)
         most = fractional_knapsack(gain * room, choices.price[fitting] * room, choices.spare(budget))
         left = (now - most - 1e-9).clip(0)
         errors = _fano(left, self._problem.sizes[objective.targets])
@@ -82,8 +81,10 @@ class LossBounds:
         if self.prune_well:
             saved = [fractional_knapsack((gain * room)[at:], (price * room)[at:], left) for at in range(len(room))]
             lower_bounds = loss - np.array(saved) - _SAFETY
+        if left < 4 * price.min():
+            return lower_bounds
         sizes = np.log(self._lookahead.sizes.clip(1))
-        for at in range(len(candidates) - 1, -1, -1) if left >= 4 * price.min() else ():
+        for at in range(len(candidates) - 1, -1, -1):
             everything[candidates[at]] = choices.most[candidates[at]]
             if sizes @ everything > np.log(_TAIL_OUTCOMES):
                 break

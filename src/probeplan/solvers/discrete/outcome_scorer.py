@@ -60,8 +60,10 @@ class OutcomeScorer:
         without = counts - (np.arange(len(counts)) == drop)
         seen, times, loss = self._outcomes(without)
         if not len(candidates):
-            if sharpness == TRUE or not without.any():
-                return loss if sharpness == TRUE else 1.0, np.empty(0)
+            if sharpness == TRUE:
+                return loss, np.empty(0)
+            if not without.any():
+                return 1.0, np.empty(0)
             j = self._parent(without)[1]
             return float(self.scan(without, j, np.array([j]), SMOOTH)[1][0]), np.empty(0)
         view = self._lookahead.view(seen, candidates, smooth=sharpness == SMOOTH)

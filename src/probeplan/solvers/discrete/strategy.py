@@ -61,7 +61,7 @@ class StrategySearch:
         self._tests = tests = np.flatnonzero((offered.most > 0) & (price <= budget * (1 + ROUNDING)))
         self._price, self._most, self._owed = price[tests], offered.most[tests], offered.fewest[tests]
         self._fixed = fixed[tests]
-        self._charge = self._price / (objective.money_a_loss or 1.0) * goal.is_net
+        self._charge = self._price / (objective.money_a_loss or 1.0) if goal.is_net else np.zeros(len(tests))
         """What each test adds to the loss, where it must pay for itself."""
         self._results, self._budget = self._lookahead.results_of(self._tests), budget * (1 + ROUNDING)
         self._column = np.searchsorted(self._tests, self._lookahead.test_of)
@@ -137,17 +137,13 @@ class StrategySearch:
         self, view: View, further: Bools, policies: Ints, taken: np.ndarray, left: Floats, room: float
     ) -> Ints:
         """By state and test, the policies with which it is followed further."""
-        sizes, price, rows = (
-            self._lookahead.sizes[self._tests],
-            self._price.clip(1e-9 * (self._price.max() or 1.0)),
-            np.arange(len(left)),
-        )
+        sizes, rows = self._lookahead.sizes[self._tests], np.arange(len(left))
+        price = self._price.clip(1e-9 * (self._price.max() or 1.0))
         if not further.any():
             return np.zeros(further.shape, dtype=np.int64)
         outcomes = np.add.reduceat(view.results > 0, sizes.cumsum() - sizes, axis=1, dtype=np.int64)
-        ahead = np.clip(
-            np.floor(left / np.median(price)) - 1, 1, min(30, max(1, self._most.sum() - taken[0].sum() - 1))
-        )
+        most_ahead = min(30, max(1, self._most.sum() - taken[0].sum() - 1))
+        ahead = np.clip(np.floor(left / np.median(price)) - 1, 1, most_ahead)
         depth, levels = 1 + int(taken[0].sum() - self._owed.sum()), int(ahead.max())
         every = float(outcomes[further].sum()) / depth
         later = np.cumprod(
@@ -188,11 +184,9 @@ class StrategySearch:
             followed[state, self._column[result]] = True
             is_owed = np.isinf(level.stop)[:, None] & np.isfinite(deeper)
             after = np.where(followed & (is_owed | (deeper < level.after)), deeper, level.after)
-            best = after.argmin(axis=1)
-            least = after[np.arange(len(best)), best]
-            goes_on = (after[np.arange(len(best)), best] == deeper[np.arange(len(best)), best]) & followed[
-                np.arange(len(best)), best
-            ]
+            rows, best = np.arange(len(after)), after.argmin(axis=1)
+            least = after[rows, best]
+            goes_on = (least == deeper[rows, best]) & followed[rows, best]
             choices.append(np.column_stack((np.where(least < level.stop, best, -1), goes_on)))
             value = np.minimum(least, level.stop)
         pending = [(root := StrategyNode(levels[0].seen[0]), 0)]
@@ -203,10 +197,10 @@ class StrategySearch:
                 column, goes_on = chosen[state].tolist()
                 if column >= 0:
                     branch.test = int(self._tests[column])
-                    for result in self._results[
-                        level.possible[state] & (self._column[self._results] == column)
-                    ].tolist():
+                    is_possible = level.possible[state] & (self._column[self._results] == column)
+                    for result in self._results[is_possible].tolist():
                         branch.onward[result] = StrategyNode(np.append(branch.seen, result))
-                        reached += [(branch.onward[result], onward_of[state, result])] if goes_on else []
+                        if goes_on:
+                            reached.append((branch.onward[result], onward_of[state, result]))
             pending = reached
         return root

@@ -63,11 +63,9 @@ class Annealer:
             without = self._variance + freed**2
             sites, targets = self._around(int((scale * self._variance).argmax() if is_far else self._node[old]))
             sites = sites[(len(sites) * rng.random(_TRIED) ** 2).astype(np.int64)]
-            if not len(
-                sites := sites[
-                    (counts[sites] < choices.most[sites]) & (choices.price[sites] <= left + choices.price[old])
-                ]
-            ):
+            fits = choices.price[sites] <= left + choices.price[old]
+            sites = sites[(counts[sites] < choices.most[sites]) & fits]
+            if not len(sites):
                 continue
             nodes = self._node[sites]
             read, spread = self._rows[:, nodes].T, without[nodes] + self._noise[sites]
@@ -78,9 +76,8 @@ class Annealer:
             )
             local = raised((without[targets] - cross**2 / spread[:, None]) * scale[targets], power).sum(axis=1)
             at, tolerated = int(local.argmin()), -heat * score / len(picks) * math.log(1 - rng.random())
-            if local[at] - raised((self._variance * scale)[targets], power).sum() > 2 * tolerated + 0.02 * score / len(
-                picks
-            ):
+            local_rise = local[at] - raised((self._variance * scale)[targets], power).sum()
+            if local_rise > 2 * tolerated + 0.02 * score / len(picks):
                 continue
             column = self._matrix[nodes[at]] - read[at] @ self._weights + freed[nodes[at]] * freed
             variance = (without - column**2 / spread[at]).clip(0)

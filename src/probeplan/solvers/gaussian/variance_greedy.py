@@ -90,7 +90,10 @@ class MeanGreedy(Greedy):
         spread = variance + self._measurements.noise_variance[fitting]
         gain = np.divide(influence, spread, out=np.zeros(len(node)), where=variance > 0)
         worth = np.where(gain > 1e-13 * (weight * self.posterior.variance).sum(), gain / self.choices.price[fitting], 0)
-        least = np.partition(worth, -most)[-most] if most and 1 < most < len(worth) else worth.max() * (most == 1)
+        if most and 1 < most < len(worth):
+            least = np.partition(worth, -most)[-most]
+        else:
+            least = worth.max() if most == 1 else 0.0
         order = np.flatnonzero((worth >= least) & (worth > 0))
         order = order[np.argsort(-worth[order], kind="stable")[:most]]
         return fitting[order], worth[order]
@@ -115,11 +118,11 @@ class WorstGreedy(MeanGreedy):
         attacked = self.lower_mean(self._attack_worst(start, budget, attack_work), budget, work, fewest_rounds)
         return min([counts, attacked], key=self.objective.value)
 
-    def _attack_worst(self, start: Ints, budget: float, attack: float) -> Ints:
+    def _attack_worst(self, start: Ints, budget: float, work: float) -> Ints:
         """Add what helps the worst target most for its cost."""
         posterior, counts = self.posterior, start.copy()
         posterior.reset(counts)
-        for _ in range(int(2 * attack / posterior.target_work)):
+        for _ in range(int(2 * work / posterior.target_work)):
             worst = np.zeros(len(self._weight))
             worst[(self._weight * posterior.variance).argmax()] = 1.0
             ranked = self.ranked(counts, budget, worst, most=1)[0]

@@ -96,7 +96,7 @@ class VarianceScorer:
         scale = float(variance.max()) or 1.0
         inverse = 1 / (spread * scale).clip(1e-300)
         totals = _scan(self._covariance, variance / scale, on_targets, on_sites, inverse, sharpness)
-        now = ((variance / scale).clip(0.01 * (sharpness > 1)) ** sharpness).sum()
+        now = ((variance / scale).clip(0.01 if sharpness > 1 else 0.0) ** sharpness).sum()
         return scale * now ** (1 / sharpness), scale * totals[self._column[candidates]] ** (1 / sharpness)
 
     def extensions(self, counts: Ints, candidates: Ints, cutoff: float) -> Floats:
@@ -136,10 +136,8 @@ class VarianceScorer:
         noise = self._noise[taken] / self._repeats + 1e-10 * self._site_prior[taken] + 1e-300
         factor = np.linalg.cholesky(among[:, taken] + np.diag(noise))
         self._inverse_factor = scipy.linalg.lapack.dtrtri(factor, lower=1)[0] if len(taken) else factor
-        self._on_sites, self._on_targets = (
-            self._inverse_factor @ among,
-            self._inverse_factor @ self._cross[:, taken].T,
-        )
+        self._on_sites = self._inverse_factor @ among
+        self._on_targets = self._inverse_factor @ self._cross[:, taken].T
         self._covariance = self._on_targets.T @ self._on_sites
         np.subtract(self._cross, self._covariance, out=self._covariance)
         self._target_variance = self._target_prior - (self._on_targets**2).sum(axis=0)

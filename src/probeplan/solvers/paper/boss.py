@@ -56,9 +56,8 @@ class Boss(Scheme):
         )
 
     def cells(self, node: int) -> tuple[float, float]:
-        return 1 if node in self.roots else 1 / self._p.step + 1, math.prod(
-            1 / grid.step + 1 for grid in (self._f, self._g, self._r)
-        )
+        conditions = 1 if node in self.roots else 1 / self._p.step + 1
+        return conditions, math.prod(1 / grid.step + 1 for grid in (self._f, self._g, self._r))
 
     def forward(self, node: int, p: float, repeats: tuple[int, ...], inputs: tuple[Any, ...]) -> tuple[Pair, float]:
         """Equations 11 and 14."""

@@ -22,7 +22,7 @@ class GridFields(MethodFields):
     """With the method grid, the precision from which the reward is 1."""
 
     def method_sentences(self) -> list[str]:
-        """The fields that only some methods have, in words."""
+        """The utility and its bound, in words."""
         if self.utility is None or self.loss_bound is None:
             return super().method_sentences()
         return [

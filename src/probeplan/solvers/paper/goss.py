@@ -68,7 +68,8 @@ class Goss(Scheme):
         return self._point(name, self._cell(name, precision))
 
     def conditions(self, node: int) -> Sequence[float]:
-        return [self._point("p", cell) for cell in self._span(node)] + [math.inf] * (self._high[node][0] == math.inf)
+        points = [self._point("p", cell) for cell in self._span(node)]
+        return [*points, math.inf] if self._high[node][0] == math.inf else points
 
     def cells(self, node: int) -> tuple[float, float]:
         span = self._span(node)

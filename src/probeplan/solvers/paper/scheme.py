@@ -126,7 +126,8 @@ class Scheme(ABC):
             return Solution(counts, None, "grid")
         best = max(profile, key=lambda performance: (performance.quality, -performance.time))
         for name, repeats in best.allocation.items():
-            counts[[] if name == "top" else self.tests[int(name)]] = repeats
+            if name != "top":
+                counts[self.tests[int(name)]] = repeats
         return Solution(
             counts, None, "grid", replace(self.details(), utility=best.quality, table_size=self.largest_table)
         )
@@ -192,8 +193,10 @@ def with_overrides(defaults: dict[str, float], settings: Mapping[str, float]) ->
             raise InputError(
                 f"this grid has no setting {name!r}.{did_you_mean(name, defaults)} It has {', '.join(defaults)}."
             )
-        if not 0 < value < (1 if name in "pfgr" else math.inf):
-            raise InputError(f"the grid's {name} is {value:g}, but must be above 0{' and below 1' * (name in 'pfgr')}.")
+        is_step = name in ("p", "f", "g", "r")
+        if not 0 < value < (1 if is_step else math.inf):
+            allowed = "above 0 and below 1" if is_step else "above 0"
+            raise InputError(f"the grid's {name} is {value:g}, but must be {allowed}.")
     return defaults | dict(settings)
 
 

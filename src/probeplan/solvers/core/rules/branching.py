@@ -45,18 +45,16 @@ class RuleBranching:
     def solve(self, goal: Goal) -> Solution:
         task, search = self._task, _BestFirst(self._task, self._relaxation, goal)
         work = self._speed * RULE_BRANCH_WORK
-        search.branch(0.0 if goal.plan_only else work if goal.gap else 5 * work)
+        if not goal.plan_only:
+            search.branch(work if goal.gap else 5 * work)
         if not search.closed() and len(task.objective.problem.nodes) <= _GENERAL_NODES and not task.deadline.expired():
             with task.deadline.share(0.6):
                 search.adopt(self._general(task).solve(replace(goal, start=search.best)))
         if not goal.plan_only:
-            search.branch(
-                math.inf
-                if task.deadline.seconds is not None
-                else 0.0
-                if goal.gap
-                else self._speed * EXACT_RULE_BRANCH_WORK
-            )
+            if task.deadline.seconds is not None:
+                search.branch(math.inf)
+            elif not goal.gap:
+                search.branch(self._speed * EXACT_RULE_BRANCH_WORK)
         return search.solution()
 
 
@@ -69,7 +67,7 @@ class _BestFirst:
         self._objective, self._choices, self._constraints = task.objective, task.choices, task.choices.constraints
         self._sign = -1 if goal.budget is not None and task.objective.maximised else 1
         self._money = self._choices.cost(self._choices.most) if goal.budget is None else goal.budget
-        self._each = 4e6 + 3e4 * len(task.objective.problem.nodes)
+        self._work_a_branch = 4e6 + 3e4 * len(task.objective.problem.nodes)
         self._pending, self._order = list[tuple[float, int, _Fixed, Ints]](), itertools.count()
         self._settled, self._lower_bound, self._method = math.inf, -math.inf, "search"
         self.best, self._score = self._choices.base, math.inf
@@ -79,14 +77,14 @@ class _BestFirst:
             self._dive(counts)
 
     def closed(self) -> bool:
-        return not self._pending or max(self._pending[0][0], self._lower_bound) >= self._score - max(
-            self._goal.gap, 1e-12
-        ) * abs(self._score)
+        if not self._pending:
+            return True
+        enough = self._score - max(self._goal.gap, 1e-12) * abs(self._score)
+        return max(self._pending[0][0], self._lower_bound) >= enough
 
     def solution(self) -> Solution:
-        bound = min(
-            self._score, max(self._lower_bound, min([self._settled, *(entry[0] for entry in self._pending[:1])]))
-        )
+        of_branches = min(self._settled, self._pending[0][0]) if self._pending else self._settled
+        bound = min(self._score, max(self._lower_bound, of_branches))
         return Solution(self.best, self._sign * bound if bound > -math.inf else None, self._method)
 
     def adopt(self, found: Solution) -> None:
@@ -109,7 +107,7 @@ class _BestFirst:
             j = self._to_branch_on(branch, np.bincount(chosen, minlength=len(self.best)))
             self._visit(branch._replace(required=(*branch.required, j)), lower_bound)
             self._visit(branch._replace(forbidden=(*branch.forbidden, j)), lower_bound)
-            work -= 2 * self._each
+            work -= 2 * self._work_a_branch
             self._task.deadline.report("searching", self._sign * self._score, self.solution().bound)
 
     def _greedy(self) -> Ints:

@@ -58,13 +58,11 @@ class Seed:
             return
         self.counts = filled_cheaply(constraints, base, self._price, self._usable, math.inf)
         self.least_added = self._occupancy.reserve
-        if constraints.obeyed(self.counts) and float(self._price @ (self.counts - base)) <= self.least_added * (
-            1 + 1e-12
-        ):
+        added = float(self._price @ (self.counts - base))
+        if constraints.obeyed(self.counts) and added <= self.least_added * (1 + 1e-12):
             return
-        covering = self._covering = self._covering_of(
-            np.ones(len(constraints.rules.quotas), dtype=bool), bool(constraints.reach)
-        )
+        every_quota = np.ones(len(constraints.rules.quotas), dtype=bool)
+        covering = self._covering = self._covering_of(every_quota, spaced=bool(constraints.reach))
         covering.offer(constraints.node[self.counts > base])
         covering.search(_branches_allowed(), budget=np.finfo(float).max)
         if covering.best is None and covering.lower_bound < math.inf:
@@ -141,7 +139,7 @@ def filled_cheaply(constraints: Constraints, counts: Ints, price: Floats, usable
 
 
 def _branches_allowed() -> float:
-    """A time limit is leave to go on until it ends."""
+    """Under a time limit, the search may go on until the time is up."""
     return MOST_BRANCHES if current().remaining() == math.inf else math.inf
 
 

@@ -42,7 +42,7 @@ class BranchAndCut:
         self._rule_rows, self._program = rule_rows, LinearProgram(price, rule_rows, deadline)
         self._root_cuts = Cuts(np.empty(0), np.empty((0, len(price))))
         self._money = np.inf
-        self.branches = 0
+        self._branches = 0
 
     @property
     def work(self) -> float:
@@ -67,7 +67,7 @@ class BranchAndCut:
             left = money - float(self._price @ part.taken)
             if (region := self._open_part(part, left)) is None:
                 continue
-            self.branches += 1
+            self._branches += 1
             everything = region.taken + region.room
             if float(self._price @ region.room) <= left and self._rule_rows.obeyed(everything):
                 if reaches(everything, False):  # no measurement hurts, so this plan settles the branch
@@ -77,7 +77,7 @@ class BranchAndCut:
                 continue
             rounds = ROOT_ROUNDS if at_root else ROUNDS
             cuts, relaxed = self._cut(Subproblem(region, cuts, basis), threshold, left, rounds, work_limit)
-            is_due = at_root or self.branches % _SUGGEST_EVERY == 0
+            is_due = at_root or self._branches % _SUGGEST_EVERY == 0
             if at_root:
                 self._root_cuts, at_root = cuts, False
             if relaxed is None:
@@ -155,7 +155,8 @@ class BranchAndCut:
     def _rounded(self, region: Region, added: Floats, left: float) -> Floats:
         """A whole plan near a fractional one: rounded down, and then up at its largest fractions while money lasts."""
         plan = np.floor(added + _WHOLE)
-        plan *= float(self._price @ plan) <= left
+        if float(self._price @ plan) > left:
+            plan[:] = 0.0
         left -= float(self._price @ plan)
         for j in np.argsort(plan - added, kind="stable")[: np.count_nonzero(added - plan > _WHOLE)].tolist():
             if self._price[j] <= left:

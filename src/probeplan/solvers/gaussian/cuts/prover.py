@@ -37,7 +37,8 @@ Attempt = Callable[[float, float, bool], str]
 def prover_for(task: Task, budget: float, work: float, polish: Callable[[Ints, float], Ints]) -> Prover | None:
     """None if the model cannot be split, or not with this much work."""
     assert isinstance(task.objective, VarianceObjective)
-    least = 4 * step_work(nodes := len(task.objective.problem.nodes), nodes)
+    nodes = len(task.objective.problem.nodes)
+    least = 4 * step_work(nodes, nodes)
     if least > work or not task.deadline.allows(least):
         return None
     if task.choices.slack:  # some free measurements have token prices, too small beside the rest for a linear program
@@ -125,9 +126,8 @@ class Prover:
         for tries in range(_ROOT_TRIES):
             if lower_bound >= level_to_reach() or search.work > end or self._deadline.expired():
                 return lower_bound
-            level = min(
-                level_to_reach(), (lower_bound + high) / 2 if tries else lower_bound + 0.75 * (high - lower_bound)
-            )
+            guess = (lower_bound + high) / 2 if tries else lower_bound + 0.75 * (high - lower_bound)
+            level = min(level_to_reach(), guess)
             if attempt(level, end - search.work, False) == REFUTED:
                 lower_bound = level
             else:

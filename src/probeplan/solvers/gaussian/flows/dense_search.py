@@ -52,8 +52,6 @@ class WorstFlowSearch(MeanFlowSearch, WorstVarianceSearch):
         is_enough = (
             lower_bound > max(found.bound or 0.0, 0.9 * self.loss(best)) and len(self.choices.base) > _CUTS_REACH
         )
-        return (
-            further
-            if is_enough and goal.gap and self.deadline.seconds is None
-            else super().tightened(further, goal, effort)
-        )
+        if is_enough and goal.gap and self.deadline.seconds is None:
+            return further
+        return super().tightened(further, goal, effort)

@@ -20,7 +20,7 @@ class IndependentTree:
     def __init__(self, task: Task) -> None:
         problem, self._choices = task.objective.problem, task.choices
         assert isinstance(problem, CorrelatedFlows)
-        self._bounds = 1 - problem.correlation >= _LEAST_OWN
+        self._gives_bounds = 1 - problem.correlation >= _LEAST_OWN
         tree = task.on(problem.tree(max(1 - problem.correlation, _LEAST_OWN) * problem.variance))
         is_worst = isinstance(task.objective, WorstVariance)
         self._solver: Solver = WorstTreeSolver(tree) if is_worst else RelaxedMeanTreeSolver(tree)
@@ -30,5 +30,5 @@ class IndependentTree:
         if budget not in self._solved:
             found = self._solver.solve(Goal(budget=budget, gap=_GAP))
             counts = self._choices.repaired(found.counts, budget)
-            self._solved[budget] = Solution(counts, found.bound if self._bounds else None, found.method)
+            self._solved[budget] = Solution(counts, found.bound if self._gives_bounds else None, found.method)
         return self._solved[budget]

@@ -206,10 +206,8 @@ class FieldAnnealer:
         self._targets = every[best_of_each(patch, score)]
         self._mass, self._weight = sums_by(patch, np.ones(len(every))), nodes.weight[self._targets]
         self._patch = strata(nodes, self._targets, _COARSE_TARGETS)
-        self._coarse, self._patch_mass = (
-            best_of_each(self._patch, rng.random(len(self._patch))),
-            sums_by(self._patch, self._mass),
-        )
+        self._coarse = best_of_each(self._patch, rng.random(len(self._patch)))
+        self._patch_mass = sums_by(self._patch, self._mass)
         self._target_tree = cKDTree(points := self._problem.points[self._targets])
         each = len(points) / len(self._picks)
         self._near = min(len(points), int(np.clip(_NEAR_READINGS * each, _FEWEST_NEAR, _MOST_NEAR)))

@@ -128,7 +128,9 @@ class LargeSearch:
         is_a_field = isinstance(self._objective.problem, FieldProblem)
         if is_a_field and self._dense is MeanVarianceSearch and not self._sets.has_every_site:
             rounds = 0  # a working set has too few of the targets to improve on annealing
-        for turn in range(rounds if 0 < np.count_nonzero(best - choices.base) <= _MOST_SWAPPED else 0):
+        if not 0 < np.count_nonzero(best - choices.base) <= _MOST_SWAPPED:
+            rounds = 0
+        for turn in range(rounds):
             self._deadline.report("searching", least.value)
             if not least.value or not self._deadline.allows(self._objective.work(best, 0)):
                 break
@@ -191,9 +193,9 @@ class LargeSearch:
     def _spread(self, counts: Ints, budget: float) -> Ints:
         """Money that outlasts the greedy rule, which sees or ranks only so many sites, is spread evenly."""
         choices, offered = self._choices, self._objective.problem.measurements
-        while np.count_nonzero(counts - choices.base) > _MOST_SWAPPED / 3 and len(
-            fitting := choices.open(budget, counts)
-        ):
+        while np.count_nonzero(counts - choices.base) > _MOST_SWAPPED / 3:
+            if not len(fitting := choices.open(budget, counts)):
+                break
             count = max(1, int(min(choices.left(budget, counts) / np.median(choices.price[fitting]), len(fitting))))
             nodes = even(self._objective.problem.nodes, np.unique(offered.node[fitting]), count)
             take = choices.taker(budget, counts)

@@ -34,17 +34,13 @@ class WorkingSet(NamedTuple):
 class WorkingSets:
     def __init__(self, objective: VarianceObjective, choices: Choices) -> None:
         self._objective, self._choices, self._problem = objective, choices, objective.problem
-        nodes, self._node, self._room = (
-            self._problem.nodes,
-            self._problem.measurements.node,
-            choices.most - choices.base,
-        )
+        nodes, self._node = self._problem.nodes, self._problem.measurements.node
+        self._room = choices.most - choices.base
         self._noise, self._rng = objective.inference.noise(choices.base), np.random.default_rng(0)
         self._sites = np.unique(self._node[self._room > 0])
         self._targets = np.flatnonzero((nodes.target_weight > 0) & (self._noise > 0))
-        self._site_patch, self._target_patch = (
-            strata(nodes, which, _PATCHES) for which in (self._sites, self._targets)
-        )
+        self._site_patch = strata(nodes, self._sites, _PATCHES)
+        self._target_patch = strata(nodes, self._targets, _PATCHES)
         self._hard = np.empty(0, dtype=np.int64)
         self.has_every_site = len(self._sites) <= ALL_SITES_UP_TO
         samples_targets = not isinstance(objective, WorstVariance) and not isinstance(self._problem, FactorProblem)

@@ -24,11 +24,8 @@ class FactorPosterior:
         assert isinstance(inference.large, LowRank)
         self._inference, self._engine, self._factors = inference, inference.large, inference.large.factors
         self._offered, self._targets = inference.problem.measurements, inference.problem.nodes.target_weight
-        self.step_work, self.reset_work = (
-            3e4 + len(self._factors) * 40.0 + 0.5 * self._factors.size,
-            self._engine.work(1),
-        )
-        self.target_work = self.step_work
+        self.step_work = self.target_work = 3e4 + len(self._factors) * 40.0 + 0.5 * self._factors.size
+        self.reset_work = self._engine.work(1)
         self._counts, self._behind = np.full(len(self._offered), np.nan), False
         self.variance = inference.prior
 

@@ -96,9 +96,8 @@ def project(covariance: SplitCovariance, weight: Floats, rank: int, landmarks: I
             rows, own = fitted[part], independent[part]
             explained = rows @ found
             missed[part] -= explained
-            squares[part] = np.einsum("ij,ij->i", rows @ gram, rows) + weight[part] * own * (
-                2 * row_squares(rows) + own
-            )
+            of_own = weight[part] * own * (2 * row_squares(rows) + own)
+            squares[part] = np.einsum("ij,ij->i", rows @ gram, rows) + of_own
             inside[part] = row_squares(explained + own[:, None] * columns[part])
         rest_of_factors = outside(squares, inside)
         # Both parts of C are positive semi-definite, so its squares are at least the sum of theirs.

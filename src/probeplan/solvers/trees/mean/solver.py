@@ -156,7 +156,8 @@ class MeanTreeSolver:
             counts, middle = cheap.copy(), (low + high) // 2
             counts[differing[:middle]] = dear[differing[:middle]]
             is_dear = question.is_dear(plan := passes.plan(counts))
-            (low, high), ends[is_dear] = (low, middle) if is_dear else (middle, high), plan
+            ends[is_dear] = plan
+            low, high = (low, middle) if is_dear else (middle, high)
         passes.plans += ends
         if isinstance(question, Budget) and ends[0].cost < question.budget:
             money = passes.costs.money(question.budget)

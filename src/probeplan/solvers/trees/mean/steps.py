@@ -17,7 +17,7 @@ from probeplan.solvers.trees.gaussian_composition import MEASURE, NODE, composit
 
 
 class Steps(NamedTuple):
-    """The fields of a `Composition` that the mean needs."""
+    """The fields of a `GaussianComposition` that the mean needs."""
 
     kind: Ints
     source: Ints

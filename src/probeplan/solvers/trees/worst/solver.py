@@ -77,7 +77,8 @@ class WorstTreeSolver:
         margin = max(gap * (1 - 1e-6), ROUNDING)  # the gap to aim for: a hair less than was asked
         best, bound = self._standing(limit, bottom)
         chooser = ThresholdChooser(self._trend, self._tipping_cost(limit), few_picks=picks < _FEW_PICKS)
-        aimed, aims_left = None, _AIMED_ROUNDS if picks >= _MANY_PICKS and gap >= _FINEST_AIMED_GAP else 0
+        aimed = None
+        aims_left = _AIMED_ROUNDS if picks >= _MANY_PICKS and gap >= _FINEST_AIMED_GAP else 0
         while True:
             self._deadline.report("searching", best.value, bound)
             if bound >= best.value * (1 - margin) or self._deadline.expired():

@@ -21,7 +21,7 @@ class CostTrend:
     def __init__(self) -> None:
         self._points: list[tuple[float, float]] = []
         """The logarithms of a threshold and its cost, for each round."""
-        self._slope, self._sloped = -1.0, False
+        self._slope, self._has_slope = -1.0, False
 
     def add(self, found: PassResult, relaxed: PassResult) -> None:
         if relaxed.cost > 0 and found.cost < math.inf and relaxed.cost < math.inf and relaxed.threshold > 0:
@@ -44,14 +44,14 @@ class CostTrend:
         (x, y), *others = sorted(latest_first, key=lambda point: max(abs(point[1] - wanted), 0.01))
         for other_x, other_y in others:
             if abs(other_y - y) > 0.04 and (slope := (other_x - x) / (other_y - y)) < 0:
-                self._slope, self._sloped = slope, True
+                self._slope, self._has_slope = slope, True
                 return x, y
         return None
 
     def crossing(self, one: PassResult, budget: float) -> float | None:
         """The threshold at which a pass like this would cost the budget, if its cost was near enough to tell."""
         self._fit_slope(budget)
-        if not self._sloped or not budget / 1.3 < one.cost < 1.3 * budget:
+        if not self._has_slope or not budget / 1.3 < one.cost < 1.3 * budget:
             return None
         return float(one.threshold * (budget / one.cost) ** self._slope)
 
@@ -68,7 +68,7 @@ class ThresholdChooser:
         self._last = math.inf, 0.0
         self._slow = 0
         """The rounds in a row that have not halved the bracket."""
-        self._plunge = 2.0
+        self._divisor = 2.0
         """While there is no bound to bisect towards, what the value is divided by. It is squared at each use."""
 
     def thresholds(self, value: float, bound: float, margin: float) -> tuple[float, float]:
@@ -86,12 +86,13 @@ class ThresholdChooser:
         if (value, bound) != self._last:
             old_value, old_bound = self._last
             halved = bound and (not old_bound or value / bound - 1 < (old_value / old_bound - 1) / 2)
-            self._slow, self._last = 0 if halved else self._slow + 1, (value, bound)
+            self._slow = 0 if halved else self._slow + 1
+            self._last = value, bound
         # Near the end, or with few picks, cost is a staircase. A plan that has stood is then likely the best.
         if stood and bound > (0.9 if self._few_picks else 0.995) * value:
             return value
         guess = self._trend.threshold(self._budget) if self._slow < 3 else None
         if guess is not None and bound * (1 - margin) < guess < value * (1 + margin):
             return guess
-        self._slow, self._plunge = 0, min(self._plunge**2, 1e30)
-        return math.sqrt(value) * math.sqrt(bound) if bound else value / self._plunge
+        self._slow, self._divisor = 0, min(self._divisor**2, 1e30)
+        return math.sqrt(value) * math.sqrt(bound) if bound else value / self._divisor
