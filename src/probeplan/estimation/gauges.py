@@ -50,6 +50,10 @@ class Stated(NamedTuple):
     correlation: float | None = None
     range: float | None = None
 
+    def missing(self, *names: str) -> list[str]:
+        """Those of these fields that are left to fit."""
+        return [name for name in names if getattr(self, name) is None]
+
 
 class MeterNoise(NamedTuple):
     """A reading's standard deviation, in one of three ways."""
@@ -189,7 +193,7 @@ def fit(catchments: Catchments, readings: Floats, stated: Stated) -> FlowStatist
     """`readings` have a column a gauge, with NaN in the gaps, and must give a flow per unit that is above 0."""
     per_unit, gauges = flow_per_unit(catchments, readings), len(catchments.total)
     departures = catchments.departures(thinned(readings), per_unit)
-    rows, free = _Rows(departures), [name for name in ("spread", "correlation") if getattr(stated, name) is None]
+    rows, free = _Rows(departures), stated.missing("spread", "correlation")
     if gauges < FEWEST_FOR_A_CORRELATION and "correlation" in free:
         free.remove("correlation")
     start = _first_guess(departures, stated, per_unit)
@@ -217,7 +221,7 @@ def misfit_of(catchments: Catchments, readings: Floats, stated: Stated, model: F
     Water takes time to travel and is taken out on the way, so real gauges on one river do not add up row by row.
     """
     rows = _Rows(departures := catchments.departures(thinned(readings), model.per_unit))
-    free = [name for name in ("spread", "correlation") if getattr(stated, name) is None]
+    free = stated.missing("spread", "correlation")
     # The model has bent to make up for the missing error, so the search starts afresh.
     start = _first_guess(departures, stated, model.per_unit)._replace(misfit=0.2)
     if stated.range is None and catchments.apart is not None and catchments.apart.any():
@@ -272,14 +276,15 @@ def leave_each_out(catchments: Catchments, readings: Floats, stated: Stated, mod
     readings, gauges = thinned(readings), np.arange(len(catchments.total))
     seen = ~np.isnan(readings)
     error, variance = _errors(catchments, readings, model)
-    free = [name for name in ("spread", "correlation", "range") if getattr(stated, name) is None]
-    free = [name for name in free if name != "range" or model.range is not None]
+    free = stated.missing("spread", "correlation")
+    if model.range is not None:
+        free += stated.missing("range")
     for gauge in gauges.tolist() if len(gauges) <= _MOST_REFITTED else ():
         others = np.delete(gauges, gauge)
         rest, known = catchments.only(others), readings[seen[:, others].any(axis=1)][:, others]
         if (per_unit := flow_per_unit(rest, known)) > 0:
             rows = _Rows(rest.departures(known, per_unit))
-            learnable = free if len(others) >= FEWEST_FOR_A_CORRELATION else free[: "spread" in free]
+            learnable = free if len(others) >= FEWEST_FOR_A_CORRELATION else stated.missing("spread")
             without = _most_likely(rest, rows, model._replace(per_unit=per_unit), learnable)[0]
             error[:, gauge], variance[:, gauge] = (own[:, gauge] for own in _errors(catchments, readings, without))
         if current().expired():

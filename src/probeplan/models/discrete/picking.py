@@ -80,12 +80,7 @@ class Picking(DiscreteInference):
             return Miss(*sample_mean(self._scenarios.misses(tests, self._targets, seed, count)))
         base, tests = self._outcomes(counts)
         count = int(min(max(128, effort / tree.size / 3), 200_000))
-        if (
-            tests.outcomes <= max(count, effort / tree.size)
-            and (miss := self._exact_miss(tree, base, tests)) is not None
-        ):
-            return Miss(min(1.0, miss), None)
-        if (miss := self._miss_of_few_outcomes(tree, base, tests, effort)) is not None:
+        if (miss := self._exact_miss_within(tree, base, tests, effort, count)) is not None:
             return Miss(min(1.0, miss), None)
         batches, size = list[Floats](), max(8, int(UNBROKEN_EFFORT / tree.size))
         weight = math.exp(self.chances(tree, base=base)[0][0])
@@ -139,12 +134,7 @@ class Picking(DiscreteInference):
         if (tree := self._tree_for(counts)) is None:
             return self._none_true(tree) if (tree := self._tree_for(0 * counts)) else 0.0
         base, tests = self._outcomes(counts)
-        if (
-            tests.outcomes <= max(128, FULL_EFFORT / tree.size)
-            and (miss := self._exact_miss(tree, base, tests)) is not None
-        ):
-            return miss
-        if (miss := self._miss_of_few_outcomes(tree, base, tests, FULL_EFFORT)) is not None:
+        if (miss := self._exact_miss_within(tree, base, tests, FULL_EFFORT, 128)) is not None:
             return miss
         floor, tested = max(self.least_miss(counts), self._none_true(tree)), np.unique(tests.results.node)
         perfect = Tests(tested, np.append(0, self.problem.sizes[tested].cumsum()), self.states(tested))
@@ -203,8 +193,16 @@ class Picking(DiscreteInference):
             total += float(np.exp(log_chance) @ false.min(axis=1))
         return total
 
-    def _miss_of_few_outcomes(self, tree: JunctionTree, base: Floats, tests: Tests, effort: float) -> float | None:
-        """None unless few of the outcomes are possible, as with deterministic tests."""
+    def _exact_miss_within(
+        self, tree: JunctionTree, base: Floats, tests: Tests, effort: float, few_outcomes: int
+    ) -> float | None:
+        """Over every outcome, if they are few or the effort allows. Failing that, over those that are possible.
+
+        None if those are too many as well. With deterministic tests they seldom are.
+        """
+        can_list_all = tests.outcomes <= max(few_outcomes, effort / tree.size)
+        if can_list_all and (miss := self._exact_miss(tree, base, tests)) is not None:
+            return miss
         if (seen := self.possible_outcomes(tree, tests, effort, base)) is None:
             return None
         log_chance, false = self.chances(tree, self._misses, tests.results, seen, base)

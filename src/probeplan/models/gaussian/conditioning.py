@@ -22,7 +22,8 @@ def condition(inference: GaussianInference, taken: Taken, notes: Notes, planning
     which = np.array([j for j, _ in readings], dtype=np.int64)
     node, value = offered.node[which], np.array([value for _, value in readings])
     shift, own_noise = value - nodes.mean[node], offered.noise_variance[which]
-    noise = inference.noise(np.bincount(which, minlength=len(offered)), offered)
+    counts = np.bincount(which, minlength=len(offered))
+    noise = inference.noise(counts, offered)
     # Readings on one node combine by their precisions. Beside an exact one the rest count for nothing.
     share = np.divide(noise[node], own_noise, out=np.ones(len(node)), where=own_noise > 0)
     total = np.bincount(node, share, len(nodes))
@@ -40,16 +41,16 @@ def condition(inference: GaussianInference, taken: Taken, notes: Notes, planning
             "contradicts what the model and the other exact results fix. "
             "Check the values, or give the measurements some noise."
         )
-    odd = (np.abs(shift) > _SURPRISE * np.sqrt(inference.prior[node] + own_noise) + slack) | (
-        miss > _SURPRISE * np.sqrt(own_noise) + slack
-    )
-    if short := inference.problem.samples_short(np.bincount(which, minlength=len(offered))):
+    is_far_from_prior = np.abs(shift) > _SURPRISE * np.sqrt(inference.prior[node] + own_noise) + slack
+    is_far_from_posterior = miss > _SURPRISE * np.sqrt(own_noise) + slack
+    odd = is_far_from_prior | is_far_from_posterior
+    if short := inference.problem.samples_short(counts):
         notes.warnings.append(
             f"The mean cannot be estimated without at least {count(short, 'more sample')}, so these estimates "
             "mean little."
         )
     is_repeat = np.bincount(node, minlength=len(nodes))[node] > 1
-    if (disagreeing := is_repeat & (miss > _SURPRISE * np.sqrt(own_noise) + slack)).any():
+    if (disagreeing := is_repeat & is_far_from_posterior).any():
         listed = some(dict.fromkeys(offered.names[j] for j in which[disagreeing]))
         notes.warnings.append(
             f"The results of {listed} are of one place, and differ by far more than their noise allows. Check them, "

@@ -169,7 +169,7 @@ def _likelier(series: list[Series], readings: list[instants.Instants], matters: 
 
 def plain_labels(labels: list[str]) -> _Times:
     """Numbers in their order, and other labels as they come. Large numbers are Unix times."""
-    numbers = {label: cells.number(label, "," if "," in label else ".") for label in set(labels)}
+    numbers = {label: cells.number_by_its_own_mark(label) for label in set(labels)}
     if None in numbers.values():
         rank = {label: k for k, label in enumerate(dict.fromkeys(labels))}
         return _Times(np.array([rank[label] for label in labels], dtype=np.float64))

@@ -95,7 +95,7 @@ def _column(table: Table, column: int, yes_no: bool) -> tuple[Floats, str]:
         remedy = "Use 1 and 0, or leave the column out with --ignore"
         return table.truths(column, "+" in table.columns[column], remedy), ""
     if not values.holds_readings(table, column):
-        name = table.header[column] or str(column + 1)
+        name = table.called(column)
         table.faults.append(
             f"column {name!r} holds text, such as {table.sample(column)[0][:40]!r}, not numbers. "
             f"If it names each row's site, give --id {name!r}. If not, remove it, or give --ignore {name!r}."

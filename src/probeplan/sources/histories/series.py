@@ -1,4 +1,4 @@
-"""A history as it comes from its files, and once it is lined up."""
+"""A history as it comes from its files, before it is lined up in time."""
 
 from __future__ import annotations
 

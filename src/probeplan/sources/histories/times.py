@@ -53,7 +53,7 @@ def is_label(table: Table, column: int, leading: bool) -> bool:
         return True
     if not (filled and distinct and (leading or all(map(str.isdecimal, texts)))):
         return False
-    numbers = np.array([cells.number(text, "," if "," in text else ".") for text in texts], dtype=float)
+    numbers = np.array([cells.number_by_its_own_mark(text) for text in texts], dtype=float)
     if np.isnan(numbers).any():
         return not any(cells.is_number(text) or cells.truth(text) is not None for text in table.sample(column, 200))
     # Row numbers, counters, years and clocks all rise, and evenly or in whole steps.
@@ -125,10 +125,11 @@ def stamps(table: Table, labels: list[int]) -> tuple[list[int], Sequence[str]]:
     return used, texts
 
 
-def joined(table: Table, columns: list[int], between: str = " ") -> Sequence[str]:
+def joined(table: Table, columns: list[int]) -> Sequence[str]:
+    """Each row's cells in these columns, with spaces between them."""
     if len(columns) == 1:
         return table.columns[columns[0]]
-    return [between.join(parts) for parts in zip(*(table.columns[k] for k in columns), strict=True)]
+    return [" ".join(parts) for parts in zip(*(table.columns[k] for k in columns), strict=True)]
 
 
 def _holds_dates(filled: list[str]) -> bool:

@@ -46,6 +46,11 @@ def number(cell: str, decimal: str) -> float | None:
     return float(text.replace(",", "")) / scale if _POINT.fullmatch(text) else None
 
 
+def number_by_its_own_mark(cell: str) -> float | None:
+    """For where no column settles the decimal mark: a comma is that mark if the cell has one."""
+    return number(cell, "," if "," in cell else ".")
+
+
 def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
@@ -73,7 +78,7 @@ def degrees(cell: str) -> float | None:
 
 
 def coordinate(cell: str) -> float | None:
-    value = number(cell, "," if "," in cell else ".")
+    value = number_by_its_own_mark(cell)
     return degrees(cell) if value is None else value
 
 

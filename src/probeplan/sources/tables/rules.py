@@ -47,7 +47,7 @@ class Rule(NamedTuple):
 
     def _measures(self, texts: list[str]) -> tuple[Any, float]:
         if (wanted := cells.number(self.value, ".")) is not None:
-            numbers = np.array([cells.number(text, "," if "," in text else ".") for text in texts], dtype=np.float64)
+            numbers = np.array([cells.number_by_its_own_mark(text) for text in texts], dtype=np.float64)
             if not np.isnan(numbers).all() or not instants.is_compact_date(self.value):
                 return numbers, wanted
         readings = [instants.parse([*texts, self.value], day_first) for day_first in (True, False)]
