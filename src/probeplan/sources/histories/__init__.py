@@ -162,10 +162,8 @@ def _in_sites(given: Input, rule: Rule) -> bool:
 def _chosen(found: Collected, given: Input, rules: list[Rule], headers: set[str]) -> list[Series]:
     """Without the sites that `--ignore` names, or that fail a rule on the sites table."""
     names = list(dict.fromkeys(name for one in found.series for name in one.names))
-    finder, keys = (
-        cells.Finder(names),
-        {cells.key(name) for header in headers for name in (header, cells.without_unit(header))},
-    )
+    finder = cells.Finder(names)
+    keys = {cells.key(name) for header in headers for name in (header, cells.without_unit(header))}
     out = {names[k] for name in given.options.ignore if (k := finder.find(name)) is not None}
     for name in given.options.ignore:
         if finder.find(name) is None and cells.key(name) not in keys:
@@ -177,14 +175,13 @@ def _chosen(found: Collected, given: Input, rules: list[Rule], headers: set[str]
         )
         out |= set(names) - {names[k] for k in sites.nodes(names)[holding].tolist() if k >= 0}
     found.left_out |= out | set(given.options.ignore)
-    kept = [(one, [k for k, name in enumerate(one.names) if name not in out]) for one in found.series]
-    series = [
-        one
-        if len(own) == len(one.names)
-        else replace(one, names=[one.names[k] for k in own], values=one.values[:, own])
-        for one, own in kept
-        if own
-    ]
+    series = []
+    for one in found.series:
+        if not (kept := [k for k, name in enumerate(one.names) if name not in out]):
+            continue
+        if len(kept) < len(one.names):
+            one = replace(one, names=[one.names[k] for k in kept], values=one.values[:, kept])
+        series.append(one)
     if not series:
         raise InputError("no readings are left. Check --where and --ignore.")
     return series

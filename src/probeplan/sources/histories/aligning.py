@@ -50,10 +50,11 @@ def align(series: list[Series], options: SourceOptions, notes: Notes) -> Reading
     number: dict[str, int] = {}
     columns = [np.array([number.setdefault(name, len(number)) for name in one.names]) for one in series]
     first = np.cumsum([0, *(len(one.values) for one in series)])
-    cells_ = [np.nonzero(~np.isnan(one.values)) for one in series]
-    row = np.concatenate([at + rows for at, (rows, _) in zip(first, cells_, strict=False)])
-    site = np.concatenate([own[k] for own, (_, k) in zip(columns, cells_, strict=True)])
-    value, when = np.concatenate([one.values[where] for one, where in zip(series, cells_, strict=True)]), times.at[row]
+    filled = [np.nonzero(~np.isnan(one.values)) for one in series]
+    row = np.concatenate([at + rows for at, (rows, _) in zip(first, filled, strict=False)])
+    site = np.concatenate([own[k] for own, (_, k) in zip(columns, filled, strict=True)])
+    value = np.concatenate([one.values[where] for one, where in zip(series, filled, strict=True)])
+    when = times.at[row]
     if options.every:
         if _end_their_periods(series):
             notes.assumptions.append("The times run to 24:00, so each marks the end of the period that was read.")
@@ -115,9 +116,8 @@ def _times(series: list[Series], options: SourceOptions, notes: Notes, alone: bo
         return None
     labels = [label for one in series for label in one.labels]
     two_ways = instants.may_be_read_two_ways(list(set(labels))) if options.day_first is None else None
-    readings = [
-        instants.parse(labels, day_first) for day_first in ((True, False) if two_ways else (bool(options.day_first),))
-    ]
+    orders = (True, False) if two_ways else (bool(options.day_first),)
+    readings = [instants.parse(labels, day_first) for day_first in orders]
     unread = [np.isnan(reading.seconds) for reading in readings]
     if all(bad.any() for bad in unread):
         bad = min(unread, key=np.count_nonzero)
@@ -179,7 +179,7 @@ def plain_labels(labels: list[str]) -> _Times:
 
 
 def _snapped(when: Floats, site: Ints, notes: Notes) -> Floats:
-    """Times that lie together, against a site's usual step, become the first of them."""
+    """Readings taken at nearly the same time get the first one's: with hourly data, 10:00:05 becomes 10:00:02."""
     moments, which = np.unique(when, return_inverse=True)
     step = usual_step(when, site)
     starts = np.append(True, np.diff(moments) > step / 10)

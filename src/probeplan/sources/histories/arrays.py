@@ -25,7 +25,8 @@ def is_numeric(data: Any, options: SourceOptions) -> bool:
         return True
     shape = getattr(data, "shape", ())
     plain = {"header", "layout", "time", "id", "value", "where"}.isdisjoint(options.stated())
-    if len(shape) != 2 or not plain or shape[not options.transpose] <= _WIDE:
+    site_axis = 0 if options.transpose else 1
+    if len(shape) != 2 or not plain or shape[site_axis] <= _WIDE:
         return False
     if isinstance(data, np.ndarray):
         return data.dtype.kind in "fiu"
@@ -39,12 +40,11 @@ def collect_numeric(data: Any, options: SourceOptions, notes: Notes, found: Coll
     labels: list[str] = []
     if not isinstance(data, np.ndarray):
         first = _label_columns(data)
-        labels, names = (
-            list(map(str, data.iloc[:, 0] if first == 1 else data.index)),
-            list(map(str, data.columns[first:])),
-        )
+        labels = list(map(str, data.iloc[:, 0] if first else data.index))
+        names = list(map(str, data.columns[first:]))
         values = cleaned(data.iloc[:, first:].to_numpy(np.float64, na_value=np.nan), options)
-        notes.assumptions += [f"The rows are labelled by {data.columns[0]!r}, and the rest are sites."] * first
+        if first:
+            notes.assumptions.append(f"The rows are labelled by {data.columns[0]!r}, and the rest are sites.")
     elif data.dtype.kind not in "fiub" or (is_cube(data) and options.where) or not data.size:
         raise InputError("an array of (time, y, x) must hold numbers, and has no columns for --where. Slice it first.")
     elif data.ndim == 2:

@@ -34,8 +34,8 @@ def calendar_of(history: Readings, attributes: Attributes, notes: Notes) -> Cale
         if (step := schedule(values[:, k])) > 1:
             scheduled.append(f"{names[k]} (1 in {step})")
         else:
-            share = f"{names[k]} ({available[k].round(2) * (available[k] > 0.01):.0%})"
-            (late if names[k] in calendar.latecomers else failing).append(share)
+            share = available[k].round(2) if available[k] > 0.01 else 0.0  # `availability` gives no less than 0.01
+            (late if names[k] in calendar.latecomers else failing).append(f"{names[k]} ({share:.0%})")
     for said, listed in (
         (
             "Stations that have lately missed many readings count for less, as noisier ones. The shares that they have",
@@ -55,7 +55,7 @@ def calendar_of(history: Readings, attributes: Attributes, notes: Notes) -> Cale
 
 def _about_seasons(seasonal: dict[str, Bools], stations: int) -> str:
     usual = np.array(Counter(tuple(season.tolist()) for season in seasonal.values()).most_common(1)[0][0])
-    mostly = "mostly " * any((season != usual).any() for season in seasonal.values())
+    mostly = "mostly " if any((season != usual).any() for season in seasonal.values()) else ""
     return (
         f"{len(seasonal):,} of the {stations:,} stations {'are' if len(seasonal) > 1 else 'is'} seasonal, "
         f"{mostly}running {stretch_of(usual)}: {some(seasonal)}. Gaps out of season are not held against a station."

@@ -27,7 +27,8 @@ def clash(
             settle=[["--id", "file"]],
         )
     if one is not other or one.rows is None or not (apart := one.rows.told_apart(row, other_row)):
-        return InputError(f"{cause} Remove one{f', or {average}' * bool(every)}.", file=other.file, settle=averaging)
+        remedy = f"Remove one, or {average}" if every else "Remove one"
+        return InputError(f"{cause} {remedy}.", file=other.file, settle=averaging)
     column, *kinds = apart
     if one.rows.lie_apart(row, other_row):
         return InputError(

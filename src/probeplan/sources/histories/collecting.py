@@ -62,10 +62,10 @@ def _files_are_sites(layouts: list[Layout]) -> bool:
     """Files with the same columns are each a site if they cover the same times, and else each a stretch of time."""
     seen: dict[str, list[tuple[float, float]]] = {}
     for layout in layouts:
-        when = instants.parse([*layout.stamps[:1], *layout.stamps[-1:]], True).seconds
-        when = (
-            instants.parse([*layout.stamps[:1], *layout.stamps[-1:]], False).seconds if np.isnan(when).any() else when
-        )
+        ends = [*layout.stamps[:1], *layout.stamps[-1:]]
+        when = instants.parse(ends, day_first=True).seconds
+        if np.isnan(when).any():
+            when = instants.parse(ends, day_first=False).seconds
         first, last = (when.min(), when.max()) if len(when) and not np.isnan(when).any() else (-np.inf, np.inf)
         for column in [] if layout.sheet.levels else layout.values:
             spans = seen.setdefault(cells.key(roles.quantity(layout.sheet.table.header[column])), [])
@@ -114,10 +114,10 @@ def _wide(
         columns, names = [_the_one_value(layout, options.value, yes_no)], [site_of(file)]
         table.notes.assumptions.append("Each file is one site, and gives it its name.")
     else:
-        if options.value and not (
-            columns := [k for k in columns if cells.key(options.value) in cells.key(table.called(k))]
-        ):
-            table.require("the values", [options.value], "Correct --value.")
+        if options.value:
+            columns = [k for k in columns if cells.key(options.value) in cells.key(table.called(k))]
+            if not columns:
+                table.require("the values", [options.value], "Correct --value.")
         if (
             options.value
             and len(columns) == 1
@@ -189,9 +189,8 @@ def _one_level(layout: Layout, wanted: str | None) -> tuple[list[int], list[str]
 
 def _the_one_value(layout: Layout, wanted: str | None, yes_no: bool) -> int:
     table = layout.sheet.table
-    able = [
-        k for k in layout.values if table.sample(k) and (yes_no or values.holds_readings(table, k))
-    ] or layout.values
+    able = [k for k in layout.values if table.sample(k) and (yes_no or values.holds_readings(table, k))]
+    able = able or layout.values
     able = [k for k in able if len(set(table.columns[k])) > 1] or able
     chosen = (
         matching(table, layout.values, wanted)
@@ -226,10 +225,8 @@ def _long(layout: Layout, file: str | None, yes_no: bool, found: Collected, attr
     attributes.note(table, sites)
     number = {name: k for k, name in enumerate(dict.fromkeys(sites))}
     start, order = grouped(np.array([number[name] for name in sites]), len(number))
-    given, others = (
-        _column(table, column, yes_no)[0],
-        [k for k in range(len(table.header)) if k not in (*layout.time, column)],
-    )
+    given = _column(table, column, yes_no)[0]
+    others = [k for k in range(len(table.header)) if k not in (*layout.time, column)]
     for name, k in number.items():
         rows = order[start[k] : start[k + 1]]
         labels, own = [layout.stamps[row] for row in rows.tolist()], SiteRows(table, rows, others, layout.position)
@@ -263,11 +260,14 @@ def _name_flags(table: Table, columns: list[int]) -> None:
 def _called(table: Table, columns: list[int]) -> str:
     if all(names := [table.header[k] for k in columns]):
         return some(names)
-    return f"the column{'s' * (len(columns) > 1)} starting {some(table.columns[k][0] for k in columns)}"
+    noun = "columns" if len(columns) > 1 else "column"
+    return f"the {noun} starting {some(table.columns[k][0] for k in columns)}"
 
 
 def _place_sites(layout: Layout, names: list[str], rows: list[int], found: Collected) -> None:
-    for name, row in zip(names, rows, strict=True) if layout.position else ():
-        x, y = (cells.coordinate(layout.sheet.table.columns[k][row]) for k in layout.position or ())
+    if layout.position is None:
+        return
+    for name, row in zip(names, rows, strict=True):
+        x, y = (cells.coordinate(layout.sheet.table.columns[k][row]) for k in layout.position)
         if x is not None and y is not None:
             found.positions[name] = x, y

@@ -72,7 +72,7 @@ def _collect(data: Any, file: str | None, options: SourceOptions, notes: Notes, 
     if array.size > (most := limits.MAX_CELLS if file else limits.MAX_ARRAY_CELLS):
         raise InputError(f"{array.name!r} is past the limit of {most:,} cells. Cut it down with xarray first.")
     for rule in map(parse_rule, options.where):
-        axis, kept = _meeting(rule, beside, array, notes)
+        axis, kept = _steps_that_meet(rule, beside, array, notes)
         array = array.isel({axis: kept})
         beside = {key: other.isel({axis: kept}, missing_dims="ignore") for key, other in beside.items()}
     space = [axis for axis in array.dims if axis != time]
@@ -116,7 +116,7 @@ def _collect(data: Any, file: str | None, options: SourceOptions, notes: Notes, 
     )
 
 
-def _meeting(rule: Rule, beside: dict[str, Any], array: Any, notes: Notes) -> tuple[Any, Ints]:
+def _steps_that_meet(rule: Rule, beside: dict[str, Any], array: Any, notes: Notes) -> tuple[Any, Ints]:
     """The axis that a rule is on, and the steps along it that meet the rule."""
     name = next((name for name in beside if name.casefold() == rule.column.casefold()), None)
     if name is None or beside[name].ndim != 1 or beside[name].dims[0] not in array.dims:
@@ -162,24 +162,22 @@ def _with_a_time_axis(data: Any) -> Any:
 
 def _time_axis(data: Any, named: str | None) -> Any:
     axes = list(data.sizes)
-    able = (
-        [axis for axis in axes if axis == named]
-        if named
-        else [
-            axis
-            for axis in axes
-            if data[axis].dtype.kind == "M"
-            or conventions.is_model_time(data[axis].values)
-            or roles.names_time(str(axis))
-            or " since " in str(data[axis].attrs.get("units"))
-        ]
-    )
+    able = [axis for axis in axes if (axis == named if named else _is_time(data, axis))]
     if len(able) != 1:
         raise InputError(
             f"it is not plain which of the axes {some(map(str, axes))} is time. Name it with --time.",
             settle=[["--time", str(axis)] for axis in able or axes],
         )
     return able[0]
+
+
+def _is_time(data: Any, axis: Any) -> bool:
+    return (
+        data[axis].dtype.kind == "M"
+        or conventions.is_model_time(data[axis].values)
+        or roles.names_time(str(axis))
+        or " since " in str(data[axis].attrs.get("units"))
+    )
 
 
 def _variable(data: Any, time: Any, named: str | None) -> Any:
@@ -204,11 +202,10 @@ def _texts(values: Any, notes: Notes) -> list[str]:
         return conventions.real_times(values, notes)
     if values.dtype.kind == "M":
         return list(np.datetime_as_string(values, "s"))
-    return [
-        item.decode("utf-8", "replace").strip()
-        if isinstance(item, bytes)
-        else f"{item:.7g}"
-        if isinstance(item, float)
-        else str(item)
-        for item in values.tolist()
-    ]
+    return list(map(_text, values.tolist()))
+
+
+def _text(item: Any) -> str:
+    if isinstance(item, bytes):
+        return item.decode("utf-8", "replace").strip()
+    return f"{item:.7g}" if isinstance(item, float) else str(item)

@@ -129,11 +129,13 @@ def refuse_strangers(history: Readings) -> None:
     seen = ~np.isnan(history.values[:, ::step_over])
     if seen.all(axis=1).any():
         return
-    group, size = np.arange(seen.shape[1]) == seen.sum(axis=0).argmax(), 0
-    meets = seen.T.astype(np.float32) @ seen.astype(np.float32) > 0.02 * np.minimum.outer(
-        seen.sum(axis=0), seen.sum(axis=0)
-    )
-    while size < (size := int(group.sum())):
+    readings = seen.sum(axis=0)
+    shared_rows = seen.T.astype(np.float32) @ seen.astype(np.float32)
+    meets = shared_rows > 0.02 * np.minimum.outer(readings, readings)
+    # The group starts as the site with the most readings, and takes in every site that shares rows with a member.
+    group, size = np.arange(seen.shape[1]) == readings.argmax(), 0
+    while group.sum() > size:
+        size = int(group.sum())
         group = meets[group].any(axis=0)
     if group.all():
         return
@@ -142,7 +144,9 @@ def refuse_strangers(history: Readings) -> None:
         for side in (False, True)
     ]
     cause = f"the readings of {some(names[0], 3)} share no rows, or next to none, with those of {some(names[1], 3)}"
-    leaving = [[flag for name in names[0] for flag in ("--ignore", name)]] * (len(names[0]) <= 5 and len(names[1]) > 1)
+    leaving = []
+    if len(names[0]) <= 5 and len(names[1]) > 1:
+        leaving.append([flag for name in names[0] for flag in ("--ignore", name)])
     if history.seconds is None:
         raise InputError(
             f"{cause}. Check that the times are written alike, or leave some out with --ignore.", settle=leaving

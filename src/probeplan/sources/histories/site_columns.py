@@ -102,10 +102,8 @@ def _acting_as_sites(found: Candidates) -> list[int]:
 
 def _could_name_sites(found: Candidates, column: int) -> bool:
     header = found.table.header[column]
-    if column in (*found.row_labels, *(found.position or ())) or cells.key(header) in (
-        *roles.VALUES,
-        *roles.QUANTITIES,
-    ):
+    has_a_role = column in (*found.row_labels, *(found.position or ()))
+    if has_a_role or cells.key(header) in (*roles.VALUES, *roles.QUANTITIES):
         return False
     return len(found.columns) < _MANY_COLUMNS or roles.is_code(header) or not values.holds_readings(found.table, column)
 

@@ -19,11 +19,8 @@ _CLOCK = re.compile(r"(?i)\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?")
 def spell_out_serial_dates(table: Table) -> None:
     """In place. A spreadsheet that has lost its formats gives a date as the days since 1900."""
     for column, header in enumerate(table.header):
-        if (
-            "date" in roles.bare_key(header)
-            and all(map(_SERIAL_DATE.fullmatch, sample := table.sample(column, 200)))
-            and sample
-        ):
+        sample = table.sample(column, 200) if "date" in roles.bare_key(header) else []
+        if sample and all(map(_SERIAL_DATE.fullmatch, sample)):
             texts = {
                 text: instants.shown(round((float(text) - _SERIAL_OF_1970) * instants.DAY))
                 for text in set(table.columns[column])
@@ -94,7 +91,8 @@ def stamps(table: Table, labels: list[int]) -> tuple[list[int], Sequence[str]]:
     elif year is not None and month is not None:
         used = [k for k in parts if k is not None]
         spelt = zip(*(table.columns[k] for k in used), strict=True)
-        texts = ["-".join(part.zfill(2) for part in row) + "-01" * (day is None) for row in spelt]
+        missing_day = "-01" if day is None else ""
+        texts = ["-".join(part.zfill(2) for part in row) + missing_day for row in spelt]
     else:
         used = [
             k
@@ -104,11 +102,14 @@ def stamps(table: Table, labels: list[int]) -> tuple[list[int], Sequence[str]]:
         return used, joined(table, used)
 
     if not any(":" in text and not text.endswith("00:00:00") for text in texts[:50]):
-        texts = [text.removesuffix(" 00:00:00") for text in texts] if clocks or hour is not None else texts
+        if clocks or hour is not None:
+            texts = [text.removesuffix(" 00:00:00") for text in texts]
+        if hour is None and keys.get("time") not in used:
+            hour = keys.get("time")
         if clocks:
             used.append(min(clocks, key=lambda k: _rank(table.header[k]) != _rank(table.header[used[0]])))
             texts = [f"{text} {clock}" for text, clock in zip(texts, table.columns[used[-1]], strict=True)]
-        elif (hour := keys.get("time") if hour is None and keys.get("time") not in used else hour) is not None:
+        elif hour is not None:
             used += [hour] if minute is None else [hour, minute]
             minutes = ("00",) * len(table) if minute is None else table.columns[minute]
             clock = (
@@ -116,13 +117,17 @@ def stamps(table: Table, labels: list[int]) -> tuple[list[int], Sequence[str]]:
                 for h, m in zip(table.columns[hour], minutes, strict=True)
             )
             texts = [f"{text} {time.zfill(4)}" for text, time in zip(texts, clock, strict=True)]
+    return used, _with_zone(table, texts, table.header[used[0]])
+
+
+def _with_zone(table: Table, texts: Sequence[str], header: str) -> Sequence[str]:
+    """The times, each followed by the zone that a column of zones or their own `header` states, if either does."""
     if (zone := table.find(*roles.ZONE)) is not None and _is_zone(texts[0], table.columns[zone][0]):
-        texts = [f"{text} {name}" for text, name in zip(texts, table.columns[zone], strict=True)]
-    elif (stated := re.search(r"(?:GMT|UTC)(?: ?[+-]\d\d?:?\d*)?", table.header[used[0]].upper())) and _is_zone(
-        texts[0], stated[0]
-    ):
-        texts = [f"{text} {stated[0]}" for text in texts]
-    return used, texts
+        return [f"{text} {name}" for text, name in zip(texts, table.columns[zone], strict=True)]
+    stated = re.search(r"(?:GMT|UTC)(?: ?[+-]\d\d?:?\d*)?", header.upper())
+    if stated and _is_zone(texts[0], stated[0]):
+        return [f"{text} {stated[0]}" for text in texts]
+    return texts
 
 
 def joined(table: Table, columns: list[int]) -> Sequence[str]:
@@ -139,11 +144,14 @@ def _holds_dates(filled: list[str]) -> bool:
 def _rank(header: str) -> int:
     """UTC has no repeated hour. The date of a row's last change, or the end of its period, is a last resort."""
     key = roles.bare_key(header)
-    return 2 if re.search("oflastchange|modified|end$|^end|to$", key) else 0 if re.search("utc|gmt", key) else 1
+    if re.search("oflastchange|modified|end$|^end|to$", key):
+        return 2
+    return 0 if re.search("utc|gmt", key) else 1
 
 
 def _is_zone(text: str, zone: str) -> bool:
     """Whether a time of day that states no zone of its own can take this one."""
     ahead = instants.parse([text, f"{text} {zone}"], day_first=True).ahead
-    ahead = ahead if not np.isnan(ahead[1]) else instants.parse([text, f"{text} {zone}"], day_first=False).ahead
+    if np.isnan(ahead[1]):
+        ahead = instants.parse([text, f"{text} {zone}"], day_first=False).ahead
     return ":" in text and bool(np.isnan(ahead[0])) and not np.isnan(ahead[1])

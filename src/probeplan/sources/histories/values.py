@@ -18,7 +18,9 @@ _GAPS = re.compile(
     r"|m|mm|mq|ice|eqp|ssn|dis|bkw|rat|mnt"
     r"|\*+|[+-]?inf|#(?:value!|div/0!|num!)"
 )
-_DRESSED = re.compile(r"([<>\u2264\u2265]=?)? ?([+\u2212-]?[\d.,]*\d(?:[eE][+-]?\d+)?) ?([^\d\s.,:/-][^\s,]{0,11})?")
+_WITH_SIGN_OR_UNIT = re.compile(
+    r"([<>\u2264\u2265]=?)? ?([+\u2212-]?[\d.,]*\d(?:[eE][+-]?\d+)?) ?([^\d\s.,:/-][^\s,]{0,11})?"
+)
 _FLAGS = ("s", "*", "#", "E", "e", "J")  # suspect or estimated, as weather services and laboratories mark them
 # How laboratories write a result below the limit of detection, with that limit and without.
 _UNDER_A_LIMIT = re.compile(
@@ -36,7 +38,8 @@ def holds_readings(table: Table, column: int) -> bool:
 
 
 def _is_a_reading(text: str) -> bool:
-    return cells.is_number(text) or any(form.fullmatch(text) for form in (_DRESSED, _UNDER_A_LIMIT, _NOT_DETECTED))
+    forms = (_WITH_SIGN_OR_UNIT, _UNDER_A_LIMIT, _NOT_DETECTED)
+    return cells.is_number(text) or any(form.fullmatch(text) for form in forms)
 
 
 def readings(table: Table, column: int, are_samples: bool = False) -> tuple[Floats, str]:
@@ -57,10 +60,11 @@ def readings(table: Table, column: int, are_samples: bool = False) -> tuple[Floa
         elif _NOT_DETECTED.fullmatch(text) or _ND.fullmatch(text):
             bare[text] = "0"
             undetected.add(text)
-        elif not cells.is_number(text) and (found := _DRESSED.fullmatch(text)):
+        elif not cells.is_number(text) and (found := _WITH_SIGN_OR_UNIT.fullmatch(text)):
             bare[text] = found[2]
             units[found[3] if found[3] and found[3] not in _FLAGS else ""] += uses
-            signs |= {text: found[1]} if found[1] else {}
+            if found[1]:
+                signs[text] = found[1]
         else:
             units[""] += uses
     stated = _check_units(table, column, units, {text for text in bare if not _UNDER_A_LIMIT.fullmatch(text)})
@@ -79,19 +83,20 @@ def readings(table: Table, column: int, are_samples: bool = False) -> tuple[Floa
     return np.array(values), stated
 
 
-def _check_units(table: Table, column: int, units: Counter[str], dressed: set[str]) -> str:
+def _check_units(table: Table, column: int, units: Counter[str], rewritten: set[str]) -> str:
     """The one unit that the cells state. A few cells with a letter among plain ones may be 1.2k, or slips."""
     if len(stated := set(units) - {""}) > 1 or (stated and units[""] > 0.5 * units.total()):
         usual = units.most_common(1)[0][0]
         odd = {
             text
-            for text in dressed
-            if (found := _DRESSED.fullmatch(text)) and (found[3] or usual) not in (usual, *_FLAGS)
+            for text in rewritten
+            if (found := _WITH_SIGN_OR_UNIT.fullmatch(text)) and (found[3] or usual) not in (usual, *_FLAGS)
         }
+        expected = f"a number in {usual}" if usual else "a number"
         table.fault_rows(
             (row for row, text in enumerate(table.columns[column]) if text in odd),
             column,
-            f"is not a number{f' in {usual}' * bool(usual)}, as the others are. Convert it",
+            f"is not {expected}, as the others are. Convert it",
         )
     return next(iter(stated), "")
 

@@ -151,7 +151,8 @@ def _of_text(text: str, delimiter: str | None, most_rows: int) -> Rows:
     delimiter = _NAMED.get(delimiter, delimiter) if delimiter else _guess_delimiter(text)
     if len(delimiter) != 1 or delimiter in '"\n\r':
         raise InputError(f"--delimiter {delimiter!r} must be one character, or tab or space.")
-    if text.count(delimiter) > limits.MAX_CELLS * (1 + 9 * (delimiter == " ")) or _too_long(text, delimiter, most_rows):
+    most_delimiters = 10 * limits.MAX_CELLS if delimiter == " " else limits.MAX_CELLS  # spaces also pad columns
+    if text.count(delimiter) > most_delimiters or _too_long(text, delimiter, most_rows):
         raise InputError(f"the table is past the limit of {most_rows:,} rows or {limits.MAX_CELLS:,} cells. Split it.")
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", re.sub(r"[ \t]+", " ", text))
@@ -205,10 +206,10 @@ def _guess_delimiter(text: str) -> str:
 
     def agreement(delimiter: str) -> int:
         widths = Counter(len(row) for row in islice(_reader(head, delimiter), 200) if len(row) > 1)
-        # R leaves the header one cell short.
-        return max(
-            (count + min(1, widths[width - 1]) * (delimiter != ",") for width, count in widths.items()), default=0
-        )
+        if delimiter == ",":
+            return max(widths.values(), default=0)
+        # R leaves the header one cell short, so one such row counts too.
+        return max((count + min(1, widths[width - 1]) for width, count in widths.items()), default=0)
 
     best, spaces = max(_DELIMITERS, key=agreement), agreement(" ")
     return " " if spaces > max(1, 3 * agreement(best)) else best

@@ -52,11 +52,9 @@ class Rule(NamedTuple):
                 return numbers, wanted
         readings = [instants.parse([*texts, self.value], day_first) for day_first in (True, False)]
         seconds, ahead = min(readings, key=lambda reading: np.isnan(reading.seconds).sum())
-        if (
-            not np.isnan(seconds[-1])
-            and not np.array_equal(readings[0].seconds, readings[1].seconds, equal_nan=True)
-            and len({np.isnan(r.seconds).sum() for r in readings}) == 1
-        ):
+        readings_differ = not np.array_equal(readings[0].seconds, readings[1].seconds, equal_nan=True)
+        fit_equally = len({np.isnan(reading.seconds).sum() for reading in readings}) == 1
+        if not np.isnan(seconds[-1]) and readings_differ and fit_equally:
             raise InputError(
                 f"{self.flag} {str(self)!r}: the dates may have the day or the month first. Write them as 2024-01-31."
             )

@@ -58,13 +58,16 @@ class Table:
         self._missing_numbers = [value for mark in options.missing if (value := cells.number(mark, ".")) is not None]
         if options.decimal is not None and options.decimal not in _DECIMALS:
             raise InputError(f"--decimal {options.decimal!r} must be point or comma.")
-        self._decimal = _DECIMALS[options.decimal] if options.decimal else None if raw.delimiter else "."
+        self._decimal = None if raw.delimiter else "."  # only delimited text leaves it to be found
+        if options.decimal:
+            self._decimal = _DECIMALS[options.decimal]
 
         top = first_row(raw, expected)
         if top:
             notes.assumptions.append(f"The table starts on line {raw.lines[top]}; the text above it is a title.")
         header = list(raw.rows[top]) if has_header else []
-        rows, self.lines = raw.rows[top + has_header :], raw.lines[top + has_header :]
+        start = top + 1 if has_header else top
+        rows, self.lines = raw.rows[start:], raw.lines[start:]
         if raw.unit not in ("feature", "node"):
             rows = self._without_footer(rows, len(header) or len(raw.rows[top]))
         self._is_numbered = raw.is_numbered
@@ -102,10 +105,11 @@ class Table:
             self.notes.used(self.called(column), role)
 
     def place(self, row: int, column: int | None = None) -> str:
+        line = f"{self._unit} {self.lines[row]}"
+        if column is None:
+            return line
         noun = "site" if self._unit == "column" else "column"
-        return f"{self._unit} {self.lines[row]}" + (
-            "" if column is None else f", {noun} {self.header[column] or column + 1!r}"
-        )
+        return f"{line}, {noun} {self.header[column] or column + 1!r}"
 
     def placer(self, rows: Ints | None = None) -> Callable[[int], str]:
         """`place` for some rows, without holding on to the cells."""
@@ -207,7 +211,8 @@ class Table:
         """A column's yes and no as 1 and 0, with NaN in the gaps. A dash may be either a no or a gap."""
         texts = self.columns[column]
         known = {text: np.nan if self.is_missing(text) else cells.truth(text) for text in set(texts)}
-        known |= {"-": False} if dash_is_no else {}
+        if dash_is_no:
+            known["-"] = False
         self.fault_rows(
             (r for r, text in enumerate(texts) if known[text] is None), column, f"is not a yes or no. {remedy}"
         )
@@ -398,7 +403,7 @@ def first_row(raw: Rows, expected: Iterable[str] = ()) -> int:
         under_header = filled[at] < filled[at + 1] and not any(map(cells.is_number, head[at + 1]))
         if not (words and (sparse or under_header)) and not (first.startswith("#") and filled[at] < max(filled)):
             return at
-    return len(head) - 1 if len(head) == 1 else 0
+    return 0
 
 
 def _widths(rows: _Lines) -> set[int]:

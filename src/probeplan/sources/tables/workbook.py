@@ -83,7 +83,8 @@ def _check_sheet(xml: bytes, title: str, stale: bool, notes: Notes) -> None:
         place = re.search(rb"""\sr=["'](\w+)""", attributes)
         cell = f"sheet {title!r}" + (f", cell {place[1].decode()}" if place else "")
         # Programs that cannot compute a formula save 0 or nothing, and ask for it to be computed on opening.
-        if value in (b"", b"0") if stale else not (value or is_text):
+        is_placeholder = value in (b"", b"0") if stale else not (value or is_text)
+        if is_placeholder:
             raise InputError(f"{cell}: the formula has no computed value. {_RECALCULATE}")
         doubtful = stale
     if doubtful:
@@ -99,10 +100,13 @@ def _percentage(value: float, number_format: str) -> str | None:
     """A noise of 5% is relative, and one of 0.05 is not. A percent sign in quotes does not scale the number."""
     if "%" not in number_format:
         return None
-    marked = _LITERAL.sub(lambda shown: "\0" * ("%" in (shown[1] or shown[2] or "")), number_format)
+    # Literal text is dropped, and leaves a NUL wherever it showed a percent sign.
+    marked = _LITERAL.sub(lambda shown: "\0" if "%" in (shown[1] or shown[2] or "") else "", number_format)
     sections = marked.split(";")
     section = sections[1] if value < 0 and len(sections) > 1 else sections[0]
-    return f"{100 * value:.15g}%" if "%" in section else f"{value:.15g}%" if "\0" in section else None
+    if "%" in section:
+        return f"{100 * value:.15g}%"
+    return f"{value:.15g}%" if "\0" in section else None
 
 
 def _text(cell: Any) -> str:
