@@ -13,9 +13,8 @@ from probeplan.models.discrete.network import BLANK
 
 _SMALLEST_SHARE, _FEWEST_ROWS = 0.02, 3  # of a bin
 _MOST_TRIED = 200  # places to cut one bin at
-_BEYOND_CHANCE = (
-    3.0  # nats, that a cut must gain beyond one for each class. The best of many gains nearly that by luck.
-)
+# The nats that a cut must gain, beyond one for each class. The best of many cuts gains nearly that by luck.
+_BEYOND_CHANCE = 3.0
 
 
 class Column(NamedTuple):
@@ -38,7 +37,9 @@ def binned(column: Column, classes: Ints, rows: Ints, bins: int) -> tuple[Ints, 
         names = [f"<{cuts[0]!r}".removesuffix(".0"), *names, f">={cuts[-1]!r}".removesuffix(".0")]
     names = names or ["-inf to inf"]
     codes = np.where(is_gap, len(names), np.searchsorted(cuts, column.values, "right"))
-    return codes, (*names, *[BLANK] * bool(is_gap.any()))
+    if is_gap.any():
+        names.append(BLANK)
+    return codes, tuple(names)
 
 
 def _cuts(values: Floats, classes: Ints, bins: int) -> list[float]:
@@ -46,9 +47,8 @@ def _cuts(values: Floats, classes: Ints, bins: int) -> list[float]:
 
     A column that tells nothing alone may still tell much beside another, so it must keep some bins.
     """
-    below = np.vstack(
-        (np.zeros(classes.max(initial=0) + 1), np.eye(classes.max(initial=0) + 1)[classes].cumsum(axis=0))
-    )
+    size = classes.max(initial=0) + 1
+    below = np.vstack((np.zeros(size), np.eye(size)[classes].cumsum(axis=0)))  # by class, the rows before each place
     changes, edges = np.flatnonzero(np.diff(values)) + 1, [0, len(values)]
     fewest = max(_FEWEST_ROWS, _SMALLEST_SHARE * len(values))
     for _ in range(bins - 1):
@@ -62,7 +62,8 @@ def _cuts(values: Floats, classes: Ints, bins: int) -> list[float]:
                     options.append((1, float(gain.max()), int(places[gain.argmax()])))
                 else:
                     options.append((0, last - first, int(places[np.abs(2 * places - first - last).argmin()])))
-        edges += [max(options)[2]] if options else []
+        if options:
+            edges.append(max(options)[2])
     return [_round_number_in(values[at - 1], values[at]) for at in sorted(edges)[1:-1]]
 
 

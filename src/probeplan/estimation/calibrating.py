@@ -87,7 +87,8 @@ def _calibrated(problem: Problem, history: History) -> Calibration | None:
     steps = None if history.seconds is None else np.diff(history.seconds)
     lowest, spread = np.nanmin(values), float(np.median(np.nanstd(values, axis=0)))
     has_floor = bool(0 <= lowest <= _NEAR_THE_FLOOR * spread)
-    return replace(found, step=None if steps is None else float(np.median(steps)) or None, has_floor=has_floor)
+    step = None if steps is None else float(np.median(steps))
+    return replace(found, step=step or None, has_floor=has_floor)
 
 
 def _trials(
@@ -122,7 +123,8 @@ def _fitted(trials: list[_Trial], noise: Floats, tried: Ints) -> Calibration:
     """First how rows differ, then how sites do, and last the scale that covers nine readings in ten."""
     size = np.concatenate([np.full(len(trial.readings), trial.size) for trial in trials])
     scores = np.vstack([np.abs(trial.error) / trial.sd for trial in trials])
-    readings, distance = (np.concatenate(own) for own in zip(*((t.readings, t.distance) for t in trials), strict=True))
+    readings = np.concatenate([trial.readings for trial in trials])
+    distance = np.concatenate([trial.distance for trial in trials])
     count = (~np.isnan(scores)).sum(axis=1)
     # The median of a chi-squared variable is about two thirds less than its mean.
     surprises = (distance / (readings - 2 / 3))[readings > 0]

@@ -91,7 +91,8 @@ class CaseModels:
             codes = np.column_stack((codes, np.full(len(codes), -1)))
         parents, tables = {target: list[int]()}, {target: fit.prior}
         for node, second, table in zip(tests, fit.parent.tolist(), fit.tables, strict=True):
-            parents[node], tables[node] = [target, *([tests[second]] if second >= 0 else [])], table
+            parents[node] = [target, tests[second]] if second >= 0 else [target]
+            tables[node] = table
         order = range(len(states))
         fields = {
             "links": Links(np.cumsum([0, *(len(parents[i]) for i in order)]), [k for i in order for k in parents[i]]),
@@ -219,10 +220,8 @@ def _fitted(codes: Ints, sizes: list[int], classes: Ints, size: int, recipe: Rec
 def _mixture(codes: Ints, sizes: list[int], classes: Ints, naive: list[Floats], recipe: Recipe) -> list[Floats]:
     """Each class by itself, by expectation maximisation. The last table is that of the hidden kind."""
     pooled, rng = np.concatenate(naive, axis=2)[:, 0], np.random.default_rng(0)
-    tables, weights = (
-        np.repeat(pooled[:, None], recipe.kinds, axis=1),
-        np.full((len(pooled), recipe.kinds), 1 / recipe.kinds),
-    )
+    tables = np.repeat(pooled[:, None], recipe.kinds, axis=1)
+    weights = np.full((len(pooled), recipe.kinds), 1 / recipe.kinds)
     start = np.cumsum([0, *sizes])
     for own in np.unique(classes).tolist():
         rows, best = _one_hot(codes[classes == own][:_MOST_ROWS_TO_MIX], sizes)[0], -np.inf
@@ -262,7 +261,7 @@ def _shares(counts: np.ndarray) -> Floats:
 
 def as_cases(problem: StateProblem, states: Ints, target: int) -> DiscreteProblem:
     """The same question on a history of yes and no, with a model of past cases in place of its tree."""
-    names = [("false", "true", *[BLANK] * bool((own < 0).any())) for own in states.T]
+    names = [("false", "true", BLANK) if (own < 0).any() else ("false", "true") for own in states.T]
     models = CaseModels([Column(np.where(own < 0, 2.0, own), names[i]) for i, own in enumerate(states.T)], target)
     fields = models.refit(np.arange(len(states))).fields
     size, offered = len(fields["states"]), problem.measurements

@@ -40,10 +40,9 @@ class Factors(NamedTuple):
     @property
     def description(self) -> str:
         count, _, local = self.choice
-        faded = f", shrunk {local:.0%} towards weaker links between unlike sites" * (local > 0)
-        return (
-            f"as {count} factor{'s' * (count > 1)} and a residual at each site{faded}, which did best on held-out rows"
-        )
+        noun = "factors" if count > 1 else "factor"
+        faded = f", shrunk {local:.0%} towards weaker links between unlike sites" if local > 0 else ""
+        return f"as {count} {noun} and a residual at each site{faded}, which did best on held-out rows"
 
 
 def wants_factors(rows: int, sites: int) -> bool:
@@ -65,7 +64,8 @@ def estimate_factors(values: Floats, choice: Rank | None = None, columns: Column
     )
     scores = _Scores(values[:: -(-len(values) // _MOST_ROWS)], mean, variance**0.25, bool((count < len(values)).any()))
     gram, rows = scores.gram(), len(scores.values)
-    for _ in range(int(np.clip(_FILLING_WORK / 3 / factors_work(values), *_FILLING_ROUNDS)) * scores.has_gaps):
+    rounds = int(np.clip(_FILLING_WORK / 3 / factors_work(values), *_FILLING_ROUNDS)) if scores.has_gaps else 0
+    for _ in range(rounds):
         sizes, patterns = _eigen(gram)
         gram = scores.gram(patterns[:, : int(np.clip((sizes > 4 * np.median(sizes)).sum(), 1, rows // 4 + 1))])
     choice = choice or _best_rank(scores, gram)
@@ -76,9 +76,8 @@ def estimate_factors(values: Floats, choice: Rank | None = None, columns: Column
         factors[at] = own = block.T @ patterns
         residual[at] = np.einsum("ij,ij->j", block, block) - np.einsum("ij,ij->i", own, own)
     factors *= (scores.scale / np.sqrt(max(1, rows - 1)))[:, None]
-    residual = (choice.inflation * residual * scores.scale**2 / (count * rows / len(values) - 1).clip(1)).clip(
-        1e-14 * variance
-    )
+    degrees_of_freedom = (count * rows / len(values) - 1).clip(1)
+    residual = (choice.inflation * residual * scores.scale**2 / degrees_of_freedom).clip(1e-14 * variance)
     if choice.local:
         factors, residual = _localised(factors, np.maximum(variance, (factors**2).sum(axis=1)), choice.local)
     factors.setflags(write=False)
@@ -128,9 +127,9 @@ class _Scores:
         total = np.zeros((len(self.values),) * 2)
         for at in blocks(self.values):
             block = self.block(at)
-            for _ in range(0 if patterns is None else 3):
-                assert patterns is not None
-                np.copyto(block, patterns @ (patterns.T @ block), where=np.isnan(self.values[:, at]))
+            if patterns is not None:
+                for _ in range(3):
+                    np.copyto(block, patterns @ (patterns.T @ block), where=np.isnan(self.values[:, at]))
             total += block @ block.T
         return total
 
@@ -150,12 +149,8 @@ def _best_rank(scores: _Scores, gram: Floats) -> Rank:
     sample, weight = scores.block(tried), scores.scale[tried] ** 2 * ~np.isnan(scores.values[:, tried])
     most = min(_MOST_RANK, n // 2 + 1, int(0.7 * rows))
     sizes = _eigen(gram)[0]
-    ranks = sorted(
-        {
-            *np.geomspace(1, most, 12).round().astype(int).tolist(),
-            int((sizes[1:most] / sizes[2 : most + 1]).argmax()) + 2,
-        }
-    )
+    before_the_steepest_drop = int((sizes[1:most] / sizes[2 : most + 1]).argmax()) + 2
+    ranks = sorted({*np.geomspace(1, most, 12).round().astype(int).tolist(), before_the_steepest_drop})
     plans = [
         rng.permutation(sample.shape[1])[: min(size, sample.shape[1] // 2 + 1)] for size in _PLAN_SIZES * _PLANS_A_SIZE
     ]

@@ -18,7 +18,7 @@ FEWEST_READINGS = 5  # a fold says nothing of a site that it has hardly seen, as
 _LEAST_ERROR = 1e-150
 
 
-class _Doubt(NamedTuple):
+class _RangeWidth(NamedTuple):
     """The parts of a range's half-width, in logs. They are set so that ranges hold on real histories."""
 
     floor: float
@@ -28,7 +28,7 @@ class _Doubt(NamedTuple):
     """How much further the range reaches up than down: a history that changes seldom gets easier."""
 
 
-_TYPICAL, _WORST = _Doubt(0.08, 1.0, 1.0, 1.2), _Doubt(0.15, 1.2, 2.5, 1.0)
+_TYPICAL, _WORST = _RangeWidth(0.08, 1.0, 1.0, 1.2), _RangeWidth(0.15, 1.2, 2.5, 1.0)
 # The typical error of a short history grows by about this over its rows: it has not seen its seasons yet.
 _UNSEEN = 2.0
 
@@ -97,6 +97,6 @@ def _expected(claim: float, tried: list[tuple[float, float]]) -> tuple[float, fl
     return pooled * carried, min(2.0, float(observed.std(ddof=1)))
 
 
-def _range(error: float, spread: float, rows: int, doubt: _Doubt) -> tuple[float, float]:
-    width = math.hypot(doubt.floor, doubt.between_folds * spread, doubt.few_rows / math.sqrt(rows))
-    return error * math.exp(-width), error * math.exp(doubt.upwards * width)
+def _range(error: float, spread: float, rows: int, parts: _RangeWidth) -> tuple[float, float]:
+    width = math.hypot(parts.floor, parts.between_folds * spread, parts.few_rows / math.sqrt(rows))
+    return error * math.exp(-width), error * math.exp(parts.upwards * width)

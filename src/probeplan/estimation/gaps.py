@@ -21,7 +21,8 @@ def standardised(values: Floats) -> tuple[Floats, Floats, Floats, Bools]:
     sd = np.sqrt((centred**2).sum(axis=0) / (count - 1).clip(1))
     known = sd > 1e-14 * np.abs(mean)
     if known.any():
-        sd, mean = (np.where(known, sd, np.median(sd[known])), np.where(count > 0, mean, np.median(mean[known])))
+        sd = np.where(known, sd, np.median(sd[known]))
+        mean = np.where(count > 0, mean, np.median(mean[known]))
     sd = np.where(sd > 0, sd, 1.0)
     return mean, sd, centred / sd, seen & known
 
@@ -37,9 +38,9 @@ def rough_correlation(scores: Floats, seen: Bools, quick: bool = False) -> tuple
         root /= np.linalg.norm(root, axis=1, keepdims=True)
         correlation = _shrunk(root @ root.T, max(shrinkage, 0.05))
         work = ((~seen).sum(axis=1).astype(float) ** 3).sum() + float(n) ** 3 + 4.0 * seen.size * n
-        for done in range(
-            rounds := min((3 if len(scores) < 1000 else 1) if quick else _EM_ROUNDS, int(_EM_WORK / work))
-        ):
+        quick_rounds = 3 if len(scores) < 1000 else 1
+        rounds = min(quick_rounds if quick else _EM_ROUNDS, int(_EM_WORK / work))
+        for done in range(rounds):
             if not current().allows(work / 4):
                 break
             current().report(f"estimating, round {done + 1} of {rounds}")
@@ -76,9 +77,9 @@ def _pairwise(scores: Floats, seen: Bools) -> tuple[Floats, float]:
 
 def _fill_gaps(scores: Floats, seen: Bools, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     """One round of expectation and maximisation."""
-    rows, doubt = filled(scores - mean, seen, np.asarray(np.linalg.inv(covariance), float))
+    rows, gap_covariance = filled(scores - mean, seen, np.asarray(np.linalg.inv(covariance), float))
     shift = rows.mean(axis=0)
-    total = (rows - shift).T @ (rows - shift) + doubt
+    total = (rows - shift).T @ (rows - shift) + gap_covariance
     return mean + shift, (total + total.T) / (2 * len(rows))
 
 
@@ -88,7 +89,7 @@ def filled(centred: Floats, seen: Bools, precision: Floats) -> tuple[Floats, Flo
     Rows with equally many gaps are solved together.
     """
     n, whole = len(precision), np.where(seen, centred, 0.0)
-    pull, doubt, gaps = whole @ precision, np.zeros(n * n), (~seen).sum(axis=1)
+    pull, gap_covariance, gaps = whole @ precision, np.zeros(n * n), (~seen).sum(axis=1)
     for size in np.unique(gaps[gaps > 0]).tolist():
         alike = np.flatnonzero(gaps == size)
         for rows in np.array_split(alike, min(len(alike), 1 + len(alike) * size * size // _BATCH_ENTRIES)):
@@ -98,5 +99,5 @@ def filled(centred: Floats, seen: Bools, precision: Floats) -> tuple[Floats, Flo
             entries, pattern = hidden[new][:, :, None] * n + hidden[new][:, None, :], new.cumsum() - 1
             given = np.linalg.inv(precision.ravel()[entries])
             whole[rows[:, None], hidden] = -np.einsum("rij,rj->ri", given[pattern], pull[rows[:, None], hidden])
-            np.add.at(doubt, entries.ravel(), (given * np.bincount(pattern)[:, None, None]).ravel())
-    return whole, doubt.reshape(n, n)
+            np.add.at(gap_covariance, entries.ravel(), (given * np.bincount(pattern)[:, None, None]).ravel())
+    return whole, gap_covariance.reshape(n, n)

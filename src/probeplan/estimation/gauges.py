@@ -164,17 +164,17 @@ class _Rows:
         """Fills each gap of `whole` with its expected value, and gives the covariance of those guesses."""
         pull = self._known @ precision
         for gap in self._gaps:
-            doubt = np.linalg.inv(precision[gap.missing][:, gap.missing])
-            whole[gap.rows[:, None], gap.missing] = -pull[gap.rows][:, gap.missing] @ doubt
-            yield gap, np.asarray(doubt, dtype=np.float64)
+            gap_covariance = np.linalg.inv(precision[gap.missing][:, gap.missing])
+            whole[gap.rows[:, None], gap.missing] = -pull[gap.rows][:, gap.missing] @ gap_covariance
+            yield gap, np.asarray(gap_covariance, dtype=np.float64)
 
     def deviance(self, covariance: Floats) -> tuple[float, Floats]:
         """Minus twice the log-likelihood of a row, on average, and its derivative by each entry of the covariance."""
         precision, whole = np.asarray(np.linalg.inv(covariance), dtype=np.float64), self._known.copy()
         volume, scatter = len(whole) * np.linalg.slogdet(covariance)[1], np.zeros_like(covariance)
-        for gap, doubt in self._guesses(precision, whole):
-            volume -= len(gap.rows) * np.linalg.slogdet(doubt)[1]
-            scatter[gap.missing[:, None], gap.missing] += len(gap.rows) * doubt
+        for gap, gap_covariance in self._guesses(precision, whole):
+            volume -= len(gap.rows) * np.linalg.slogdet(gap_covariance)[1]
+            scatter[gap.missing[:, None], gap.missing] += len(gap.rows) * gap_covariance
         squares = whole.T @ whole
         slope = precision - precision @ (scatter + squares) @ precision / len(whole)
         return float(volume + (squares * precision).sum()) / len(whole), slope
@@ -183,8 +183,8 @@ class _Rows:
         """By row and gauge, the reading less its estimate from the row's other readings, and that error's variance."""
         precision, whole = np.asarray(np.linalg.inv(covariance), dtype=np.float64), self._known.copy()
         own = np.tile(precision.diagonal(), (len(whole), 1))
-        for gap, doubt in self._guesses(precision, whole):
-            own[gap.rows] -= (doubt @ precision[gap.missing] * precision[gap.missing]).sum(axis=0)
+        for gap, gap_covariance in self._guesses(precision, whole):
+            own[gap.rows] -= (gap_covariance @ precision[gap.missing] * precision[gap.missing]).sum(axis=0)
         variance = np.divide(1.0, own, out=np.zeros_like(own), where=self.seen)
         return whole @ precision * variance, variance
 

@@ -152,8 +152,8 @@ class Rebuilder:
         among = covariance[:, sites] + np.diag(noise + 1e-10 * prior[sites])
         claimed, observed, rebuilt = np.zeros(len(prior)), np.zeros(len(prior)), np.empty(self._rows.shape)
         patterns, which = np.unique(self._seen[:, sites], axis=0, return_inverse=True)
-        for number_, present in enumerate(patterns):
-            alike = which.ravel() == number_
+        for pattern, present in enumerate(patterns):
+            alike = which.ravel() == pattern
             rows, scored = self._rows[alike], self._seen[alike].sum(axis=0)
             gain = np.linalg.solve(among[np.ix_(present, present)], covariance[present])
             claimed += scored * (prior - (gain * covariance[present]).sum(axis=0)).clip(0)

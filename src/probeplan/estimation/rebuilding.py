@@ -59,7 +59,8 @@ def estimates(problem: AnyGaussian, calibration: Calibration | None, sites: Ints
     misfitting, fit = misfitting_sites(fit, fit_of, calibration, sites[compared])
     suspects = {suspect.site: suspect for suspect in stuck_sites(values)}
     for suspect in misfitting:
-        suspects.setdefault(site := int(compared[suspect.site]), suspect._replace(site=site))
+        site = int(compared[suspect.site])
+        suspects.setdefault(site, suspect._replace(site=site))
     return Estimates(mean, sd, list(suspects.values()), _strangeness(fit, calibration))
 
 
@@ -88,8 +89,7 @@ def _strangeness(fit: Posteriors, calibration: Calibration | None) -> float | No
     readings = (~np.isnan(fit.misfit)).sum(axis=1)
     if not readings.any():
         return None
-    surprise = np.median(fit.distance[readings > 0] / readings[readings > 0]) / (
-        calibration.surprise if calibration else 1
-    )
+    usual = calibration.surprise if calibration else 1
+    surprise = np.median(fit.distance[readings > 0] / readings[readings > 0]) / usual
     size = float(np.sqrt(surprise))
     return size if size > _ALARM + _ALARM_FOR_CHANCE / np.sqrt(readings.sum()) else None

@@ -28,9 +28,11 @@ def stretched(points: Floats, correlation: Floats) -> Floats:
         if np.ptp(x) > 180:
             return distance
         points = np.column_stack((x * np.cos(np.radians(y[:n].mean())), y))
-    one, other = (1 + n // _MOST_FITTED) * np.array(np.triu_indices(len(range(0, n, 1 + n // _MOST_FITTED)), 1))
+    stride = 1 + n // _MOST_FITTED
+    one, other = stride * np.array(np.triu_indices(len(range(0, n, stride)), 1))
     step = points[one] - points[other]
-    if len(apart := np.flatnonzero(length := np.hypot(*step.T))) < _FEWEST_PAIRS:
+    length = np.hypot(*step.T)
+    if len(apart := np.flatnonzero(length)) < _FEWEST_PAIRS:
         return distance
     near = apart[np.argsort(length[apart], kind="stable")[: max(_FEWEST_PAIRS, len(apart) // 5)]]
     angle = 2 * np.arctan2(step[near, 1], step[near, 0])
@@ -81,15 +83,10 @@ def _fit(sample: Floats, kernels: Floats) -> tuple[Floats, Floats, Floats]:
         smooth = np.tensordot(weight, kernels, 1) * outer
         precision = np.linalg.inv(smooth + np.diag(nugget))
         seen = precision @ sample @ precision
-        weight = (
-            weight
-            * (np.tensordot(kernels, seen * outer, 2) / np.tensordot(kernels, precision * outer, 2)).clip(1e-6) ** 0.8
-        )
+        by_kernel = np.tensordot(kernels, seen * outer, 2) / np.tensordot(kernels, precision * outer, 2)
+        weight = weight * by_kernel.clip(1e-6) ** 0.8
         nugget = nugget * (seen.diagonal() / precision.diagonal()).clip(1e-6) ** 0.8
         nugget = (nugget**0.85 * np.exp(np.log(nugget).mean()) ** 0.15).clip(1e-4, 1.0)  # sites borrow from each other
-        loading = (
-            loading
-            * ((smooth * seen).sum(axis=1).clip(1e-9) / (smooth * precision).sum(axis=1).clip(1e-9)).clip(0.5, 2)
-            ** 0.15
-        )
+        by_site = (smooth * seen).sum(axis=1).clip(1e-9) / (smooth * precision).sum(axis=1).clip(1e-9)
+        loading = loading * by_site.clip(0.5, 2) ** 0.15
     return weight, loading, nugget

@@ -43,7 +43,8 @@ def stuck_sites(values: Floats) -> list[Suspect]:
     repeats = (values[1:] == values[:-1]) & (values[1:] != 0)
     for site in np.flatnonzero(repeats.sum(axis=0) >= needed - 1).tolist():
         starts, ends = np.flatnonzero(np.diff(repeats[:, site], prepend=False, append=False)).reshape(-1, 2).T
-        if (ends - starts)[longest := int((ends - starts).argmax())] >= needed - 1:
+        longest = int((ends - starts).argmax())
+        if ends[longest] - starts[longest] >= needed - 1:
             found.append(Suspect(site, np.arange(starts[longest], ends[longest] + 1), 0.0, 0))
     return found[:_MOST_SUSPECTS]
 

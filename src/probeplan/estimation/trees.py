@@ -51,9 +51,11 @@ def _boolean_fields(values: Floats) -> dict[str, Any]:
     p_true = []
     for i, above in enumerate(parent.tolist()):
         own = (states[1][:, i].sum() + _PSEUDO_ROWS / 2) / (rows[i, i] + _PSEUDO_ROWS)
-        # The imagined rows follow the site's own rate, which is all that an unseen parent state can tell.
-        p_true += [own] if above < 0 else [
-            (given[1][above, i] + _PSEUDO_ROWS * own) / (given[0][above, i] + given[1][above, i] + _PSEUDO_ROWS)
-            for given in counts
-        ]  # fmt: skip
+        if above < 0:
+            p_true.append(own)
+            continue
+        for given in counts:
+            false, true = given[0][above, i], given[1][above, i]
+            # The imagined rows follow the site's own rate, which is all that an unseen parent state can tell.
+            p_true.append((true + _PSEUDO_ROWS * own) / (false + true + _PSEUDO_ROWS))
     return {"links": Links.of_tree(parent), "p_true": np.array(p_true)}

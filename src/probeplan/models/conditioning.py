@@ -10,7 +10,7 @@ from probeplan.models.parts import Measurements, Status
 from probeplan.models.problem import Problem
 
 Taken = dict[int, list[float]]
-"""The values read so far, by measurement. A test's is 0 for no, 1 for yes, or the number of a state from this:"""
+"""The values read so far, by measurement. A test's is 0 for no, 1 for yes, or `FIRST_STATE` plus a state's number."""
 FIRST_STATE = 2
 
 

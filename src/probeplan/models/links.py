@@ -70,11 +70,8 @@ class Links:
 
     def totals(self, own: Floats, factor: ArrayLike = 1.0) -> Floats:
         """Each node's own amount, or row of them, plus its parents' totals, each times the factor on its arc."""
-        if (
-            own.ndim == 1
-            and np.all(np.asarray(factor) == 1)
-            and (onward := _single(self.parent, self.child, len(own))) is not None
-        ):
+        is_a_plain_sum = own.ndim == 1 and np.all(np.asarray(factor) == 1)
+        if is_a_plain_sum and (onward := _only_heads(self.parent, self.child, len(own))) is not None:
             sums = np.append(own, 0.0)
             for _ in range(len(own).bit_length()):  # each round doubles how far a sum reaches
                 if (onward == len(own)).all():
@@ -84,9 +81,8 @@ class Links:
             return sums[:-1]
         arcs, children, parents = self._arcs_in_order
         total: Any = own.tolist() if own.ndim == 1 else np.array(own, order="C")
-        for child, parent, times in zip(
-            children, parents, np.broadcast_to(factor, arcs.shape)[arcs].tolist(), strict=True
-        ):
+        factors = np.broadcast_to(factor, arcs.shape)[arcs].tolist()
+        for child, parent, times in zip(children, parents, factors, strict=True):
             total[child] += times * total[parent]
         return np.asarray(total, dtype=np.float64)
 
@@ -100,7 +96,7 @@ class Links:
         """The nodes of one directed cycle, each a parent of the next; empty if there is none."""
         size = len(self.start) - 1
         for ends in ((self.parent, self.child), (self.child, self.parent)):  # a forest is cleared without a walk
-            if (onward := _single(*ends, size)) is not None:
+            if (onward := _only_heads(*ends, size)) is not None:
                 for _ in range(size.bit_length()):
                     if ((onward := onward[onward]) == size).all():
                         return []
@@ -128,11 +124,13 @@ class Links:
         for arc in arcs[1:][arcs[1:] == arcs[:-1]][:20].tolist():
             yield f"{nodes.place(arc // n)}: parent {nodes.names[arc % n]!r} is listed twice. List it once."
         if cycle := self.cycle():
-            path = [repr(nodes.names[i]) for i in cycle[:12]] + ["..."] * (len(cycle) > 12)
+            path = [repr(nodes.names[i]) for i in cycle[:12]]
+            if len(cycle) > 12:
+                path.append("...")
             yield f"the nodes {' -> '.join([*path, path[0]])} form a cycle. Remove one of these links."
 
 
-def _single(tails: Ints, heads: Ints, size: int) -> Ints | None:
+def _only_heads(tails: Ints, heads: Ints, size: int) -> Ints | None:
     """Each node's one head, with `size` for none and for itself; None if any node has several."""
     onward = np.full(size + 1, size)
     onward[tails] = heads

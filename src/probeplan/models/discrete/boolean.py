@@ -61,9 +61,10 @@ class BooleanProblem(StateProblem):
             yield from faults
             return
         self._freeze("p_true", int(self.table_start[-1]))
-        yield from self.decision.faults(self.sizes) if self.decision else ()
-        if self.decision and len(self.decision.nodes) > 1:
-            yield "a decision on several nodes needs the kind discrete. Use that kind, or name one node."
+        if self.decision:
+            yield from self.decision.faults(self.sizes)
+            if len(self.decision.nodes) > 1:
+                yield "a decision on several nodes needs the kind discrete. Use that kind, or name one node."
         yield from checks.probability(
             self.p_true, lambda k: self.nodes.place(int(self.table_start.searchsorted(k, "right")) - 1), "p_true"
         )

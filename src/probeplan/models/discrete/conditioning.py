@@ -26,7 +26,8 @@ def condition(inference: DiscreteInference, taken: Taken, notes: Notes, planning
     else:
         posterior = np.zeros(likelihood.shape)
         log_chance, found = inference.chances(tree, inference.states(np.arange(len(nodes))), base=likelihood)
-        posterior[np.arange(inference.width) < problem.sizes[:, None]], effective = found[0], log_chance[0] > -math.inf
+        posterior[np.arange(inference.width) < problem.sizes[:, None]] = found[0]
+        effective = log_chance[0] > -math.inf
     if not effective:
         verdict = "impossible" if tree else "impossible, or too rare to sample,"
         raise InputError(
@@ -44,10 +45,10 @@ def condition(inference: DiscreteInference, taken: Taken, notes: Notes, planning
     p_true, p_false = ((posterior * side).sum(axis=1) for side in (truth, ~truth))
     by_state, entries = not (picks and isinstance(problem, BooleanProblem)), {}
     for i in np.argsort(~nodes.target | picks, kind="stable").tolist():
-        entries[nodes.names[i]] = (
-            dict(zip(problem.states_of(i), posterior[i].tolist(), strict=False)) if by_state else {}
-        )
-        entries[nodes.names[i]] |= {"p_true": float(p_true[i])} if picks else {}
+        entry = dict(zip(problem.states_of(i), posterior[i].tolist(), strict=False)) if by_state else {}
+        if picks:
+            entry["p_true"] = float(p_true[i])
+        entries[nodes.names[i]] = entry
     pick = nodes.names[int(np.where(nodes.target, -p_false, -2).argmax())] if picks else None
     return Conditioned(entries, pick, rest if planning else problem)
 

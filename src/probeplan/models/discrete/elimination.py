@@ -35,12 +35,14 @@ def joint_table(problem: StateProblem, target: int, tests: Tests, effort: float)
             shown.add(n + t)
     if (planned := _order([set(axes) for axes, _ in factors], set(kept) - shown, sizes, effort)) is None:
         return None
-    for node in planned[0]:
-        bucket, factors = ([factor for factor in factors if (node in factor[0]) == inside] for inside in (True, False))
+    order, spent = planned
+    for node in order:
+        bucket = [factor for factor in factors if node in factor[0]]
+        factors = [factor for factor in factors if node not in factor[0]]
         factors.append(_product(bucket, node))
     axes, table = _product(factors, None)
     table = np.moveaxis(table, axes.index(target), 0).reshape(sizes[target], -1)
-    return table / table.sum(), planned[1] + 3.0 * table.size
+    return table / table.sum(), spent + 3.0 * table.size
 
 
 def _order(scopes: list[set[int]], hidden: set[int], sizes: list[int], effort: float) -> tuple[list[int], float] | None:
@@ -57,13 +59,16 @@ def _order(scopes: list[set[int]], hidden: set[int], sizes: list[int], effort: f
         return None
     order, spent, size = [], 0.0, {node: entries(near[node]) // sizes[node] for node in sorted(hidden)}
     while size:
-        order.append(node := min(size, key=size.__getitem__))
-        spent += 1e5 + 4.0 * (made := size.pop(node)) * sizes[node]
+        node = min(size, key=size.__getitem__)
+        order.append(node)
+        made = size.pop(node)
+        spent += 1e5 + 4.0 * made * sizes[node]
         if made > _MOST_ENTRIES or spent > effort or len(near[node]) > _MOST_AXES:
             return None
         for other in near[node] - {node}:
             near[other] = (near[other] | near[node]) - {node}
-            size |= {other: entries(near[other]) // sizes[other]} if other in size else {}
+            if other in size:
+                size[other] = entries(near[other]) // sizes[other]
     return order, spent
 
 

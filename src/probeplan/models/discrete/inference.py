@@ -96,7 +96,8 @@ class DiscreteInference:
 
         Both are given the findings. `base` is a likelihood by node and state, which counts as seen in every row.
         """
-        asked, seen = asked or self.nothing, np.empty((1, 0), np.int64) if seen is None else np.ascontiguousarray(seen)
+        asked = asked or self.nothing
+        seen = np.empty((1, 0), np.int64) if seen is None else np.ascontiguousarray(seen)
         log_chance, chance = np.empty(len(seen)), np.empty((len(seen), len(asked.node)))
         self.work += 1e4 + tree.size * len(seen)
         column = np.zeros(len(seen), np.int64) if column is None else column
@@ -109,7 +110,7 @@ class DiscreteInference:
             )
 
         shared = tree.size * len(seen) > _TWO_THREADS and len(seen) > _MOST_CASES and thread_count() > 1
-        spaces = [self._space(tree, len(seen), half) for half in range(1 + shared)]
+        spaces = [self._space(tree, len(seen), half) for half in range(2 if shared else 1)]
         if shared:
             with ThreadPoolExecutor(1) as pool:
                 other = pool.submit(run, 1, slice(len(seen) // 2, None))
@@ -176,9 +177,8 @@ class DiscreteInference:
         return self._space(tree, 1).belief.ravel().copy()
 
     def _space(self, tree: JunctionTree, rows: int, half: int = 0) -> Space:
-        most = min(
-            _MOST_CASES, max(16 if len(tree.table) < 500_000 else 1, 1 << int(math.log2(1 + 4e5 / len(tree.table))))
-        )
+        least = 16 if len(tree.table) < 500_000 else 1
+        most = min(_MOST_CASES, max(least, 1 << int(math.log2(1 + 4e5 / len(tree.table)))))
         cases = rows if rows < 4 else min(most, 1 << (rows - 1).bit_length())
         if (key := (id(tree), max(1, min(cases, most)), half)) not in self._spaces:
             self._spaces = dict(list(self._spaces.items())[-15:])

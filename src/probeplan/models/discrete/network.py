@@ -163,7 +163,8 @@ class DiscreteProblem(StateProblem):
             yield from faults
             return
         self._freeze("table", entries)
-        yield from self.decision.faults(self.sizes) if self.decision else ()
+        if self.decision:
+            yield from self.decision.faults(self.sizes)
         width = np.repeat(self.sizes, np.diff(self.starts) // self.sizes)
         first = width.cumsum() - width
 
@@ -182,8 +183,7 @@ class DiscreteProblem(StateProblem):
             )
             self._freeze("table", entries)
         offered = self.measurements
-        erring = (offered.false_negative + offered.false_positive > 0) & ~self.decided[
-            offered.node.clip(0, len(sizes) - 1)
-        ]
-        for j in np.flatnonzero(erring)[:5].tolist():
+        has_error_rates = offered.false_negative + offered.false_positive > 0
+        has_true_states = self.decided[offered.node.clip(0, len(sizes) - 1)]
+        for j in np.flatnonzero(has_error_rates & ~has_true_states)[:5].tolist():
             yield f"{offered.place(j)}: error rates need a node with true_states. Give it those, or remove the rates."

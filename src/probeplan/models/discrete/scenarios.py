@@ -60,10 +60,8 @@ class Scenarios:
         log_likelihood = np.log(likelihood + _SMOOTHING).astype(np.float32)
         test, state = np.nonzero(np.arange(1, truth.shape[1]) < self._problem.sizes[node, None])
         log_ratio, tested = log_likelihood[:, 1:] - log_likelihood[:, :1], known[node[test]] == 1 + state[:, None]
-        tested, wanted = (
-            tested.astype(np.float32),
-            (truth[targets[:, None], known[targets]] * known_weight).T.astype(np.float32),
-        )
+        tested = tested.astype(np.float32)
+        wanted = (truth[targets[:, None], known[targets]] * known_weight).T.astype(np.float32)
         picks = []
         for block in np.array_split(distinct, 1 + len(distinct) // 256):
             log_weight = log_ratio[block[:, test], state] @ tested
@@ -84,5 +82,6 @@ class Scenarios:
             return np.zeros(likelihood.shape), 0.0
         totals = np.array([np.bincount(row, weight, likelihood.shape[1]) for row in states])
         found = totals / weight.sum(), float(weight.sum() ** 2 / (weight**2).sum())
-        self._prior = self._prior if len(informed) else found
+        if not len(informed):
+            self._prior = found
         return found

@@ -64,9 +64,10 @@ def checked_covariance(values: ArrayLike, names: Sequence[str]) -> Floats:
     if matrix.shape != (n, n) or not n:
         raise InputError(wrong_shape)
 
-    faults = [
-        *checks.finite(matrix.ravel(), lambda k: f"nodes {names[k // n]!r} and {names[k % n]!r}", "covariance")
-    ] or [*checks.non_negative(matrix.diagonal(), lambda i: f"node {names[i]!r}", "its variance")]
+    faults = list(
+        checks.finite(matrix.ravel(), lambda k: f"nodes {names[k // n]!r} and {names[k % n]!r}", "covariance")
+    )
+    faults = faults or list(checks.non_negative(matrix.diagonal(), lambda i: f"node {names[i]!r}", "its variance"))
     if faults:
         raise InputError(*faults)
 

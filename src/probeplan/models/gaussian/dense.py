@@ -90,7 +90,8 @@ class Dense:
         n, read = len(noise), int(np.isfinite(noise).sum())
         if self._given is not None and (noise > _SAFE_FOR_VALUES * self._prior).all():
             return 1e5 + n * n * (4 + 0.1 * read)
-        read -= int(np.isfinite(self._installed).sum()) * self._starts_from_installed(noise)
+        if self._starts_from_installed(noise):
+            read -= int(np.isfinite(self._installed).sum())
         return 1e5 + n * n * (4 + 0.1 * read) + 0.3 * n * read * read
 
     def _starts_from_installed(self, noise: Floats) -> bool:
@@ -110,7 +111,8 @@ class Dense:
         rows = np.hstack((root[read], np.diag(np.sqrt(noise[read])))) / sd[:, None]
         with threads_for(len(noise)):
             basis, triangle, pivot = scipy.linalg.qr(rows.T, mode="economic", pivoting=True)
-            rank = int((np.abs(triangle.diagonal()) > REDUNDANT * (noise[read] == 0).any()).sum())
+            negligible = REDUNDANT if (noise[read] == 0).any() else 0.0
+            rank = int((np.abs(triangle.diagonal()) > negligible).sum())
             explained = root @ basis[:width, :rank]
             residual = -explained @ basis[:, :rank].T
             residual[:, :width] += root

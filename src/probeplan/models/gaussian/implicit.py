@@ -37,7 +37,8 @@ class ImplicitProblem(Problem):
                 f"this needs the whole covariance, and {len(self.nodes):,} nodes is past the limit of "
                 f"{MAX_DENSE_NODES:,}. Use --method auto."
             )
-        (matrix := self.rows(np.arange(len(self.nodes)))).setflags(write=False)
+        matrix = self.rows(np.arange(len(self.nodes)))
+        matrix.setflags(write=False)
         return matrix
 
 

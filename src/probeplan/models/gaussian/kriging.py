@@ -26,7 +26,7 @@ class KrigingSystem(NamedTuple):
     """The Cholesky factor of their covariance about the mean."""
     drift: Floats
     """Their rows of the drift, whitened."""
-    doubt: Floats
+    coefficient_root: Floats
     """A square root of the covariance that is left in the mean's coefficients."""
 
     @classmethod
@@ -51,11 +51,11 @@ class KrigingSystem(NamedTuple):
         The posterior covariance is that about the mean, less the first's products, plus the second's.
         """
         explained = self.whitened(covariance)
-        return explained, self.doubt.T @ (drift.T - self.drift.T @ explained)
+        return explained, self.coefficient_root.T @ (drift.T - self.drift.T @ explained)
 
     def weights(self, explained: Floats, unmet: Floats) -> Floats:
         """The kriging weights of the whitened readings."""
-        return explained + self.drift @ (self.doubt @ unmet)
+        return explained + self.drift @ (self.coefficient_root @ unmet)
 
 
 class Kriging:
@@ -78,7 +78,7 @@ class Kriging:
             explained, unmet = self.split(system, nodes)
             variance[nodes] = self._problem.own_variance[nodes] - _squares(explained) + _squares(unmet)
             values = system.whitened(seen[system.read])
-            shift[nodes] = values @ explained + values @ system.drift @ system.doubt @ unmet
+            shift[nodes] = values @ explained + values @ system.drift @ system.coefficient_root @ unmet
         return np.minimum(variance, noise).clip(0), shift
 
     def block(self, noise: Floats, nodes: Ints) -> Floats:
@@ -98,7 +98,7 @@ class Kriging:
         """Each reading less its estimate from all the others, and that error's variance (Dubrule 1983)."""
         system = self.system(noise, np.flatnonzero(np.isfinite(noise)))
         root = system.whitened(np.eye(len(system.read)))
-        through_the_mean = (system.drift @ system.doubt).T @ root
+        through_the_mean = (system.drift @ system.coefficient_root).T @ root
         precision = root.T @ root - through_the_mean.T @ through_the_mean
         variance = 1 / precision.diagonal().clip(1e-300)
         return precision @ seen[system.read] * variance, variance

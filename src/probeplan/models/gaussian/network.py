@@ -52,9 +52,10 @@ def _read(check: Checker, document: dict[str, Any], items: Items, find: Find) ->
     child = np.arange(len(items)).repeat(np.fromiter(map(len, parents), np.int64, len(items)))
     names, values = list(chain.from_iterable(parents)), list(chain.from_iterable(map(dict.values, parents)))
     parent = find.all(names, "parent", lambda arc: items.place(child[arc]))
-    for arc, value in enumerate(values) if set(map(type, values)) - {float} else ():
-        if type(value) is not float:
-            values[arc] = check.value(value, items.place(child[arc]), f"the coefficient of {names[arc]!r}", float)
+    if set(map(type, values)) - {float}:
+        for arc, value in enumerate(values):
+            if type(value) is not float:
+                values[arc] = check.value(value, items.place(child[arc]), f"the coefficient of {names[arc]!r}", float)
     start = np.append(0, np.bincount(child[parent >= 0], minlength=len(items)).cumsum())
     return partial(
         GaussianProblem, links=Links(start, parent[parent >= 0]), coefficient=np.array(values)[parent >= 0],

@@ -75,11 +75,10 @@ class Precise:
             for i in np.flatnonzero(np.isfinite(noise)).tolist():
                 if variance[i] > self._nothing[i]:
                     sd = (variance[i] + Decimal(noise[i])).sqrt()
-                    earlier.append((self._prior[i] - sum(column * column[i] for column in earlier)) / sd)
-                    variance, shift = (
-                        variance - earlier[-1] ** 2,
-                        shift + earlier[-1] * (Decimal(seen[i]) - shift[i]) / sd,
-                    )
+                    explained = (self._prior[i] - sum(column * column[i] for column in earlier)) / sd
+                    earlier.append(explained)
+                    variance = variance - explained**2
+                    shift = shift + explained * (Decimal(seen[i]) - shift[i]) / sd
             return np.where(variance > self._nothing, variance, 0).astype(np.float64), shift.astype(np.float64)
 
 

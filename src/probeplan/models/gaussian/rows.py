@@ -60,30 +60,31 @@ class RowSolver:
         seen, variance = ~np.isnan(rows), np.empty((len(rows), len(self._prior)))
         scores = np.where(seen, rows / self._sd, 0.0)
         # The weights are the precision of a row's own readings times their values. All else follows from them.
-        weights, sharpness = scores @ self._precision, np.zeros(rows.shape)
+        weights, own_precision = scores @ self._precision, np.zeros(rows.shape)
         with ONE_THREAD:
             for alike, present in _patterns(seen):
                 if present.all():
-                    variance[alike], sharpness[alike] = self._least, self._precision.diagonal()
+                    variance[alike], own_precision[alike] = self._least, self._precision.diagonal()
                 elif self._can_take_out and 2 * present.sum() > len(present):
-                    variance[alike], sharpness[alike], weights[alike] = self._taken_out(weights[alike], ~present)
+                    variance[alike], own_precision[alike], weights[alike] = self._taken_out(weights[alike], ~present)
                 else:
-                    variance[alike], sharpness[alike], weights[alike] = self._afresh(scores[alike], present)
-        misfit = np.where(seen, weights / np.sqrt(sharpness.clip(1e-300)), np.nan)
+                    variance[alike], own_precision[alike], weights[alike] = self._afresh(scores[alike], present)
+        misfit = np.where(seen, weights / np.sqrt(own_precision.clip(1e-300)), np.nan)
         return Posteriors(weights @ self._cross, variance.clip(0), misfit, np.einsum("ij,ij->i", weights, scores))
 
     def _taken_out(self, weights: Floats, absent: Bools) -> tuple[Floats, Floats, Floats]:
         root = _inverse_root(self._precision[absent][:, absent])
         lost, lost_precision = root @ self._gain[absent], root @ self._precision[absent]
         variance = self._least + np.einsum("ij,ij->j", lost, lost)
-        sharpness = self._precision.diagonal() - np.einsum("ij,ij->j", lost_precision, lost_precision)
-        return variance, sharpness, (weights - weights[:, absent] @ root.T @ lost_precision) * ~absent
+        own_precision = self._precision.diagonal() - np.einsum("ij,ij->j", lost_precision, lost_precision)
+        return variance, own_precision, (weights - weights[:, absent] @ root.T @ lost_precision) * ~absent
 
     def _afresh(self, scores: Floats, present: Bools) -> tuple[Floats, Floats, Floats]:
         root = _inverse_root(self._among[present][:, present])
-        explained, sharpness, weights = root @ self._cross[present], np.zeros(len(present)), np.zeros(scores.shape)
-        sharpness[present], weights[:, present] = np.einsum("ij,ij->j", root, root), scores[:, present] @ root.T @ root
-        return self._prior - np.einsum("ij,ij->j", explained, explained), sharpness, weights
+        explained, own_precision, weights = root @ self._cross[present], np.zeros(len(present)), np.zeros(scores.shape)
+        own_precision[present] = np.einsum("ij,ij->j", root, root)
+        weights[:, present] = scores[:, present] @ root.T @ root
+        return self._prior - np.einsum("ij,ij->j", explained, explained), own_precision, weights
 
 
 def solver_of(inference: GaussianInference, sites: Ints, noise: Floats, for_nodes: bool = True) -> RowSolver:

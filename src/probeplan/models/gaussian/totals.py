@@ -97,7 +97,7 @@ class WeightedSum:
         explained, unmet = system.split(about_the_mean[system.read, None], (self._share @ problem.drift)[None])
         variance = float(self._share @ about_the_mean - (explained**2).sum() + (unmet**2).sum())
         weights = system.unwhitened(system.weights(explained, unmet))[:, 0]
-        covariance = about_the_mean[nodes] + problem.drift[nodes] @ (system.doubt @ unmet)[:, 0]
+        covariance = about_the_mean[nodes] + problem.drift[nodes] @ (system.coefficient_root @ unmet)[:, 0]
         for part in np.array_split(np.arange(len(nodes)), 1 + len(nodes) * len(weights) // _ENTRIES_A_PART):
             covariance[part] -= problem.between(nodes[part], system.read) @ weights
         return SumPosterior(max(0.0, variance), covariance)
