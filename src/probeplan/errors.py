@@ -94,10 +94,10 @@ def did_you_mean(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
 
 
-def some(names: Iterable[str], most: int = 5) -> str:
-    """The first few names, quoted, and how many were left off."""
+def some(names: Iterable[str], most: int = 5, quoted: bool = True) -> str:
+    """The first few names, and how many were left off."""
     listed = list(names)
-    shown = ", ".join(repr(name) for name in listed[:most])
+    shown = ", ".join(repr(name) if quoted else name for name in listed[:most])
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
 
 

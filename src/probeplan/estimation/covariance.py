@@ -48,21 +48,21 @@ def estimate_covariance(values: Floats, points: Floats | None = None, shares: Sh
 
     runs = np.array_split(np.arange(len(values)), _FOLDS)
     tried = np.linspace(0, len(sd) - 1, min(len(sd), _TRIED_SITES)).round().astype(np.int64)
-    among, doubts = np.ix_(tried, tried), np.zeros((_FOLDS, len(tried), len(tried)))
-    doubt: Floats | float = 0.0
+    among, gap_terms = np.ix_(tried, tried), np.zeros((_FOLDS, len(tried), len(tried)))
+    gap_term: Floats | float = 0.0
     if not seen.all():
         precision, scores = np.asarray(np.linalg.inv(rough), float), scores - shift
         for k, rows in enumerate(runs):
             scores[rows], own = gaps.filled(scores[rows], seen[rows], precision)
-            doubts[k], doubt = own[among], doubt + own
+            gap_terms[k], gap_term = own[among], gap_term + own
         mean = mean + shift * sd
-    shift, scale, correlation = _moments(scores, doubt)
+    shift, scale, correlation = _moments(scores, gap_term)
     distance = _distances(points, correlation)
     if shares is None:
         deadline.report("choosing the estimate")
         folds = []
-        for rows, own in zip(runs, doubts, strict=True):
-            centre, spread, others = _moments(np.delete(scores[:, tried], rows, axis=0), doubts.sum(axis=0) - own)
+        for rows, own in zip(runs, gap_terms, strict=True):
+            centre, spread, others = _moments(np.delete(scores[:, tried], rows, axis=0), gap_terms.sum(axis=0) - own)
             scored = np.ix_(rows[:: max(1, len(rows) // _SCORED_ROWS)], tried)
             folds.append(Fold(others, (scores[scored] - centre) / spread, seen[scored] * (spread * sd[tried]) ** 2))
         shares = best_shares(folds, None if distance is None else distance[among])
@@ -106,10 +106,10 @@ def estimation_work(values: Floats) -> float:
     return 0.2 * rows * sites**2 + 80.0 * sites**2 + (0.4 if np.isnan(values).any() else 0.03) * sites**3
 
 
-def _moments(scores: Floats, doubt: Floats | float) -> tuple[Floats, Floats, Floats]:
-    """The means, standard deviations and correlations of rows whose filled gaps leave this much `doubt` in all."""
+def _moments(scores: Floats, gap_term: Floats | float) -> tuple[Floats, Floats, Floats]:
+    """The means, standard deviations and correlations of rows whose filled gaps add `gap_term` to the products."""
     mean = scores.mean(axis=0)
-    covariance = ((centred := scores - mean).T @ centred + doubt) / (len(scores) - 1)
+    covariance = ((centred := scores - mean).T @ centred + gap_term) / (len(scores) - 1)
     sd = np.sqrt(covariance.diagonal()).clip(0.05)
     covariance /= sd
     covariance /= sd[:, None]
@@ -170,7 +170,8 @@ def _swell(values: Floats, mean: Floats, sd: Floats) -> Floats:
 
 def _described(shares: Shares, spatial: bool, drifts: bool) -> str:
     model, far = ("a spatial model", "distant") if spatial else ("a few factors", "unlike")
-    pulls = [f"{shares.model:.0%} towards {model}"] * (shares.model > 0.005)
-    pulls += [f"{shares.local:.0%} towards weaker links between {far} sites"] * (shares.local > 0.005)
+    targets = {model: shares.model, f"weaker links between {far} sites": shares.local}
+    pulls = [f"{share:.0%} towards {target}" for target, share in targets.items() if share > 0.005]
     chosen = f"and, to damp chance correlations, shrunk {' and '.join(pulls)}" if pulls else "not shrunk"
-    return f"{chosen}, as did best on held-out rows" + ", and widened for a level that may drift" * drifts
+    widened = ", and widened for a level that may drift" if drifts else ""
+    return f"{chosen}, as did best on held-out rows{widened}"

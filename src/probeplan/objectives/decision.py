@@ -136,11 +136,10 @@ class ExpectedLoss(Diagnosis):
         tree = self.tree_for(tests, min(tests.outcomes, _MOST_LISTED))
         if tests.outcomes <= _MOST_LISTED:
             seen = next(tests.every_outcome(_MOST_LISTED))
-        elif (possible := self.inference.possible_outcomes(tree, tests, FULL_EFFORT / 100)) is None or len(
-            possible
-        ) > _MOST_LISTED:
-            return ()
         else:
+            possible = self.inference.possible_outcomes(tree, tests, FULL_EFFORT / 100)
+            if possible is None or len(possible) > _MOST_LISTED:
+                return ()
             seen = possible
         joint, offered = self.joint(tree, tests, seen), self.problem.measurements
         names = [name for test in range(len(tests.measurement)) for name in self.result_names(tests, test)]

@@ -42,10 +42,8 @@ class Diagnosis(OutcomeObjective):
             status[list(problem.spared)] = Status.FORBIDDEN
             problem = problem.with_parts(measurements=problem.measurements.changed(status=status), spared=())
         super().__init__(problem)
-        self.inference, self.by_state = (
-            DiscreteInference(problem, can_sample=True),
-            np.ones(len(problem.nodes), dtype=bool),
-        )
+        self.inference = DiscreteInference(problem, can_sample=True)
+        self.by_state = np.ones(len(problem.nodes), dtype=bool)
         self._tally = Tally(problem)
         self.weight = problem.nodes.weight[self.targets]
         offered = problem.measurements
@@ -95,10 +93,12 @@ class Diagnosis(OutcomeObjective):
         return Evaluation(self.value_of(loss), loss, error, by_node, overstated=counted)
 
     def cautions(self, counts: Ints, evaluation: Evaluation) -> list[str]:
+        if not evaluation.overstated:
+            return []
         return [
             "The network is too densely connected for exact inference, so this value is that of diagnoses learned "
             "from sampled cases. Those of the network itself can only be better."
-        ] * evaluation.overstated
+        ]
 
     def work(self, counts: Ints, effort: float) -> float:
         before = self.inference.work

@@ -22,7 +22,7 @@ class TotalVariance(GaussianObjective):
         noun="variance",
         score="The variance of the targets' average is {value} (a standard deviation of {shown})",
         change="As a variance, it goes from {before} to {after}.",
-        meaning="The figure here is the usual size of the error in the average over all targets, in your data's units: "
+        meaning="The figure here is the usual size of the error in the average over all targets, in the model's units: "
         "the truth lies within it about two times in three. Multiply it by the area, or the number of targets, for the "
         "error in their total.",
         node_label="Standard deviation",

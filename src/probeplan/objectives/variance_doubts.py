@@ -50,7 +50,8 @@ def about_the_off_season(problem: Problem, counts: Ints) -> BetterQuestion | Non
     if kept >= min(wanted, _ENOUGH_YEAR_ROUND) or not (stranded := nodes.target & all_year & ~is_measured).any():
         return None
     reason = (
-        f"Every site in this plan{' but one' * kept} is seasonal, so out of season {'little' if kept else 'nothing'} "
+        f"Every site in this plan{' but one' if kept else ''} is seasonal, so out of season "
+        f"{'little' if kept else 'nothing'} "
         f"is left to stand in for {some(nodes.names[i] for i in np.flatnonzero(stranded))}."
     )
     if sites == 1:
@@ -67,7 +68,7 @@ def about_repeats(problem: Problem, sites: Ints, is_worst: bool) -> BetterQuesti
         return BetterQuestion(
             f"Most of these measurements repeat one another: {names} read nearly the same thing, and only average "
             f"down their noise.{remedy} A better instrument would do more, and --spacing keeps sites apart.",
-            (("--objective", "mean"),) * is_worst,
+            (("--objective", "mean"),) if is_worst else (),
         )
     cause = (
         "a few large flows hold most of the error"

@@ -56,7 +56,7 @@ def adapted(task: Task, goal: Goal, fixed: Answer) -> Answer:
     loss, expected_cost = float(objective.losses(joint[..., ends]).sum()), float(chance[ends] @ spent[ends])
 
     def as_loss(cost: float) -> float:
-        return cost / (objective.money_a_loss or 1.0) * goal.is_net
+        return cost / (objective.money_a_loss or 1.0) if goal.is_net else 0.0
 
     affordable = task.choices.most * (price <= (goal.budget or 0.0) * (1 + 1e-9))
     floor = loss + as_loss(expected_cost) if is_best else LossBounds(objective).of_everything(affordable)
@@ -69,7 +69,8 @@ def adapted(task: Task, goal: Goal, fixed: Answer) -> Answer:
     steps: dict[int, Step] = {}
     for at, branch in reversed(list(enumerate(branches))):
         steps[id(branch)] = _step(objective, branch, steps, joint[..., at], float(chance[at]), lookahead.tests)
-    sites, starts = fixed.problem.nodes.names, [root.test] * (root.test >= 0)
+    sites = fixed.problem.nodes.names
+    starts = [root.test] if root.test >= 0 else []
     limit = value if is_best else objective.value_of(floor - as_loss(expected_cost))
     bound, gap, status = proven(value, limit, objective.maximised, False, goal.gap)
     worth = None if fixed.value_of_information is None else max(0.0, objective.worse_by(fixed.before, value))

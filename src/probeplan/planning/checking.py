@@ -15,7 +15,7 @@ from probeplan.models import Problem
 from probeplan.objectives import Objective
 from probeplan.planning.planner import Planner
 from probeplan.presentation.answer import Answer
-from probeplan.presentation.numbers import number
+from probeplan.presentation.numbers import error_scale
 from probeplan.solvers.catalogue import task_for
 from probeplan.solvers.core.choices import Choices
 from probeplan.solvers.core.goal import Goal
@@ -118,18 +118,22 @@ def _random_plan(choices: Choices, budget: float, rng: np.random.Generator) -> I
 
 def _warnings(check: HeldOut, objective: Objective, seasonal: Collection[str]) -> list[str]:
     claimed, observed, warnings = check.claimed, check.observed, []
+
+    def shown(error: float) -> str:
+        return error_scale(objective.problem).bare(error**2)
+
     if observed.mean > _TYPICAL_ALARM * claimed.mean or observed.worst > _WORST_ALARM * claimed.worst:
         warnings.append(
-            f"The model and the held-out rows disagree: it claims errors of {number(claimed.mean)} at a typical site "
-            f"and {number(claimed.worst)} at the worst, but they were {number(observed.mean)} and "
-            f"{number(observed.worst)}. "
+            f"The model and the held-out rows disagree: it claims errors of {shown(claimed.mean)} at a typical site "
+            f"and {shown(claimed.worst)} at the worst, but they were {shown(observed.mean)} and "
+            f"{shown(observed.worst)}. "
             "Trust the held-out figures; the history may be too short, or changing."
         )
     ours, theirs = (getattr(errors, objective.judged_by) for errors in (observed, check.random))
     if ours > 1.01 * theirs:
         warnings.append(
-            f"On the held-out rows, random sites did better than the chosen ones ({number(theirs)} against "
-            f"{number(ours)}), so the history says little about which are best."
+            f"On the held-out rows, random sites did better than the chosen ones ({shown(theirs)} against "
+            f"{shown(ours)}), so the history says little about which are best."
         )
     if check.available < 0.5 and not any(site in seasonal for site in check.sites):
         warnings.append(

@@ -20,7 +20,7 @@ from probeplan.objectives import BetterQuestion
 from probeplan.objectives.diagnosis import Diagnosis
 from probeplan.objectives.outcomes import OutcomeObjective
 from probeplan.planning.adapting import strategy_for
-from probeplan.planning.planner import Planner
+from probeplan.planning.planner import Planner, with_question
 from probeplan.presentation.answer import Answer, HeldOutValue
 from probeplan.presentation.numbers import money, number
 from probeplan.solvers.core.effort import FOLLOW_UP
@@ -43,6 +43,15 @@ class _Losses(NamedTuple):
     after: Floats
     weight: Floats
     """How well each row fits the findings."""
+
+
+class _Comparison(NamedTuple):
+    """Another way of choosing, beside the plan's own."""
+
+    loss: float
+    lower_by: float
+    error: float
+    """The standard error of that difference."""
 
 
 def has_cases(problem: Problem) -> bool:
@@ -103,6 +112,14 @@ def _mean(losses: Floats, weight: Floats) -> tuple[float, float]:
     share, known = weight / weight.sum(), np.nan_to_num(losses)
     mean = float(share @ known)
     return mean, math.sqrt(float(share**2 @ (known - mean) ** 2))
+
+
+def _compared(own: _Losses, other: _Losses) -> _Comparison | None:
+    """A paired test, on the rows that both scored. None if those are too few."""
+    weight = np.where(np.isnan(other.after), 0.0, own.weight)
+    if np.count_nonzero(weight) < _FEWEST_ROWS:
+        return None
+    return _Comparison(_mean(other.after, weight)[0], *_mean(own.after - other.after, weight))
 
 
 def _cross_validated(task: Task, goal: Goal, problem: StateProblem, fold: Ints, is_adaptive: bool) -> _Losses:
@@ -178,12 +195,10 @@ def _beside_cheaper_plans(task: Task, answer: Answer, problem: StateProblem, fol
     savings: dict[float, float] = {}
     for budget in sorted(budget for budget in budgets if budget < answer.cost):
         cheaper = _cross_validated(task, Goal(budget=budget, plan_only=True), problem, fold, is_adaptive=False)
-        weight = np.where(np.isnan(cheaper.after), 0.0, losses.weight)
-        if np.count_nonzero(weight) < _FEWEST_ROWS:
+        if (other := _compared(losses, cheaper)) is None:
             break
-        difference, error = _mean(objective.money_a_loss * (losses.after - cheaper.after), weight)
-        saved = difference + answer.cost - budget
-        if saved > error:
+        saved = objective.money_a_loss * other.lower_by + answer.cost - budget
+        if saved > objective.money_a_loss * other.error:
             savings[budget] = saved
     if not savings:
         return answer
@@ -193,7 +208,7 @@ def _beside_cheaper_plans(task: Task, answer: Answer, problem: StateProblem, fol
         f"gained {number(most_saved)} more than this plan. The model overrates what further tests add.",
         (("--budget", f"{best_budget:.12g}"),),
     )
-    return _questioned(answer, question)
+    return with_question(answer, question)
 
 
 def _beside_a_richer_model(
@@ -214,21 +229,13 @@ def _beside_a_richer_model(
         return answer
     fold = folds_of(states[:, target], states)
     richer = _cross_validated(task, goal, as_cases(problem, states, target), fold, bool(answer.strategy))
-    weight = np.where(np.isnan(richer.after), 0.0, losses.weight)
-    if np.count_nonzero(weight) < _FEWEST_ROWS:
-        return answer
-    saved, error = _mean(losses.after - richer.after, weight)
-    if not _is_beyond_chance(saved, error, task, answer):
+    if (other := _compared(losses, richer)) is None or not _is_beyond_chance(other.lower_by, other.error, task, answer):
         return answer
     assert isinstance(task.objective, OutcomeObjective)
-    value = answer.scale.figure(task.objective.value_of_realised(_mean(richer.after, weight)[0]))
+    value = answer.scale.figure(task.objective.value_of_realised(other.loss))
     question = BetterQuestion(
         "This model does not fit the rows well: it links the columns only in pairs, and so misses tests that matter "
         f"only together. With a model that sees those, the same goal gave {value} on the held-out rows.",
         (("--from", "cases"),),
     )
-    return _questioned(answer, question)
-
-
-def _questioned(answer: Answer, question: BetterQuestion) -> Answer:
-    return replace(answer, better_question=question, warnings=(question.reason, *answer.warnings))
+    return with_question(answer, question)

@@ -47,9 +47,12 @@ def checked_on_gauges(task: Task, answer: Answer) -> Answer:
         by_site=tuple(map(SiteError, names, *columns)),
     )
     happened, expected = relative_errors(check, nodes)
-    warning = (
-        f"The model and the gauges disagree: their errors were {rough(happened / expected)} times what it claims, so "
-        "the plan's figures flatter too. Check the hardest gauges for a wrong reach, a dam or an abstraction."
-    )
-    warnings = [warning] * (happened > _ALARM * expected) + [_TOO_VARIABLE] * (happened > _LARGE_ERROR)
+    warnings = []
+    if happened > _ALARM * expected:
+        warnings.append(
+            f"The model and the gauges disagree: their errors were {rough(happened / expected)} times what it claims, "
+            "so the plan's figures flatter too. Check the hardest gauges for a wrong reach, a dam or an abstraction."
+        )
+    if happened > _LARGE_ERROR:
+        warnings.append(_TOO_VARIABLE)
     return replace(answer, held_out=check, warnings=(*answer.warnings, *warnings))

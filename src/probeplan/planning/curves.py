@@ -42,11 +42,8 @@ def curve_points(
             raise InputError("a curve needs its largest budget. Give --budget.")
         budgets = _budgets(task.choices, goal.budget or 0.0, points)
         grown = through is not None and method == "greedy"  # each plan from the one before, which is far quicker
-        planner, answers = (
-            Planner(task, thrifty, budgets, GROWN_CURVE_WORK if grown else LAST_RESORT_WORK),
-            list[Answer](),
-        )
-        keep = planner.finishing_seconds()
+        planner = Planner(task, thrifty, budgets, GROWN_CURVE_WORK if grown else LAST_RESORT_WORK)
+        answers, keep = list[Answer](), planner.finishing_seconds()
         # From the top down: large budgets need the least care, and their passes see the smaller ones too.
         for left in range(len(budgets), 0, -1):
             with deadline.share(1 / left, keep=keep):

@@ -61,5 +61,5 @@ def explained(task: Task, answer: Answer) -> Answer:
             found.append(
                 Explanation(chosen.name, without.value, substitute, None if substitute is None else best.value)
             )
-    short = (f"There was time to explain {len(found)} of the measurements.",) * (len(found) < len(rows))
+    short = [f"There was time to explain {len(found)} of the measurements."] if len(found) < len(rows) else []
     return replace(answer, explanations=tuple(found), warnings=(*answer.warnings, *short))

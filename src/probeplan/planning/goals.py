@@ -47,5 +47,6 @@ def _check_size(flag: str, value: float, lowest: float, most: float) -> None:
     if isinstance(value, str):
         raise InputError(f"{flag} is the text {value!r}, but must be a number.")
     if not (lowest <= value <= most and math.isfinite(value)):
-        rule = f"from 0 to {most:g}" if most < math.inf else "a finite number" + ", not negative" * (lowest == 0)
+        unbounded = "a finite number, not negative" if lowest == 0 else "a finite number"
+        rule = f"from 0 to {most:g}" if most < math.inf else unbounded
         raise InputError(f"{flag} {value:g} must be {rule}.")

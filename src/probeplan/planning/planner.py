@@ -13,7 +13,7 @@ import numpy as np
 from probeplan.arrays import Ints
 from probeplan.errors import some
 from probeplan.limits import ROUNDING
-from probeplan.objectives import Evaluation
+from probeplan.objectives import BetterQuestion, Evaluation
 from probeplan.planning.labelling import labelled
 from probeplan.presentation.answer import Answer, Chosen
 from probeplan.solvers.catalogue import solver_for
@@ -81,8 +81,7 @@ class Planner:
             return answer
         if answer.budget is None:  # a value to reach means nothing under another objective
             question = replace(question, flags=tuple((*flags, "--budget", f"{budget:g}") for flags in question.flags))
-        warnings = dict.fromkeys((question.reason, *answer.warnings))
-        return replace(answer, better_question=question, warnings=tuple(warnings))
+        return with_question(answer, question)
 
     def finishing_seconds(self) -> float:
         """What to keep back from a search, so that the work after it ends in time."""
@@ -112,11 +111,12 @@ class Planner:
         if goal.budget is not None and choices.left(goal.budget, seed.counts) < 0:
             assert choices.constraints is not None
             short = [quota.name for quota in choices.constraints.short(choices.base)]
+            noun = "quotas" if len(short) > 1 else "quota"
             conflict = (
-                f"filling the quota{'s' * (len(short) > 1)} {some(short)} takes a budget of at least "
+                f"filling the {noun} {some(short, quoted=False)} takes a budget of at least "
                 f"{choices.least_cost:g}, and it is {goal.budget:g}"
             )
-            return self._infeasible(goal, fewest, choices.least_cost, conflict.replace("'", ""))
+            return self._infeasible(goal, fewest, choices.least_cost, conflict)
         if goal.threshold is not None and self._objective.rules_out(choices.most, goal.threshold):
             return self._infeasible(goal, choices.most, 0.0)
         return None
@@ -207,12 +207,17 @@ class Planner:
             "before": self._before.value,
             "achieved": found.value,
             "standard_error": objective.error_of(found),
-            "assumptions": (*self._problem.assumptions, *[_COSTS_COUNT] * goal.is_net),
+            "assumptions": (*self._problem.assumptions, _COSTS_COUNT) if goal.is_net else self._problem.assumptions,
             "warnings": (*objective.warnings, *objective.cautions(counts, found)),
             "problem": self._problem,
             "counts": counts,
             **objective.findings(counts, self._before, found, missed),
         }
+
+
+def with_question(answer: Answer, question: BetterQuestion) -> Answer:
+    warnings = dict.fromkeys((question.reason, *answer.warnings))
+    return replace(answer, better_question=question, warnings=tuple(warnings))
 
 
 def proven(

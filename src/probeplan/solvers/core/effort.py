@@ -105,7 +105,7 @@ HALVING_WORK = 5e8  # spending what that leaves, greedily
 # Any covariance
 
 MEAN_GREEDY_WORK = 5e8  # past it, picks far from each other are taken in batches
-ATTACK_WORK = 2e9  # the rule that helps the worst target, which takes a whole pass for each pick
+WORST_GREEDY_WORK = 2e9  # the rule that helps the worst target, which takes a whole pass for each pick
 HURRIED_GREEDY_WORK = 1e7  # once time is up
 EXTRAS_WORK = 3e7  # spending money that the objective has no use for
 OWED_BOUND_WORK = 5e7  # a bound that takes no more is given even when time is up

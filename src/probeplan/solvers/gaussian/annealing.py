@@ -49,6 +49,8 @@ class Annealer:
         for move in range(moves if least > 0 else 0):
             if not move % 20:
                 late = share_used(deadline, allowed)
+                if move and late > move / moves:  # the clock now sets the pace, so the plan depends on it
+                    deadline.gave_up("time_limit")
                 if (progress := max(move / moves, late)) >= 1 or deadline.expired():
                     break
                 scale = self._weight / (float((self._weight * self._variance).max()) or 1.0)

@@ -16,7 +16,7 @@ from probeplan.arrays import Floats, Ints
 from probeplan.deadline import Deadline
 from probeplan.objectives import Evaluation
 from probeplan.objectives.variance import VarianceObjective
-from probeplan.solvers.core.effort import ATTACK_WORK, EXTRAS_WORK, HURRIED_GREEDY_WORK, MEAN_GREEDY_WORK
+from probeplan.solvers.core.effort import EXTRAS_WORK, HURRIED_GREEDY_WORK, MEAN_GREEDY_WORK, WORST_GREEDY_WORK
 from probeplan.solvers.core.greedy import Greedy
 from probeplan.solvers.gaussian.posteriors import posterior_of
 
@@ -101,7 +101,7 @@ class MeanGreedy(Greedy):
 
 class WorstGreedy(MeanGreedy):
     def plan(self, budget: float) -> Ints:
-        return self._better_rule(self.choices.base, budget, MEAN_GREEDY_WORK, ATTACK_WORK, 3)
+        return self._better_rule(self.choices.base, budget, MEAN_GREEDY_WORK, WORST_GREEDY_WORK, 3)
 
     def extend(self, counts: Ints, budget: float, work: float) -> Ints:
         return self._better_rule(counts, budget, work / 2, work / 2, 1)
@@ -110,15 +110,15 @@ class WorstGreedy(MeanGreedy):
         assert now.by_node is not None
         return np.array(self._weight * (self._weight * now.by_node / (now.value or 1.0)).clip(1e-6) ** 16)
 
-    def _better_rule(self, start: Ints, budget: float, work: float, attack_work: float, fewest_rounds: int) -> Ints:
+    def _better_rule(self, start: Ints, budget: float, work: float, worst_work: float, fewest_rounds: int) -> Ints:
         counts = self.lower_mean(start, budget, work, fewest_rounds)
         # The second rule takes a whole pass for each pick, which a large tree cannot afford.
-        if np.count_nonzero(counts - start) * self.posterior.target_work >= attack_work or self.deadline.expired():
+        if np.count_nonzero(counts - start) * self.posterior.target_work >= worst_work or self.deadline.expired():
             return counts
-        attacked = self.lower_mean(self._attack_worst(start, budget, attack_work), budget, work, fewest_rounds)
-        return min([counts, attacked], key=self.objective.value)
+        helped = self.lower_mean(self._help_the_worst(start, budget, worst_work), budget, work, fewest_rounds)
+        return min([counts, helped], key=self.objective.value)
 
-    def _attack_worst(self, start: Ints, budget: float, work: float) -> Ints:
+    def _help_the_worst(self, start: Ints, budget: float, work: float) -> Ints:
         """Add what helps the worst target most for its cost."""
         posterior, counts = self.posterior, start.copy()
         posterior.reset(counts)

@@ -12,6 +12,7 @@ from probeplan.notes import Notes
 from probeplan.sources.histories import roles
 from probeplan.sources.histories.series import Collected, Series
 from probeplan.sources.options import SourceOptions
+from probeplan.sources.tables import cells
 
 _WIDE = 1000
 
@@ -68,8 +69,8 @@ def cleaned(data: Any, options: SourceOptions) -> Any:
         values[np.ma.getmask(data)] = np.nan
     values[np.isinf(values)] = np.nan
     for mark in options.missing:
-        if mark.lstrip("-")[:1].isdigit():
-            values[values == np.array(float(mark)).astype(data.dtype if data.dtype.kind == "f" else float)] = np.nan
+        if (number := cells.number_by_its_own_mark(mark)) is not None:
+            values[values == np.array(number).astype(data.dtype if data.dtype.kind == "f" else float)] = np.nan
     return values
 
 

@@ -49,7 +49,7 @@ def calendar_of(history: Readings, attributes: Attributes, notes: Notes) -> Cale
         ),
     ):
         if listed:
-            notes.assumptions.append(f"{said}: {some(listed)}.".replace("'", ""))
+            notes.assumptions.append(f"{said}: {some(listed, quoted=False)}.")
     return calendar
 
 

@@ -66,9 +66,8 @@ def is_no_reading(table: Table, column: int, yes_no: bool) -> bool:
 def value_column(table: Table, columns: list[int], site: list[int], wanted: str | None, yes_no: bool) -> int:
     """The one of these columns that has a long table's readings. `wanted` is what --value says."""
     if wanted:
-        return next(iter(matching(table, columns, wanted)), None) or table.require(
-            "the values", [wanted], "Correct --value."
-        )
+        found = matching(table, columns, wanted)
+        return found[0] if found else table.require("the values", [wanted], "Correct --value.")
     if yes_no:
         able = [k for k in columns if _holds_yes_and_no(table, k)] or columns
     else:
