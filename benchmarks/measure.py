@@ -63,7 +63,9 @@ def seconds(value):
 
 
 def gap(value):
-    return "none" if value is None else f"{100 * value:.2g}%" if value > 1e-9 else "0"
+    if value is None:
+        return "none"
+    return f"{float(f'{100 * value:.2g}'):g}%" if value > 1e-9 else "0"
 
 
 def ratio(value):

@@ -11,10 +11,13 @@ from pathlib import Path
 import numpy as np
 import pandas
 from measure import DATA, command, gap, ratio, seconds, table, timed
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 import probeplan
 
+LARGE, SEEN_BY = 10_000, 1000  # the scenarios and sites of a large table, and the sites that detect each
 PEER_SECONDS = 100
 _CHAMA = Path(sys.prefix) / "chama" / "bin" / "python"  # an environment of its own, as it needs pandas 2
 _RUN_CHAMA = """
@@ -100,21 +103,39 @@ def other_objectives():
     return table(["Objective", "Value", "Gap", "Time"], rows)
 
 
+def travel_times(rng):
+    """Each junction has pipes to its eight nearest, with lognormal speeds. A scenario starts at every junction."""
+    points = rng.random((LARGE, 2))
+    length, head = (found[:, 1:].ravel() for found in cKDTree(points).query(points, 9))
+    minutes = 5000 * length * rng.lognormal(0, 1, len(length))
+    pipes = csr_array((minutes, (np.arange(LARGE).repeat(8), head)), shape=(LARGE, LARGE))
+    times, sites = [], []
+    for sources in np.array_split(np.arange(LARGE), 20):
+        arrival = dijkstra(pipes, indices=sources)
+        sites.append(np.argpartition(arrival, SEEN_BY)[:, :SEEN_BY].copy())
+        times.append(np.take_along_axis(arrival, sites[-1], axis=1))
+    return np.vstack(times), np.vstack(sites)
+
+
+def distances(rng):
+    distance, site = cKDTree(rng.random((LARGE, 2))).query(rng.random((LARGE, 2)), SEEN_BY)
+    return 5000 * distance, site
+
+
 def from_file_to_plan():
-    rng, rows, size, seen_by = np.random.default_rng(0), [], 10_000, 1000
-    distance, site = cKDTree(rng.random((size, 2))).query(rng.random((size, 2)), seen_by)
-    pairs = {
-        "Scenario": np.arange(size).repeat(seen_by),
-        "Sensor": site.ravel(),
-        "Impact": (5000 * distance).round(1).ravel(),
-    }
-    net3 = Path(find_spec("wntr").origin).parent / "library/networks/Net3.inp"
-    with tempfile.TemporaryDirectory() as folder:
-        pandas.DataFrame(pairs).to_csv(path := f"{folder}/large.csv", index=False)
-        for case, *arguments in (
-            ("Net3.inp, 5 sensors", net3, "--budget", 5),
-            ("10,000 scenarios and sites, 10 million rows, 50 sensors", path, "--undetected", 2880, "--budget", 50),
-        ):
-            result, took, peak = command("plan", *arguments)
-            rows.append([case, f"{result['value']:.6g}", gap(result["gap"]), seconds(took), f"{peak:,.0f} MB"])
-    return table(["Input", "Mean impact", "Gap", "Whole command", "Peak memory"], rows)
+    def row(case, budget, *arguments):
+        result, took, peak = command("plan", *arguments, "--budget", budget)
+        return [case, budget, f"{result['value']:.6g}", gap(result["gap"]), seconds(took), f"{peak:,.0f} MB"]
+
+    rows = [row("Net3.inp", 5, Path(find_spec("wntr").origin).parent / "library/networks/Net3.inp")]
+    for case, impacts in (("10 million rows, network", travel_times), ("10 million rows, open plane", distances)):
+        impact, site = impacts(np.random.default_rng(0))
+        pairs = {
+            "Scenario": np.arange(LARGE).repeat(SEEN_BY),
+            "Sensor": site.ravel(),
+            "Impact": impact.round(1).ravel(),
+        }
+        with tempfile.TemporaryDirectory() as folder:
+            pandas.DataFrame(pairs).to_csv(path := f"{folder}/large.csv", index=False)
+            rows += [row(case, budget, path, "--undetected", 2880) for budget in (10, 20, 50)]
+    return table(["Input", "Sensors", "Mean impact", "Gap", "Whole command", "Peak memory"], rows)
