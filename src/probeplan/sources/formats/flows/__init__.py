@@ -49,7 +49,7 @@ def _read(given: Input) -> Problem:
         raise table.lacking("the next node downstream", columns.LINK_HEADERS[:1], remedy)
     if options.snap is not None and joining is not None and options.sites is None and options.records is None:
         given.notes.warnings.append("The table's own columns join its rows, so --snap did nothing.")
-    _heed_nhdplus(network)
+    _apply_nhdplus_flags(network)
     if cycle := network.links.cycle():
         remedy = "leave its link blank" if isinstance(joining, columns.NodeColumns) else "name the outlet with --root"
         raise InputError(
@@ -58,7 +58,7 @@ def _read(given: Input) -> Problem:
             f"{some((network.names[i] for i in cycle), 12)}. "
             f"Every node must lead to an outlet: remove one of these links, or {remedy}.",
         )
-    amounts = amounts_of(network, options, partial(_line_lengths, given, table) if given.layer else None)
+    amounts = amounts_of(network, options, partial(_line_lengths, given, table))
     table.check()
     doubts.warn_of_small_pieces(network)
     doubts.compare_with_own_totals(network, amounts)
@@ -90,7 +90,7 @@ def _line_lengths(given: Input, table: Table) -> Amounts | None:
     return Amounts(lengths, "its line's length is the local amount", ground.unit)
 
 
-def _heed_nhdplus(network: FlowNetwork) -> None:
+def _apply_nhdplus_flags(network: FlowNetwork) -> None:
     """NHDPlus chains its rivers' mouths along the coast, where no water runs."""
     table = network.table
 
@@ -130,6 +130,7 @@ def _sniff(given: Input) -> bool:
     flagged = not {"amount", "cumulative", "root", "meter_error", "records"}.isdisjoint(options.stated())
     amounts = flagged or table.find(*LOCAL_HEADERS, *TOTAL_HEADERS, "tocomid", "dslinkno", "nextdownid") is not None
     ends = columns.end_columns(table)
+    # Short, bare headers such as `from` and `to` are too common to show a network by themselves.
     named_ends = ends and re.search("node|bus|mh|^.{7}", cells.key(table.header[ends[0]]))
     return bool(((linked or ends) and amounts) or named_ends or columns.is_rapid(table))
 

@@ -40,10 +40,10 @@ _MAY_BE_SUMS = re.compile(rf"{_SUMS.pattern}|drain|contrib")
 ONES = "every local amount is 1"
 
 
-def amounts_of(network: FlowNetwork, options: SourceOptions, lengths: Callable[[], Amounts | None] | None) -> Amounts:
-    """`lengths` gives those of a layer's lines."""
+def amounts_of(network: FlowNetwork, options: SourceOptions, lengths: Callable[[], Amounts | None]) -> Amounts:
+    """`lengths` measures a layer's lines, and gives None where the input has none."""
     table = network.table
-    if options.amount == "length" and table.find("length") is None and lengths and (measured := lengths()):
+    if options.amount == "length" and table.find("length") is None and (measured := lengths()):
         return measured
     if (column := _column(table, options, network)) is None:
         return Amounts(np.ones(len(table)), ONES)
@@ -61,7 +61,7 @@ def amounts_of(network: FlowNetwork, options: SourceOptions, lengths: Callable[[
         return Amounts(_from_totals(network, header, amount, options), f"{header!r} is the total", unit, column=column)
     table.use(column, "local amount")
     amount[np.isnan(amount)] = options.missing_amount or 0.0
-    _doubt(network, header, amount, is_total)
+    _warn_of_odd_amounts(network, header, amount, is_total)
     made = table.find("generation", *(f"{stem}_{unit}" for stem in ("gen", "generation", "sgen", "pv") if unit))
     if not options.amount:
         _name_other_amounts(table, {*network.in_use, made})
@@ -196,9 +196,10 @@ def _sign_of_totals(network: FlowNetwork, header: str, amount: Floats) -> str:
     return ""
 
 
-def _doubt(network: FlowNetwork, header: str, amount: Floats, is_total: bool) -> None:
+def _warn_of_odd_amounts(network: FlowNetwork, header: str, amount: Floats, is_total: bool) -> None:
     warnings = network.table.notes.warnings
-    if sign := "is a usual name for totals" if is_total else _sign_of_totals(network, header, amount):
+    sign = "is a usual name for totals" if is_total else _sign_of_totals(network, header, amount)
+    if sign:
         warnings.append(f"{header!r} {sign}. If it holds totals, give --cumulative.")
     if (amount < 0).any():
         warnings.append(f"Some amounts are negative, at {some(network.names[i] for i in np.flatnonzero(amount < 0))}.")
@@ -213,7 +214,8 @@ def _from_totals(network: FlowNetwork, header: str, total: Floats, options: Sour
     np.maximum.at(largest, links.child, total[links.parent] * network.share)
     local = np.where(np.abs(total - inflow) <= 1e-12 * np.abs(total), 0.0, total - inflow)
     # Each arm of a braid lists all that lies above it, so where they meet most of the smaller is counted twice.
-    if len(twice := np.flatnonzero((total >= largest) & (-local > np.maximum(0.75 * (inflow - largest), 0.2 * total)))):
+    twice = np.flatnonzero((total >= largest) & (-local > np.maximum(0.75 * (inflow - largest), 0.2 * total)))
+    if len(twice):
         i, own = int(twice[0]), table.find(*LOCAL_HEADERS)
         remedy = "a column of local amounts" if own is None else f"--amount {table.header[own]}"
         raise InputError(

@@ -45,7 +45,7 @@ _PAIRS = {
     "parent": ("bus", "node"),
     "dnhydroseq": ("comid", "nhdplusid", "hydroseq"),
 }
-_NONE = 10**18
+_NO_LINK = 10**18  # stands for a blank link, or -1, among whole numbers
 _STEMS = ("node", "nodeid", "bus", "busid", "mh", "mhid", "manhole", "junction", "structure", "id", "end", "")
 _WITH_THE_FLOW = (("us", "ds"), ("up", "down"), ("up", "dn"), ("upstream", "downstream"), ("inlet", "outlet"))
 _EITHER_WAY = (("from", "to"), ("start", "end"), ("sending", "receiving"), ("source", "target"), ("f", "t"))
@@ -77,11 +77,10 @@ class EdgeColumns(NamedTuple):
     end: int
 
     def runs_with_the_flow(self, table: Table) -> bool:
-        named = re.search(
-            r"^(?:us|up|inlet)|(?:us|up|upstream)$", cells.key(table.header[self.start]).replace("bus", "")
-        )
-        manholes = re.search("mh|manhole", cells.key(table.header[self.start]))  # a sewer is drawn as it drains
-        return bool(named or manholes) or table.find("divergence") is not None
+        key = cells.key(table.header[self.start])
+        upstream = re.search(r"^(?:us|up|inlet)|(?:us|up|upstream)$", key.replace("bus", ""))
+        manholes = re.search("mh|manhole", key)  # a sewer is drawn as it drains
+        return bool(upstream or manholes) or table.find("divergence") is not None
 
 
 def named(table: Table, name: str, what: str, flag: str) -> int:
@@ -119,8 +118,11 @@ def joining_columns(table: Table, options: SourceOptions) -> NodeColumns | EdgeC
     if is_rapid(table):
         return NodeColumns(0, 1, 0)
     ends, link = end_columns(table), table.find(*LINK_HEADERS)
-    if link is None or cells.key(table.header[link]) == "link":  # beside two ends, that is a row's own name
-        link = table.find("dnhydroseq") if table.find("hydroseq") is not None else None if ends else link
+    if link is None or cells.key(table.header[link]) == "link":
+        if table.find("hydroseq") is not None:
+            link = table.find("dnhydroseq")
+        elif ends:  # beside two ends, `link` is a row's own name
+            link = None
     if ends is None or (link is not None and link != ends[1] and not (options.root or options.share)):
         return None if link is None else _nodes(table, options, link)
     if link == ends[1] and not options.root:
@@ -224,16 +226,18 @@ def matched(table: Table, finder: cells.Finder, column: int) -> tuple[Ints, Ints
 
 def matched_as_numbers(keys: Sequence[str], texts: Sequence[str]) -> Ints | None:
     """`matched`, far faster, for distinct ids and links that are all plain whole numbers. None for any others."""
-    columns, joined = [], "\n".join(texts)
-    for listed in (
-        "\n".join(keys),
-        re.sub(r"(?m)^(?:-1)?$", str(_NONE), joined) if "-" in joined or "" in texts else joined,
-    ):
-        if len(keys) < 1000 or not re.fullmatch(r"[0-9\n]+", listed) or re.search(r"\n0[0-9]", f"\n{listed}"):
+    if len(keys) < 1000:
+        return None
+    listed_links = "\n".join(texts)
+    if "-" in listed_links or "" in texts:
+        listed_links = re.sub(r"(?m)^(?:-1)?$", str(_NO_LINK), listed_links)
+    columns = []
+    for listed in ("\n".join(keys), listed_links):
+        if not re.fullmatch(r"[0-9\n]+", listed) or re.search(r"\n0[0-9]", f"\n{listed}"):
             return None
         columns.append(np.fromstring(listed, np.int64, sep="\n"))
     ids, links = columns
-    if len(ids) != len(keys) or len(links) != len(keys) or max(ids.max() + 1, links.max()) > _NONE:
+    if len(ids) != len(keys) or len(links) != len(keys) or max(ids.max() + 1, links.max()) > _NO_LINK:
         return None
     order = np.argsort(ids)
     if not np.diff(ids := ids[order]).all():

@@ -30,18 +30,9 @@ _PLACEHOLDER = re.compile(
 _NUMERIC_PLACEHOLDER = re.compile(r"0|-1|9{3,9}")
 _MOST_AT_A_JUNCTION = 6
 _SIZES = (
-    "share",
-    "fraction",
-    "divfrac",
-    "diameter",
-    "diam",
-    "diameter_mm",
-    "pipe_size",
-    "pipe_dia",
-    "capacity",
-    "width",
+    "share", "fraction", "divfrac", "diameter", "diam", "diameter_mm", "pipe_size", "pipe_dia", "capacity", "width",
     "size",
-)
+)  # fmt: skip
 _AS_WRITTEN = "ends"
 
 
@@ -77,24 +68,25 @@ def network_of_edges(
     if not options.share and (spare := marks.switched_off(table, written.start, written.end, electrical)).any():
         table.keep(np.flatnonzero(~spare).tolist())
         written = _Graph(written.junctions, written.start[~spare], written.end[~spare])
-    as_drawn, written = written, _turned_as_marked(table, written)
+    as_drawn = written
+    written = _turned_as_marked(table, as_drawn)
     share = named(table, options.share, "the shares", "--share") if options.share else None
-    part = None
     if options.root and (options.root != (_AS_WRITTEN,) or _AS_WRITTEN in written.junctions):
         roots = _roots(table, columns, written, options.root)
-        supplied, said = electrical, f"Each row joins its {one} and {other}, and leads towards {some(options.root)}"
+        supplied = electrical
+        said = f"Each row joins its {one} and {other}, and leads towards {some(options.root)}"
         graph, main = (written, None) if _all_lead_to(written, roots) else _from_roots(table, written, roots)
     else:
         trusted = options.root or share is not None or columns.runs_with_the_flow(table)
         supplied = not trusted and _is_supplied(written, electrical)
-        graph, main, said = written, None, f"Each row flows from its {one} to its {other}"
+        graph, main = written, None
+        said = f"Each row flows from its {one} to its {other}"
         if supplied:
             roots = written.turned().ends().tolist()
             graph, main = _from_roots(table, written, roots)
             fed = some(written.junctions[k] for k in roots if written.junctions[k]) or "the open ends"
             said = f"The network is a radial feeder, fed at {fed}. Each row is the line that supplies its {other}"
-    if share is not None:
-        part = paths.shares(table, share, graph.start)
+    part = None if share is None else paths.shares(table, share, graph.start)
     rule = ""
     if main is None:
         main, rule = _main_rows(table, graph, part)
@@ -134,7 +126,7 @@ def _through_tees(downstream: Ints, tees: Ints, is_turned: Bools, is_kept: Bools
     return joined
 
 
-def _unplaced(table: Table, columns: EdgeColumns) -> set[str]:
+def _placeholders(table: Table, columns: EdgeColumns) -> set[str]:
     """The placeholders among the junctions' names."""
     uses = Counter(table.columns[columns.start]) + Counter(table.columns[columns.end])
     found = {
@@ -157,8 +149,9 @@ def _unplaced(table: Table, columns: EdgeColumns) -> set[str]:
 
 
 def _graph(table: Table, columns: EdgeColumns) -> _Graph:
-    starts, ends, unplaced = table.columns[columns.start], table.columns[columns.end], _unplaced(table, columns)
-    junctions = [name for name in dict.fromkeys(starts) if not table.is_missing(name) and name not in unplaced]
+    starts, ends = table.columns[columns.start], table.columns[columns.end]
+    placeholders = _placeholders(table, columns)
+    junctions = [name for name in dict.fromkeys(starts) if not table.is_missing(name) and name not in placeholders]
     number = {name: k for k, name in enumerate(junctions)}
     end, loose = matched(table, cells.Finder(junctions), columns.end)
     start = np.array([number.get(name, -1) for name in starts])
@@ -166,9 +159,10 @@ def _graph(table: Table, columns: EdgeColumns) -> _Graph:
     say_matched(table, junctions, columns.end, end, loose)
     for found, texts in ((start, starts), (end, ends)):
         for row in np.flatnonzero(found < 0).tolist():
-            name = "" if table.is_missing(texts[row]) or texts[row] in unplaced else texts[row]
+            name = "" if table.is_missing(texts[row]) or texts[row] in placeholders else texts[row]
             found[row] = number.setdefault(name, len(junctions)) if name else len(junctions)
-            junctions += [name] * int(found[row] == len(junctions))
+            if found[row] == len(junctions):
+                junctions.append(name)
     for row in np.flatnonzero(start == end).tolist():  # a row that names itself is a usual mark of an outlet
         end[row] = len(junctions)
         junctions.append("")
@@ -201,12 +195,14 @@ def _is_supplied(graph: _Graph, electrical: bool) -> bool:
         return True
     shown = [[graph.junctions[k] for k in ends.tolist() if graph.junctions[k]] for ends in (supplies, outlets)]
     choices = [names for names, fits in zip(shown, (feeds, drains), strict=True) if fits and 0 < len(names) <= 8]
+    settle = [[word for name in names for word in ("--root", name)] for names in choices]
+    if not drains:
+        settle.append(["--root", _AS_WRITTEN])
     raise InputError(
         f"the direction of the rows is in doubt. As they are written, they start at {some(shown[0], 3)} and end at "
         f"{some(shown[1], 3)}. Name each outlet or supply with --root, or if every row does run with the flow, give "
         f"--root {_AS_WRITTEN}.",
-        settle=[[word for name in names for word in ("--root", name)] for names in choices]
-        + [["--root", _AS_WRITTEN]] * (not drains),
+        settle=settle,
     )
 
 
@@ -216,12 +212,10 @@ def _roots(table: Table, columns: EdgeColumns, graph: _Graph, asked: tuple[str, 
     degree = np.bincount(np.append(graph.start, graph.end))
     for name in asked:
         root = finder.find(name)
-        if (
-            root is None
-            and columns.ids is not None
-            and (row := cells.Finder(table.columns[columns.ids]).find(name)) is not None
-        ):
-            root = next((int(k) for k in (graph.end[row], graph.start[row]) if degree[k] == 1), None)
+        if root is None and columns.ids is not None:
+            row = cells.Finder(table.columns[columns.ids]).find(name)
+            if row is not None:
+                root = next((int(k) for k in (graph.end[row], graph.start[row]) if degree[k] == 1), None)
         if root is None:
             hint = did_you_mean(name, graph.junctions) or f" Its nodes are {some(filter(None, graph.junctions))}."
             raise InputError(f"--root {name!r} is no node of the network, and no row at one of its ends.{hint}")
@@ -281,7 +275,8 @@ def _names(table: Table, columns: EdgeColumns, graph: _Graph, is_main: list[bool
         return names, {end: name for end, name, main in zip(far, names, is_main, strict=True) if main and end}
     ways, seen, names = Counter(far), Counter[str](), []
     for a, b, main in zip(far, near, is_main, strict=True):
-        seen[name := a if a and (main or ways[a] == 1) else f"{a}>{b}"] += 1
+        name = a if a and (main or ways[a] == 1) else f"{a}>{b}"
+        seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
     return names, {}
 

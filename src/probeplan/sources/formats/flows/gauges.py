@@ -113,14 +113,16 @@ def _unmatched(names: list[str], distance: Floats, gauges: int, reaches: Reaches
         )
         settle.append(["--snap", f"{snap:.0f}" if snap >= 10 else f"{snap:g}"])
     else:
-        fault += "" if names[0].isdigit() else did_you_mean(names[0], reaches.network.names)
+        if not names[0].isdigit():
+            fault += did_you_mean(names[0], reaches.network.names)
         fault += (
             " Name each for its node, or list it in a --sites table with its node under 'site' and its own name under "
             "'name'. With positions in either file, and the network's --crs known, --snap finds the nodes."
         )
     if len(names) < gauges:
         fault += " --ignore leaves a gauge out."
-        settle += [[word for name in names for word in ("--ignore", name)]] * (len(names) <= _MOST_IGNORED)
+        if len(names) <= _MOST_IGNORED:
+            settle.append([word for name in names for word in ("--ignore", name)])
     return InputError(fault, settle=settle)
 
 
@@ -131,8 +133,11 @@ def _usable(gauges: Gauges, has_flow: Bools, warnings: list[str]) -> Gauges:
     is_sparse = _is_sparse(readings)
     is_constant = ~is_sparse & (np.fmin.reduce(readings) == np.fmax.reduce(readings))
     is_dry = ~is_sparse & ~has_flow[nodes]
-    causes = {f"fewer than {_FEWEST_READINGS} readings": is_sparse, "a constant value": is_constant}
-    for cause, dropped in (causes | {"no amount upstream, as on a side channel": is_dry}).items():
+    for cause, dropped in (
+        (f"fewer than {_FEWEST_READINGS} readings", is_sparse),
+        ("a constant value", is_constant),
+        ("no amount upstream, as on a side channel", is_dry),
+    ):
         if dropped.any():
             warnings.append(f"Left out the gauges with {cause}: {some(names[k] for k in np.flatnonzero(dropped))}.")
     if not len(kept := np.flatnonzero(~(is_sparse | is_constant | is_dry))):
@@ -143,8 +148,10 @@ def _usable(gauges: Gauges, has_flow: Bools, warnings: list[str]) -> Gauges:
     together: dict[int, list[int]] = {}
     for k in kept.tolist():
         together.setdefault(int(nodes[k]), []).append(k)
-    for alike in (alike for alike in together.values() if len(alike) > 1):
-        warnings.append(f"The gauges {some(names[k] for k in alike)} are at one node, so their records were averaged.")
+    for alike in together.values():
+        if len(alike) > 1:
+            listed = some(names[k] for k in alike)
+            warnings.append(f"The gauges {listed} are at one node, so their records were averaged.")
     merged = np.column_stack([_mean_of(readings[:, alike]) for alike in together.values()])
     merged = merged[~np.isnan(merged).all(axis=1)]
     return Gauges([names[alike[0]] for alike in together.values()], np.array(list(together)), merged, unit)
@@ -171,7 +178,7 @@ def _unit_of(history: histories.ReadHistory, named: str | None, warnings: list[s
     units = set(map(unit_in, history.quantities)) - {""}
     if len(known := units & set(_UNITS.values())) > 1:
         raise InputError(f"the flows are in different units: {some(sorted(known))}. Convert them all to one.")
-    if no_flows := sorted(q for q in history.quantities if _NO_FLOW.search(q)) if named is None else []:
+    if named is None and (no_flows := sorted(filter(_NO_FLOW.search, history.quantities))):
         raise InputError(
             f"{no_flows[0]!r} is a level or a depth of runoff, and flows must add up where rivers meet. Choose the "
             "flow with --value, or turn these into flows. If they are flows after all, name their unit with --unit."

@@ -24,6 +24,7 @@ from probeplan.sources.tables.layers import Layer
 _TOUCHING = 0.02
 # A gap is reported if it is under both of these: so many metres, and this share of a typical line's length.
 _NEAR_MISS, _NEAR_MISS_SHARE = 10.0, 0.1
+# In metres. A narrower gap is surely a slip in drawing.
 _SLIP = 0.5
 
 
@@ -64,7 +65,8 @@ def joined_lines(
     joining.join_loose_ends(reach, either_way)
     _say_how(joining, reach, ground.unit, notes)
 
-    digits, points = 7 if geographic else 2, ends.reshape(-1, 2)
+    digits = 7 if geographic else 2
+    points = ends.reshape(-1, 2)
     first_end = np.unique(joining.junction.ravel(), return_index=True)[1]
     names = np.array([f"{x:.{digits}f},{y:.{digits}f}" for x, y in points[first_end].tolist()], dtype=object)
     names[np.isnan(points[first_end]).any(axis=1)] = ""
@@ -96,8 +98,9 @@ class _Joining:
         at_ends, at_starts = (self._contacts(loose, radius) for loose in (finishes & ~starts, starts & ~finishes))
         # A line that leaves another's middle takes none of its flow. But if most do, the network is drawn outwards.
         is_drawn_outwards = _touching(at_starts, reach) > _touching(at_ends, reach)
+        contacts = at_ends + at_starts if either_way or is_drawn_outwards else at_ends
         joined = set[int]()
-        for contact in sorted(at_ends + at_starts * (either_way or is_drawn_outwards)):
+        for contact in sorted(contacts):
             if contact.junction in joined:
                 continue
             is_new = self._piece.merge(contact.junction, int(self.junction[contact.line, 0]))

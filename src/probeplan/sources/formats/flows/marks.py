@@ -29,8 +29,9 @@ def switched_off(table: Table, start: Ints, end: Ints, electrical: bool) -> Bool
     """The rows marked as off whose ends both have another way to a supply or outlet, such as a feeder's open ties."""
     # An open switch carries nothing, but an open valve does.
     marks = [(name, _OFF | _DISUSED | {"open" if electrical else "closed"}) for name in _STATUS]
-    marks += [(name, _OFF) for name in (*_SERVICE, *["closed"] * electrical)]
-    marks += [("normally_open", {"1", "true", "yes", "y"})] * electrical
+    marks += [(name, _OFF) for name in _SERVICE]
+    if electrical:
+        marks += [("closed", _OFF), ("normally_open", {"1", "true", "yes", "y"})]
     spare, size = np.zeros(len(table), dtype=bool), int(max(start.max(initial=0), end.max(initial=0))) + 1
     for name, words in marks:
         if (column := table.find(name)) is None:
@@ -38,7 +39,8 @@ def switched_off(table: Table, start: Ints, end: Ints, electrical: bool) -> Bool
         off = _rows_with(table, column, words)
         if not 0 < off.sum() < len(table) / 2:
             continue
-        on, roots = ~off & ~spare, np.setdiff1d(start, end) if electrical else np.setdiff1d(end, start)
+        on = ~off & ~spare
+        roots = np.setdiff1d(start, end) if electrical else np.setdiff1d(end, start)
         piece = components(size, np.append(start[on], roots[1:]), np.append(end[on], roots[:-1]))
         closing, header = off & ~spare & (piece[start] == piece[end]), table.header[column]
         if closing.any():

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -49,8 +48,10 @@ def problem_of(given: Input, network: FlowNetwork, amounts: Amounts) -> Problem:
         amounts, options, records, read = learn(given, reaches, amounts, nodes)
         summary += f", and {read}"
     made = np.zeros(len(names)) if amounts.generation is None else amounts.generation
-    local, (variance, rule) = amounts.values - made, _variance(amounts.values, made, options)
-    mean, (build, prior, tie) = network.flows_of(local), _joined(network, variance, nodes, options)
+    local = amounts.values - made
+    variance, rule = _variance(amounts.values, made, options)
+    mean = network.flows_of(local)
+    build, prior, tie = _model_of(network, variance, nodes, options)
     size = np.abs(mean)
     if made.any() or (local < 0).any():  # a flow that cancels is about as large as its uncertainty
         gross = np.abs(network.flows_of(np.abs(amounts.values) + made))
@@ -73,7 +74,9 @@ def problem_of(given: Input, network: FlowNetwork, amounts: Amounts) -> Problem:
         installed=records is not None and np.isin(np.arange(len(names)), records.nodes),
     )  # fmt: skip
     problem = given.finish(bare, *own_sites(table, names, network.in_use))
-    problem = problem.with_parts(assumptions=(*problem.assumptions, *_implied(problem, network, prior, size, options)))
+    problem = problem.with_parts(
+        assumptions=(*problem.assumptions, *_say_what_defaults_imply(problem, network, prior, size, options))
+    )
     if records and (problem.measurements.most <= problem.measurements.installed).all():
         problem = problem.with_parts(warnings=(*problem.warnings, _ALL_GAUGED))
     return with_relative_errors(problem, size, "node", "expected flow") if options.relative else problem
@@ -95,7 +98,8 @@ def _summary(network: FlowNetwork, amounts: Amounts, channel: Bools) -> str:
 
 
 def _variance(amount: Floats, made: Floats, options: SourceOptions) -> tuple[Floats, str]:
-    rate, each = options.variance_per_unit, " (load and generation each)" * bool(made.any())
+    rate = options.variance_per_unit
+    each = " (load and generation each)" if made.any() else ""
     if rate is None:
         spread = share_of(options.spread or "30%", "--spread", "each amount", 5)
         with np.errstate(over="ignore"):
@@ -129,7 +133,7 @@ def _reaches(given: Input, network: FlowNetwork) -> Reaches:
     return Reaches(given, network, np.column_stack((x, y)), geographic)
 
 
-def _joined(
+def _model_of(
     network: FlowNetwork, variance: Floats, nodes: Nodes, options: SourceOptions
 ) -> tuple[Callable[..., Problem], Floats, str]:
     """The model, each flow's variance, and how the amounts are tied, in words."""
@@ -145,7 +149,7 @@ def _joined(
             f"{limits.MAX_DENSE_NODES:,}. Leave out --share, or split the network."
         )
     if not correlation and not network.looped_flows:
-        build = partial(GaussianProblem, links=links, coefficient=share, variance=variance)
+        build: Callable[..., Problem] = partial(GaussianProblem, links=links, coefficient=share, variance=variance)
         if splits and links.has_loop:
             return build, covariance_of(network.flows_of, variance, 0.0, None, nodes).diagonal(), "are independent"
         return build, links.totals(variance, share**2), "are independent"
@@ -160,25 +164,25 @@ def _joined(
         )
     sums = fading_sums(links, variance, reach, nodes)
     prior = prior_of(links, variance, correlation, sums)
-    fields: dict[str, Any] = {
-        "links": links,
-        "variance": variance,
-        "correlation": correlation,
-        "range": reach,
-        "known_prior": prior,
-        "known_sums": sums,
-    }
-    return partial(CorrelatedFlows, **fields), prior, tie
+    build = partial(
+        CorrelatedFlows, links=links, variance=variance, correlation=correlation, range=reach, known_prior=prior,
+        known_sums=sums,
+    )  # fmt: skip
+    return build, prior, tie
 
 
-def _implied(problem: Problem, network: FlowNetwork, prior: Floats, size: Floats, options: SourceOptions) -> list[str]:
+def _say_what_defaults_imply(
+    problem: Problem, network: FlowNetwork, prior: Floats, size: Floats, options: SourceOptions
+) -> list[str]:
     """What the defaults mean at the largest flow, where they flatter most."""
     top, offered = int(np.where(network.downstream < 0, size, -1).argmax()), problem.measurements
     if not size[top] or not prior[top]:
         return []
-    end, lines = "supply" if network.is_supplied else "outlet", []
+    end = "supply" if network.is_supplied else "outlet"
     noise = offered.noise_variance[offered.node == top]
-    error, is_default = noise.min(initial=np.inf) ** 0.5 / size[top], np.isclose(noise / prior[top], 0.01).any()
+    error = noise.min(initial=np.inf) ** 0.5 / size[top]
+    is_default = np.isclose(noise / prior[top], 0.01).any()
+    lines = []
     if options.meter_error is None and (error < 0.0195 or (is_default and options.noise is None)):
         lines.append(
             f"That is a meter good to {float(f'{100 * error:.1g}'):g}% at the {end}; real ones are 2-8%: give "

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from probeplan.arrays import Ints
-from probeplan.errors import InputError, some
+from probeplan.errors import InputError, count, some
 from probeplan.sources.format import Input
 from probeplan.sources.formats.flows import paths
 from probeplan.sources.formats.flows.columns import (
@@ -48,7 +48,8 @@ def network_of_nodes(given: Input, table: Table, columns: NodeColumns) -> FlowNe
     said = f"Each {table.header[ids] or 'node'!r} flows into its {table.header[link]!r}"
     if unknown and all(_NEXUS.fullmatch(texts[row]) for row in unknown):
         downstream[unknown] = _beyond_nexus(given, names, [texts[row] for row in unknown])
-        said, unknown = f"{said}, a nexus, and from there into the next flowpath", []
+        said += ", a nexus, and from there into the next flowpath"
+        unknown = []
     own = downstream == np.arange(len(names))
     if (downstream >= 0).all() and own[downstream[~own]].any():
         # No link is blank, and rows flow into one that names itself. So that is how this table marks an outlet.
@@ -67,9 +68,9 @@ def network_of_nodes(given: Input, table: Table, columns: NodeColumns) -> FlowNe
             f"{table.header[key]!r}. Name the right columns with --id and --link, or --from-node and --to-node."
         )
     elif unknown and (key == ids or len(unknown) > 1):  # an extract of NHDPlus always leads on somewhere
-        count = "1 link names" if len(unknown) == 1 else f"{len(unknown):,} links name"
+        links = count(len(unknown), "link names", "links name")
         table.notes.warnings.append(
-            f"{count} an unknown node ({some(dict.fromkeys(texts[row] for row in unknown))}), and each was taken as "
+            f"{links} an unknown node ({some(dict.fromkeys(texts[row] for row in unknown))}), and each was taken as "
             "an outlet."
         )
     share = named(table, given.options.share, "the shares", "--share") if given.options.share else None
@@ -118,7 +119,8 @@ def _split(
     number = {name: k for k, name in enumerate(dict.fromkeys(ids))}
     node = np.array([number[name] for name in ids])
     first, onward = np.unique(node, return_index=True)[1], np.where(downstream >= 0, node[downstream], -1)
-    table.use(flags := table.find("divergence"), "main path at a split")
+    flags = table.find("divergence")
+    table.use(flags, "main path at a split")
     minor = np.array(
         [flags is not None and row >= 0 and table.columns[flags][row] == "2" for row in downstream.tolist()]
     )

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from probeplan.arrays import Bools, Floats, Ints
-from probeplan.errors import some
+from probeplan.errors import count, some
 from probeplan.sources.tables.table import Table
 
 
@@ -24,6 +24,8 @@ def main_paths(size: int, tail: Ints, head: Ints, outlets: Ints, overflow: Bools
     if np.count_nonzero(chosen >= 0) == len(tail) and not reversible.any():
         return chosen
     best, settled, waiting = chosen.tolist(), [False] * size, list[tuple[int, int, int]]()
+    # By junction, each (rank, arc, neighbour) that could drain into it. The ranks are: 0 the neighbour's best arc,
+    # 1 another of its arcs, 2 an arc used backwards out of a dead end, 3 an overflow, 4 any other arc used backwards.
     offers: list[list[tuple[int, int, int]]] = [[] for _ in range(size)]
     for arc, (start, end) in enumerate(zip(tail.tolist(), head.tolist(), strict=True)):
         offers[end].append((0 if best[start] == arc else 3 if overflow[arc] else 1, arc, start))
@@ -79,6 +81,6 @@ def shares(table: Table, column: int, start: Ints) -> Floats:
 
 def say_cut(names: Sequence[str], rule: str, remedy: str = " --share models a split.") -> str:
     return (
-        f"At each split, all the flow follows the main path: {rule}. That cut {len(names):,} "
-        f"minor path{'s' * (len(names) > 1)} ({some(names)}), taken to carry none of it.{remedy}"
+        f"At each split, all the flow follows the main path: {rule}. That cut {count(len(names), 'minor path')} "
+        f"({some(names)}), taken to carry none of it.{remedy}"
     )

@@ -159,9 +159,12 @@ def _noise(options: SourceOptions) -> MeterNoise:
 
 def _say_learnt(model: FlowStatistics, stated: Stated, of_amounts: str, unit: str, may_fade: bool) -> str:
     found = [f"a mean flow of {f'{model.per_unit:.4g} {unit}'.rstrip()} for each {of_amounts or 'unit of amount'}"]
-    found += [f"--spread {100 * model.spread:.3g}%"] * (stated.spread is None)
-    found += [f"--correlation {model.correlation:g}"] * (stated.correlation is None)
-    found += [f"--range {model.range:g}"] if stated.range is None and model.range else []
+    if stated.spread is None:
+        found.append(f"--spread {100 * model.spread:.3g}%")
+    if stated.correlation is None:
+        found.append(f"--correlation {model.correlation:g}")
+    if stated.range is None and model.range:
+        found.append(f"--range {model.range:g}")
     said = f"The records give {', '.join(found)}."
     if model.range is None and stated.correlation != 0:
         said += (
@@ -170,15 +173,18 @@ def _say_learnt(model: FlowStatistics, stated: Stated, of_amounts: str, unit: st
             else f" A range is fitted only with {fitting.FEWEST_FOR_A_RANGE} gauges, and positions for every node of "
             f"at most {_MOST_NODES_FOR_A_RANGE:,}."
         )
-    units = " Flows are in the records' own units, which --unit names." * (not unit)
-    return f"{said}{units} Their gauges are installed, unless --sites says otherwise."
+    if not unit:
+        said += " Flows are in the records' own units, which --unit names."
+    return f"{said} Their gauges are installed, unless --sites says otherwise."
 
 
 def _doubts(catchments: Catchments, gauges: Gauges, stated: Stated, misfit: float, has_generation: bool) -> list[str]:
     doubts = []
     if len(gauges.nodes) < fitting.FEWEST_FOR_A_CORRELATION:
-        assumed = f" A correlation of {fitting.ASSUMED_CORRELATION:g} was assumed." * (stated.correlation is None)
-        doubts.append(f"One gauge cannot show how the reaches move together, nor test the model.{assumed}")
+        doubt = "One gauge cannot show how the reaches move together, nor test the model."
+        if stated.correlation is None:
+            doubt += f" A correlation of {fitting.ASSUMED_CORRELATION:g} was assumed."
+        doubts.append(doubt)
     if not has_generation and (negative := (gauges.readings < 0).sum(axis=0)).any():
         doubts.append(
             f"{count(int(negative.sum()), 'reading')} of {some(gauges.names[k] for k in np.flatnonzero(negative))} "
@@ -192,15 +198,17 @@ def _doubts(catchments: Catchments, gauges: Gauges, stated: Stated, misfit: floa
             f"travel or is taken out. Smaller errors distort the model, so give --meter-error {error}, or average the "
             "records with --every 1mo."
         )
-    return [*doubts, *filter(None, [_about_odd_yields(catchments, gauges)])]
+    if odd_yields := _about_odd_yields(catchments, gauges):
+        doubts.append(odd_yields)
+    return doubts
 
 
 def _about_odd_yields(catchments: Catchments, gauges: Gauges) -> str:
     ratio = np.abs(fitting.mean_flows(gauges.readings, catchments.size)) / catchments.size
     # A misplaced gauge is most often on too small a reach, so the larger ones have more say in what is usual.
     order = np.argsort(ratio)
-    say = np.sqrt(catchments.size[order]).cumsum()
-    ratio /= ratio[order[say.searchsorted(say[-1] / 2)]] or 1.0
+    weight = np.sqrt(catchments.size[order]).cumsum()
+    ratio /= ratio[order[weight.searchsorted(weight[-1] / 2)]] or 1.0
     if not len(odd := np.flatnonzero((ratio > _ODD_YIELD) | (ratio < 1 / _ODD_YIELD))):
         return ""
     listed = some(f"{gauges.names[k]} (x{figure(ratio[k])})" for k in odd).replace("'", "")

@@ -41,7 +41,7 @@ def _read(given: Input) -> Problem:
     names = list(map(str, net.buses))
     if options.amount and options.amount.casefold() != "none":
         raise InputError("in pandapower a bus's amount is its load, so --amount can only be none.")
-    upstream, is_fed = _tree(names, branches, _supplies(names, supplies, options.root))
+    upstream, is_fed = _tree(len(names), branches, _supplies(names, supplies, options.root))
     fed = np.flatnonzero(is_fed)
     number = is_fed.cumsum() - 1
     downstream = np.where(upstream[fed] < 0, -1, number[upstream[fed]])
@@ -68,7 +68,8 @@ def _read(given: Input) -> Problem:
         is_supplied=True,
         geographic=_are_degrees(*points[fed].T),
     )
-    said = f"a bus's local amount is its scaled load{' less its generation' * bool(generation.any())}, in kW"
+    less = " less its generation" if generation.any() else ""
+    said = f"a bus's local amount is its scaled load{less}, in kW"
     amounts = Amounts(np.ones(len(fed)), ONES) if options.amount else Amounts(load, said, "kW", generation)
     return problem_of(given, network, amounts)
 
@@ -81,12 +82,12 @@ def _supplies(names: list[str], stated: list[int], roots: tuple[str, ...]) -> li
     return supplies
 
 
-def _tree(names: list[str], branches: list[Branch], supplies: list[int]) -> tuple[Ints, Bools]:
+def _tree(buses: int, branches: list[Branch], supplies: list[int]) -> tuple[Ints, Bools]:
     """By bus, the next on its shortest way to a supply, and whether it has one."""
     one = np.array([branch.one for branch in branches], dtype=np.int64)
     other = np.array([branch.other for branch in branches], dtype=np.int64)
-    chosen, depth = paths.spanning(len(names), one, other, supplies)
-    return np.where(chosen < 0, -1, np.append(one + other, 0)[chosen] - np.arange(len(names))), depth >= 0
+    chosen, depth = paths.spanning(buses, one, other, supplies)
+    return np.where(chosen < 0, -1, np.append(one + other, 0)[chosen] - np.arange(buses)), depth >= 0
 
 
 def _around_loops(upstream: Ints, branches: list[Branch], loads: Floats, notes: Notes) -> PowerFlow | None:
@@ -166,7 +167,10 @@ def _columns(net: Net, fed: Ints, powers: Floats, points: Floats) -> dict[str, l
 def _are_degrees(x: Floats, y: Floats) -> bool:
     """pandapower states no coordinate system, and its diagrams lie about the origin."""
     north = y[np.isfinite(x + y)]
-    return bool(len(north) and places.could_be_degrees(x, y) and 20 * np.ptp(north) < np.abs(north).min() > 10)
+    if not len(north) or not places.could_be_degrees(x, y):
+        return False
+    from_the_equator = np.abs(north).min()
+    return bool(from_the_equator > 10 and from_the_equator > 20 * np.ptp(north))
 
 
 def _sniff(given: Input) -> bool:

@@ -51,7 +51,8 @@ class Branch(NamedTuple):
 class Net:
     def __init__(self, document: Any, notes: Notes) -> None:
         inner = document.get("_object", document)
-        self._tables, self._notes = parse_json(inner) if isinstance(inner, str) else inner, notes
+        self._tables = parse_json(inner) if isinstance(inner, str) else inner
+        self._notes = notes
         notes.found(name for name, table in self._tables.items() if _has_rows(name, table))
         self.buses = dict(self.rows("bus", "nodes"))
         self.index = {bus: i for i, bus in enumerate(self.buses)}
@@ -111,12 +112,12 @@ class Net:
                     continue
                 # Before version 2, powers were in kW, and generation was negative.
                 kw = row["p_kw"] if "p_kw" in row else 1000 * sign * sum(_figure(row, c, kind, k) for c in columns)
-                kw *= _or(row, "scaling", 1.0)
+                kw *= _figure_or(row, "scaling", 1.0)
                 if kind == "motor":
                     kw *= row["loading_percent"] / row["efficiency_percent"]
                 if kind == "shunt":  # its power is for one step, at its own rated voltage
-                    voltage = _or(self.buses[row["bus"]], "vn_kv", 1.0)
-                    kw *= _or(row, "step", 1.0) * (voltage / _or(row, "vn_kv", voltage)) ** 2
+                    voltage = _figure_or(self.buses[row["bus"]], "vn_kv", 1.0)
+                    kw *= _figure_or(row, "step", 1.0) * (voltage / _figure_or(row, "vn_kv", voltage)) ** 2
                 yield row["bus"], kw
 
     def _drawn_by_dc_lines(self) -> Iterator[tuple[int, float]]:
@@ -125,14 +126,14 @@ class Net:
             if row["from_bus"] not in self.index or row["to_bus"] not in self.index:
                 continue
             sent = row["p_kw"] if "p_kw" in row else 1000 * _figure(row, "p_mw", "dcline", k)
-            fixed_loss = _or(row, "loss_kw", 1000 * _or(row, "loss_mw", 0.0))
+            fixed_loss = _figure_or(row, "loss_kw", 1000 * _figure_or(row, "loss_mw", 0.0))
             sender, receiver = (row["from_bus"], row["to_bus"]) if sent >= 0 else (row["to_bus"], row["from_bus"])
             yield sender, abs(sent)
-            yield receiver, fixed_loss - abs(sent) * (1 - _or(row, "loss_percent", 0.0) / 100)
+            yield receiver, fixed_loss - abs(sent) * (1 - _figure_or(row, "loss_percent", 0.0) / 100)
 
     def _impedance(self, kind: str, row: Row, bus: int) -> complex:
         try:
-            return _IMPEDANCES[kind](row, _or(self.buses[bus], "vn_kv", math.nan), bus)
+            return _IMPEDANCES[kind](row, _figure_or(self.buses[bus], "vn_kv", math.nan), bus)
         except (KeyError, TypeError, ZeroDivisionError):
             return _UNKNOWN
 
@@ -144,7 +145,7 @@ def _of_winding(short_circuit_percent: float, resistive_percent: float, rating: 
 
 def _of_line(row: Row, kv: float, bus: int) -> complex:
     ohms = complex(row["r_ohm_per_km"], row["x_ohm_per_km"]) * float(row["length_km"])
-    return ohms / _or(row, "parallel", 1.0) / kv**2
+    return ohms / _figure_or(row, "parallel", 1.0) / kv**2
 
 
 def _of_three_windings(row: Row, kv: float, bus: int) -> complex:
@@ -156,10 +157,10 @@ def _of_three_windings(row: Row, kv: float, bus: int) -> complex:
 
 # From a branch's row, and the rated voltage and the index of the bus that it leads to.
 _IMPEDANCES: dict[str, Callable[[Row, float, int], complex]] = {
-    "switch": lambda row, kv, bus: complex(_or(row, "z_ohm", 0.0) and row["z_ohm"] / kv**2),
+    "switch": lambda row, kv, bus: complex(_figure_or(row, "z_ohm", 0.0) and row["z_ohm"] / kv**2),
     "line": _of_line,
     "trafo": lambda row, kv, bus: _of_winding(
-        row["vk_percent"], row["vkr_percent"], row["sn_mva"] * _or(row, "parallel", 1.0)
+        row["vk_percent"], row["vkr_percent"], row["sn_mva"] * _figure_or(row, "parallel", 1.0)
     ),
     "trafo3w": _of_three_windings,
     "impedance": lambda row, kv, bus: complex(row["rft_pu"], row["xft_pu"]) / float(row["sn_mva"]),
@@ -187,7 +188,7 @@ def _has_rows(name: str, table: Any) -> bool:
     return isinstance(table, dict) and table.get("_class") == "DataFrame" and bool(_frame_of(table)["index"])
 
 
-def _or(row: Row, column: str, default: float) -> float:
+def _figure_or(row: Row, column: str, default: float) -> float:
     return default if row.get(column) is None else float(row[column])
 
 

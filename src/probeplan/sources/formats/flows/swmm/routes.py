@@ -39,7 +39,8 @@ class Routes(NamedTuple):
 
 
 def routes_of(model: Model) -> Routes:
-    links, inlets, returns = _links(model), _street_inlets(model), _routed_outfalls(model)
+    links, inlets = _links(model), _street_inlets(model)
+    returns = _without_recycling(_routed_outfalls(model), links)
     ways = sorted([*links, *inlets, *returns])
     tails = np.array([way.tail for way in ways], dtype=np.int64)
     heads = np.array([way.head for way in ways], dtype=np.int64)
@@ -107,13 +108,15 @@ def _routed_outfalls(model: Model) -> list[_Way]:
         area = model.subcatchments.get(line.word_or_blank(5 if has_stage else 4))
         if area is not None and (head := model.outlet_of(area)) is not None:
             ways.append(_Way(False, 0.0, 0, 0.0, line.number, line.words[0], model.index[line.name], head))
-    return _without_recycling(model, ways)
+    return ways
 
 
-def _without_recycling(model: Model, returns: list[_Way]) -> list[_Way]:
+def _without_recycling(returns: list[_Way], links: list[_Way]) -> list[_Way]:
     """An outfall whose water comes back to it stays an outlet."""
+    if not returns:
+        return []
     onward: dict[int, list[int]] = {}
-    for way in [*_links(model), *returns] if returns else ():
+    for way in [*links, *returns]:
         onward.setdefault(way.tail, []).append(way.head)
 
     def comes_back(way: _Way) -> bool:

@@ -112,7 +112,7 @@ class Model:
                 title = line.split()[0].upper()
                 section = next((name for name in _KNOWN if title.startswith(name, 1)), None)
             elif line and title:
-                self.notes.roles.setdefault(title, None)
+                self.notes.found([title])
                 if section:
                     self._titles[section] = title
                     words = [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', line)]
