@@ -30,6 +30,10 @@ from probeplan.sources.tables.table import Table
 _OWN_OPTIONS = ("variogram", "sill", "nugget", "smoothness", "anisotropy", "grid", "area", "trend", "log")
 _FAR_OFF = 20  # times the map's width, or as far below a cell's
 _HISTORY_OPTIONS = ("every", "transpose", "layout", "time", "ignore", "model", "day_first")
+_NONE_IS_TAKEN = (
+    "The rows were taken as places on offer, and not as samples in hand. If they have been sampled, name their values "
+    "with --value, or give them a column 'status' of installed."
+)
 
 
 def _read(given: Input) -> Problem:
@@ -39,13 +43,18 @@ def _read(given: Input) -> Problem:
     values = np.log(samples.values) if options.log else samples.values
     own = own_sites(samples.table, samples.names, are_samples=options.area is not None) if samples.table else []
     survey = survey_of(rows, values, mapped.trend, options, notes)
-    notes.warnings += _doubts_about_the_range(survey.variogram, mapped) if options.range else []
+    if options.range:
+        notes.warnings += _doubts_about_the_range(survey.variogram, mapped)
     is_cell = np.arange(len(names)) >= mapped.cells.start
     if len(names) == len(survey.values):
         notes.warnings.append("Every row has a value, so there is nowhere new to measure. Add places with --grid STEP.")
     distances = "along the Earth, in km" if geographic else "straight lines, in the positions' own units"
-    installed = f" The {len(survey.values):,} rows with a {options.value!r} are installed." * bool(options.value)
-    notes.assumptions.append(f"Distances are {distances}.{installed}{' Every site is a target.' * (not mapped.cells)}")
+    said = f"Distances are {distances}."
+    if options.value:
+        said += f" The {len(survey.values):,} rows with a {options.value!r} are installed."
+    if not mapped.cells:
+        said += " Every site is a target."
+    notes.assumptions.append(said)
     bare = BareModel(
         names=names,
         summary=_summary(samples, options.value, mapped),
@@ -66,12 +75,6 @@ def _read(given: Input) -> Problem:
     return _with_unsampled_spots(problem, np.where(is_cell, survey.variogram.nugget, 0.0))
 
 
-_NONE_IS_TAKEN = (
-    "The rows were taken as places on offer, and not as samples in hand. If they have been sampled, name their values "
-    "with --value, or give them a column 'status' of installed."
-)
-
-
 def _doubts_about_the_range(variogram: Variogram, mapped: Mapped) -> list[str]:
     """A range in metres on a map in km, or the reverse, makes the field one value or pure noise."""
     if len(mapped.cells) < 2:
@@ -79,7 +82,8 @@ def _doubts_about_the_range(variogram: Variogram, mapped: Mapped) -> list[str]:
     x, y = mapped.points[mapped.cells].T
     cells = points_of(x, y, mapped.geographic)
     width = float(np.linalg.norm(np.ptp(cells, axis=0)))
-    step, unit = width / np.sqrt(2 * len(cells)), " km" * mapped.geographic
+    step = width / np.sqrt(2 * len(cells))
+    unit = " km" if mapped.geographic else ""
     if step / _FAR_OFF < variogram.range < width * _FAR_OFF:
         return []
     return [
@@ -106,11 +110,13 @@ def _with_unsampled_spots(problem: Problem, nugget: Floats) -> Problem:
 
 
 def _summary(samples: Samples, named: str | None, mapped: Mapped) -> str:
-    parts, read = [count(len(samples.names), "place")] * bool(samples.names), samples.values[~np.isnan(samples.values)]
+    parts = [count(len(samples.names), "place")] if samples.names else []
+    read = samples.values[~np.isnan(samples.values)]
     if len(read):
         parts.append(f"{len(read):,} with a value of {named!r} (from {figure(read.min())} to {figure(read.max())})")
     if mapped.cells:
-        parts.append(f"{'and ' * bool(parts)}a grid of {count(len(mapped.cells), 'cell')}{mapped.extent}")
+        grid = f"a grid of {count(len(mapped.cells), 'cell')}{mapped.extent}"
+        parts.append(f"and {grid}" if parts else grid)
     return ", ".join(parts)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -60,11 +61,9 @@ class Area:
         return None
 
     def moved(self, x: Floats, y: Floats, crs: str | None) -> tuple[Floats, Floats]:
-        return (
-            (x, y)
-            if None in (crs, self.crs) or crs == self.crs
-            else coordinates.transformed(x, y, self.crs or "", crs or "")
-        )
+        if crs is None or self.crs is None or crs == self.crs:
+            return x, y
+        return coordinates.transformed(x, y, self.crs, crs)
 
     def _own_system(self, crs: str | None) -> str | None:
         return self.crs if crs and self.crs != crs else None
@@ -80,7 +79,8 @@ class RasterArea(Area):
 
     def place(self, crs: str | None, geographic: bool, step: float | None) -> None:
         self.x, self.y = self.moved(self.x, self.y, crs)
-        self.lattice, self._problems_crs = replace(self._raster.lattice, crs=self._own_system(crs)), crs
+        self.lattice = replace(self._raster.lattice, crs=self._own_system(crs))
+        self._problems_crs = crs
 
     def column(self, name: str) -> Cells | None:
         return None if (band := self._band(name)) is None else self._raster.band(band)
@@ -105,11 +105,14 @@ class TableArea(Area):
         if len(table) > MAX_GRID_POINTS:
             raise InputError(f"{len(table):,} cells is past the limit of {MAX_GRID_POINTS:,}. Thin the table.")
         places.add_positions_from_wkt(table)
-        if table.axes is None and None not in (pair := (table.find("s1"), table.find("s2"))):  # as R's books have them
-            for name, column in zip("xy", pair, strict=True):
-                table.add(name, table.columns[column or 0])
-        self.crs, self.is_geographic = table.layer.crs if table.layer else None, table.is_geographic
-        self.crs = self.crs or (coordinates.WGS84 if self.is_geographic else None)
+        if table.axes is None:
+            east, north = table.find("s1"), table.find("s2")  # as R's books have them
+            if east is not None and north is not None:
+                table.add("x", table.columns[east])
+                table.add("y", table.columns[north])
+        self.is_geographic = table.is_geographic
+        stated = table.layer.crs if table.layer else None
+        self.crs = stated or (coordinates.WGS84 if self.is_geographic else None)
         self.x, self.y = places.positions_of(table, self.crs or options.crs)
         if repeats := len(table) - len(np.unique(self.x + 1j * self.y)):
             raise InputError(f"{count(repeats, 'row repeats', 'rows repeat')} a position. Keep one row for each cell.")
@@ -197,7 +200,7 @@ def system_for(area: Area, samples: Floats, crs: str | None, geographic: bool, n
         raise InputError(
             "the samples are in degrees, and the area is in other units but states no coordinate system. Name the "
             "area's with --crs.",
-            settle=[["--crs", zone]] * fits,
+            settle=[["--crs", zone]] if fits else [],
         )
     if crs or (geographic and area.crs):
         return crs or coordinates.WGS84, geographic
@@ -207,7 +210,8 @@ def system_for(area: Area, samples: Floats, crs: str | None, geographic: bool, n
         notes.assumptions.append("The samples state no coordinate system, and were taken to be in the area's.")
         return area.crs, area.is_geographic
     likely = [coordinates.utm_zone_at(area.crs, *area.box.mean(axis=0).tolist())]
-    likely += [coordinates.WGS84] * could_be_degrees(*samples.T)
+    if could_be_degrees(*samples.T):
+        likely.append(coordinates.WGS84)
     fitting = [
         crs for crs in likely if _overlaps(np.column_stack(area.moved(area.box[:, 0], area.box[:, 1], crs)), samples)
     ]
@@ -267,7 +271,7 @@ def taken(values: Cells, which: Ints) -> Cells:
 def as_text(values: Cells) -> list[str]:
     if not isinstance(values, np.ndarray):
         return list(values)
-    return ["" if value != value else f"{value:.12g}" for value in values.tolist()]
+    return ["" if math.isnan(value) else f"{value:.12g}" for value in values.tolist()]
 
 
 def _shapely() -> Any:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probeplan.arrays import Bools, Floats
+from probeplan.arrays import Bools, Floats, Ints
 from probeplan.errors import InputError, count, did_you_mean, figure, some
 from probeplan.models.gaussian.trend import TRANSFORMS, Term, Trend
 from probeplan.notes import Notes
@@ -47,7 +47,7 @@ def is_gap(values: Cells) -> Bools:
 class Covariates:
     """Finds each covariate at the places, which are the samples and any others, and then at the cells."""
 
-    tables: list[tuple[Table, np.ndarray]]
+    tables: list[tuple[Table, Ints]]
     """Those that describe the places, each with the place of each of its rows, or -1."""
     names: list[str]
     places: Floats
@@ -66,7 +66,8 @@ class Covariates:
             raise InputError("no cell of the area has a value for every --trend. Check those columns.")
         if not kept.all():
             self.notes.warnings.append(f"Left out {count(int((~kept).sum()), 'cell')} with a gap in some --trend.")
-        self.cells, terms = self.cells[kept], list[tuple[Term, Floats]]()
+        self.cells = self.cells[kept]
+        terms: list[tuple[Term, Floats]] = []
         for covariate, values in zip(covariates, at_cells, strict=True):
             values = taken(values, np.flatnonzero(kept))
             terms += self._terms(covariate, self._at_places(covariate.column, values), values)
@@ -100,9 +101,9 @@ class Covariates:
         is_numeric = isinstance(at_cells, np.ndarray) and all(map(cells.is_number, filter(None, set(own))))
         if (gaps := np.flatnonzero(is_gap(own))).size and self.area:
             self.notes.assumptions.append(f"{count(len(gaps), 'place takes', 'places take')} {name!r} from the area.")
-            there = self.area.column_at(name, *self.places[gaps].T)
-            for place, text in zip(gaps.tolist(), [] if there is None else as_text(there), strict=False):
-                own[place] = text
+            if (there := self.area.column_at(name, *self.places[gaps].T)) is not None:
+                for place, text in zip(gaps.tolist(), as_text(there), strict=False):
+                    own[place] = text
             self._from_the_nearest_cell(name, own, at_cells)
         if (gaps := np.flatnonzero(is_gap(own))).size:
             raise InputError(

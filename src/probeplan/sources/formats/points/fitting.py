@@ -7,7 +7,7 @@ import numpy as np
 from probeplan.arrays import Floats
 from probeplan.errors import InputError, some
 from probeplan.models import FieldProblem, Measurements, Nodes
-from probeplan.models.gaussian.trend import Trend, drift_of
+from probeplan.models.gaussian.trend import Term, Trend, drift_of
 from probeplan.models.gaussian.variogram import MATERN, SHAPE_NAMES, Anisotropy, Survey, Variogram
 from probeplan.notes import Notes
 from probeplan.sources.options import SourceOptions
@@ -23,17 +23,21 @@ _SPELLINGS |= {"gauss": "gau", "matern": MATERN}
 
 def survey_of(rows: Nodes, values: Floats, trend: Trend | None, options: SourceOptions, notes: Notes) -> Survey:
     """`values` are those of the rows, with NaN where nothing was read. The trend's first nodes are the rows too."""
-    read, (variogram, free) = np.flatnonzero(~np.isnan(values)), _stated(options)
-    survey = Survey(variogram, dict(zip(read.tolist(), values[read].tolist(), strict=True)), trend=trend)
-    survey, ratio = survey._replace(log=options.log, quantity=options.value or ""), 1.0
+    read = np.flatnonzero(~np.isnan(values))
+    variogram, free = _stated(options)
+    by_row = dict(zip(read.tolist(), values[read].tolist(), strict=True))
+    survey = Survey(variogram, by_row, trend=trend, log=options.log, quantity=options.value or "")
     own_trend = trend and Trend(trend.terms, trend.values[read])
-    fewest, how = _FEWEST_VALUES + (len(trend.terms) if trend else 0), "as given"
+    fewest = _FEWEST_VALUES + (len(trend.terms) if trend else 0)
+    how, ratio = "as given", 1.0
     if len(read) >= fewest and np.ptp(values[read]) > 0 and np.ptp(rows.points[read], axis=0).any():
         survey, ratio = _fitted(survey, free, rows.only(read), own_trend, options, notes)
         if free:
-            residuals = " about the trend" * bool(trend)
-            how = f"fitted to {len(read):,} values{residuals}"
-            how += " apart from what you gave" if len(free) < len(_PARAMETERS) else ""
+            how = f"fitted to {len(read):,} values"
+            if trend:
+                how += " about the trend"
+            if len(free) < len(_PARAMETERS):
+                how += " apart from what you gave"
     elif options.range is None:
         lacking = f"{options.value!r} has too few that differ" if options.value else "give --value COLUMN"
         raise InputError(
@@ -43,7 +47,9 @@ def survey_of(rows: Nodes, values: Floats, trend: Trend | None, options: SourceO
     elif free:
         how = f"with the default {' and '.join(name for name in _PARAMETERS if name in free)}"
     notes.assumptions.append(f"{_about_the_mean(survey)} {_about(survey.variogram, how, rows.geographic)}")
-    (notes.assumptions if 0.7 < ratio < 1.4 else notes.warnings).extend([survey.check] * bool(survey.check))
+    if survey.check:
+        said_in = notes.assumptions if 0.7 < ratio < 1.4 else notes.warnings
+        said_in.append(survey.check)
     return survey
 
 
@@ -52,7 +58,8 @@ def _stated(options: SourceOptions) -> tuple[Variogram, set[str]]:
     shape = options.variogram and _SPELLINGS.get(options.variogram.casefold(), options.variogram)
     shape = shape or (None if options.smoothness is None else MATERN)
     given = {"shape": shape, "range": options.range, "sill": options.sill, "nugget": options.nugget}
-    given |= {"smoothness": options.smoothness} if shape == MATERN or options.smoothness is not None else {}
+    if shape == MATERN:
+        given["smoothness"] = options.smoothness
     variogram = Variogram(
         shape or "exp",
         1.0 if options.range is None else options.range,
@@ -80,7 +87,7 @@ def _anisotropy(text: str) -> Anisotropy:
 def _fitted(
     survey: Survey, free: set[str], samples: Nodes, trend: Trend | None, options: SourceOptions, notes: Notes
 ) -> tuple[Survey, float]:
-    """With the errors of the check, in units of their claim."""
+    """The survey with its fitted variogram, and the leave-one-out errors as a multiple of the claimed ones."""
     from probeplan.estimation import variogram as fitting  # SciPy is slow to import
 
     values, variogram = np.array(list(survey.values.values())), survey.variogram
@@ -101,13 +108,14 @@ def _fitted(
     field = FieldProblem(nodes=samples, measurements=Measurements((), ()), variogram=variogram, survey=own)
     if (found := fitting.left_out(field, values, noise)) is None:
         return survey._replace(variogram=variogram, lags=lags), 1.0
+    rms_error, ratio = found
     spread = float(values.std(ddof=1))
-    error, plain_error = (f"{size:.0%}" if survey.log else f"{size:.3g}" for size in (found[0], spread))
+    error, plain_error = (f"{size:.0%}" if survey.log else f"{size:.3g}" for size in (rms_error, spread))
     check = (
-        f"Each value, kriged from the others, was off by {error} as a root mean square: {found[1]:.2f} times the "
+        f"Each value, kriged from the others, was off by {error} as a root mean square: {ratio:.2f} times the "
         f"claim. Guessing the mean everywhere is off by {plain_error}."
     )
-    if found[0] > _HARDLY_BETTER * spread:
+    if rms_error > _HARDLY_BETTER * spread:
         notes.warnings.append(
             f"The map so far is hardly better than its mean: errors of {error} against {plain_error}. The samples may "
             "be too far apart for the pattern, so the variogram is in doubt. A --trend may explain more."
@@ -117,7 +125,7 @@ def _fitted(
             "The fit found no nugget, so a sample is taken to settle its own spot. If repeated samples differ, give "
             "their variance as --nugget."
         )
-    return survey._replace(variogram=variogram, lags=lags, check=check), found[1]
+    return survey._replace(variogram=variogram, lags=lags, check=check), ratio
 
 
 def _about_the_mean(survey: Survey) -> str:
@@ -126,17 +134,19 @@ def _about_the_mean(survey: Survey) -> str:
         field = "The field is the natural logarithm of the values, so an error of 0.1 is shown as 10%. It"
     if survey.trend is None:
         return f"{field} has an unknown mean, as in ordinary kriging."
-    terms = (
-        f"{term.transform}({term.column})"
-        if term.transform
-        else term.column + " (categories)" * (term.category is not None)
-        for term in survey.trend.terms
-    )
-    return f"{field} has a trend on {some(dict.fromkeys(terms), 8)} with unknown coefficients, as in universal kriging."
+    terms = dict.fromkeys(map(_name_of_term, survey.trend.terms))
+    return f"{field} has a trend on {some(terms, 8)} with unknown coefficients, as in universal kriging."
+
+
+def _name_of_term(term: Term) -> str:
+    if term.transform:
+        return f"{term.transform}({term.column})"
+    return term.column if term.category is None else f"{term.column} (categories)"
 
 
 def _about(variogram: Variogram, how: str, in_km: bool) -> str:
-    reach = f"{variogram.range:.4g}{' km' * in_km}"
+    unit = " km" if in_km else ""
+    reach = f"{variogram.range:.4g}{unit}"
     if variogram.anisotropy:
         angle, ratio = variogram.anisotropy
         reach += f" towards {angle:g}\u00b0 from north and {ratio * variogram.range:.4g} across that"

@@ -13,7 +13,7 @@ from probeplan.errors import InputError
 from probeplan.limits import MAX_GRID_POINTS
 from probeplan.models.places import EARTH_KM
 
-USUAL_CELLS = 2500
+_USUAL_CELLS = 2500
 # Of the box around a thin or scattered area, this many times the limit on cells may be tried.
 _BOX_ALLOWANCE = 50
 
@@ -29,15 +29,16 @@ class Outline(NamedTuple):
 
 
 def usual_step(region: Outline, geographic: bool) -> float:
-    return float(f"{math.sqrt(region.area / _units(region, geographic).prod() / USUAL_CELLS):.2g}")
+    return float(f"{math.sqrt(region.area / _units(region, geographic).prod() / _USUAL_CELLS):.2g}")
 
 
 def grid_over(region: Outline, step: float, geographic: bool, offset: float) -> tuple[Floats, Floats]:
     """At whole multiples of the step, plus `offset` steps. In degrees, the step is in km at the middle latitude."""
     if not 0 < step < math.inf:
         raise InputError(f"--grid {step:g} must be a distance above 0.")
-    steps, unit = step * _units(region, geographic), " km" * geographic
-    remedy = f"A step of {usual_step(region, geographic):g}{unit} gives about {USUAL_CELLS:,}."
+    steps = step * _units(region, geographic)
+    unit = " km" if geographic else ""
+    remedy = f"A step of {usual_step(region, geographic):g}{unit} gives about {_USUAL_CELLS:,}."
     with np.errstate(over="ignore", divide="ignore"):
         cells, box = region.area / steps.prod(), ((region.high - region.low) / steps + 2).prod()
     if cells > MAX_GRID_POINTS:

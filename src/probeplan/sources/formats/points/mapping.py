@@ -49,10 +49,12 @@ class Mapped:
 
 def mapped_of(given: Input) -> Mapped:
     areas_crs = _take_crs_meant_for_the_area(given)
-    options, notes, (samples, area) = given.options, given.notes, _inputs(given)
+    options, notes = given.options, given.notes
+    samples, area = _inputs(given)
     if area is not None and areas_crs:
         area.crs, area.is_geographic = areas_crs, False
-    crs, geographic = given.crs, samples.geographic if samples.names else given.in_degrees(False)
+    crs = given.crs
+    geographic = samples.geographic if samples.names else given.in_degrees(False)
     cells, lattice = np.empty((0, 2)), None
     if area is not None:
         crs, geographic = areas.system_for(area, samples.points, crs, geographic, notes)
@@ -63,10 +65,8 @@ def mapped_of(given: Input) -> Mapped:
     elif options.grid is not None:
         cells = np.column_stack(grid_over_hull(samples.points[:, 0], samples.points[:, 1], options.grid, geographic))
         lattice = Lattice.through(*cells.T)
-        notes.assumptions.append(
-            f"A grid of {len(cells):,} cells, {options.grid:g}{' km' * geographic} apart and named 'x,y', covers the "
-            f"points' hull. {_JUDGED} --area gives the true outline."
-        )
+        grid = _about_a_grid(len(cells), options.grid, geographic)
+        notes.assumptions.append(f"{grid}, covers the points' hull. {_JUDGED} --area gives the true outline.")
     cell_names = _names(cells, samples.names)
     added, added_points = _added_by_sites(given, [*samples.names, *cell_names], crs)
     names, points = [*samples.names, *added], np.vstack((samples.points, added_points))
@@ -74,7 +74,8 @@ def mapped_of(given: Input) -> Mapped:
     trend, kept = None, np.ones(len(cells), dtype=bool)
     if options.trend:
         tables = [(samples.table, np.arange(len(samples.names)))] if samples.table else []
-        tables += [(given.sites.table, given.sites.nodes(names))] if given.sites else []
+        if given.sites:
+            tables.append((given.sites.table, given.sites.nodes(names)))
         trend, kept = Covariates(tables, names, points, cells, area, geographic, notes).trend(options.trend)
         lattice = lattice and replace(lattice, row=lattice.row[kept], column=lattice.column[kept])
     cell_names = [name for name, is_kept in zip(cell_names, kept.tolist(), strict=True) if is_kept]
@@ -152,11 +153,14 @@ def _area(given: Input) -> Area:
 def _about(area: Area, crs: str | None, geographic: bool) -> str:
     moved = ", taken to the samples' coordinate system" if area.crs and crs and area.crs != crs else ""
     if isinstance(area, PolygonArea):
-        return (
-            f"A grid of {len(area.x):,} cells, {area.step:g}{' km' * geographic} apart and named 'x,y', covers the "
-            f"area's {area.called}{moved}; --grid sets that step."
-        )
+        grid = _about_a_grid(len(area.x), area.step, geographic)
+        return f"{grid}, covers the area's {area.called}{moved}; --grid sets that step."
     return f"The area is the {len(area.x):,} cells of {area.called}{moved}, named 'x,y'."
+
+
+def _about_a_grid(cells: int, step: float, geographic: bool) -> str:
+    unit = " km" if geographic else ""
+    return f"A grid of {cells:,} cells, {step:g}{unit} apart and named 'x,y'"
 
 
 def _names(cells: Floats, taken: list[str]) -> list[str]:
@@ -188,11 +192,19 @@ def _note_columns(
 ) -> None:
     """The cells' values in the columns that rules name. The `others`, by their positions, get what they lack too."""
     attributes, table = given.attributes, samples.table
-    attributes.headers += area.headers if area and attributes.wanted else []
-    for name in attributes.wanted if names else ():
+    if area and attributes.wanted:
+        attributes.headers += area.headers
+    if not names:
+        return
+    for name in attributes.wanted:
         axes = list(table.axes[:2]) if table and table.axes else []
-        axis = axes.index(column) if table and (column := table.find(name)) in axes else AXES.get(key(name))
-        if (values := cells[:, axis] if axis is not None else area.column(name) if area else None) is None:
+        column = table.find(name) if table else None
+        axis = axes.index(column) if column in axes else AXES.get(key(name))
+        if axis is not None:
+            values: areas.Cells | None = cells[:, axis]
+        else:
+            values = area.column(name) if area else None
+        if values is None:
             continue
         known = attributes.cells.get(name, {}) | dict(zip(names, areas.as_text(values), strict=True))
         if area and axis is None and others:

@@ -20,7 +20,9 @@ _FEWEST_PLOTS, _SHARE_OF_AN_AREA = 3, 0.25
 
 def add_positions_from_wkt(table: Table) -> None:
     """Databases and QGIS export a layer of points with one column of `POINT (x y)`."""
-    for column, texts in enumerate(table.columns) if table.axes is None else ():
+    if table.axes is not None:
+        return
+    for column, texts in enumerate(table.columns):
         if (sample := table.sample(column)) and all(map(_WKT_POINT.fullmatch, sample)):
             found = [_WKT_POINT.fullmatch(text) for text in texts]
             table.use(column, "position")
@@ -69,14 +71,17 @@ def warn_of_strays(table: Table, points: Floats) -> None:
 
 def is_an_area(table: Table, grid: float | None) -> bool:
     """Whether a layer's polygons outline an area. Small ones are plots, and each is read as the point at its centre."""
-    if table.layer is None or not (is_polygon := table.layer.is_polygon[np.array(table.lines) - 1]).any():
+    if table.layer is None:
         return False
-    shapely, shapes = import_extra("shapely", "gis", "Reading a GIS layer"), table.layer.geometries
-    areas = shapely.area(shapes := shapes[np.array(table.lines) - 1][is_polygon])
+    rows = np.array(table.lines) - 1
+    shapes = table.layer.geometries[rows[table.layer.is_polygon[rows]]]
+    if not len(shapes):
+        return False
+    shapely = import_extra("shapely", "gis", "Reading a GIS layer")
+    areas = shapely.area(shapes)
     if grid:
-        return bool(
-            np.median(areas) * (np.radians(EARTH_KM) ** 2 if table.is_geographic else 1) > _CELLS_OF_AN_AREA * grid**2
-        )
+        in_grid_units = np.radians(EARTH_KM) ** 2 if table.is_geographic else 1
+        return bool(np.median(areas) * in_grid_units > _CELLS_OF_AN_AREA * grid**2)
     hull = shapely.area(shapely.convex_hull(shapely.multipoints(shapely.get_coordinates(shapes))))
     return len(shapes) < _FEWEST_PLOTS or bool(areas.sum() > _SHARE_OF_AN_AREA * hull)
 

@@ -44,12 +44,12 @@ class Raster:
                 )
             self.crs = _system_of(data)
             self.bands = [name or f"band{k}" for k, name in enumerate(data.descriptions, 1)]
-            self._is_a_mask = False
             preview = self._read(data, 1, math.ceil(math.sqrt(data.width * data.height / _PREVIEW_PIXELS)))
             self._is_a_mask = data.count == 1 and data.nodata is None and set(np.unique(preview).tolist()) == {0, 1}
             pixels = self._valid(preview).mean() * data.width * data.height
             self._every = self._coarsening(data, pixels, step, notes)
-            row, column = np.nonzero(valid := self._valid(self._read(data, 1, self._every)))
+            valid = self._valid(self._read(data, 1, self._every))
+            row, column = np.nonzero(valid)
             a, b, c, d, e, f = data.transform[:6]
         if not len(row):
             raise InputError("every pixel of the raster's first band is no-data, so there is nothing to map.")
@@ -86,11 +86,14 @@ class Raster:
         size = data.res[1] * math.radians(EARTH_KM) if in_degrees else data.res[0]
         if step is not None and not 0 < step < math.inf:
             raise InputError(f"--grid {step:g} must be a distance above 0.")
-        every = math.ceil(math.sqrt(pixels / _COARSENED_TO)) if pixels > _TOO_FINE else 1
-        every = every if step is None else max(1, round(min(step / size, data.width, data.height)))
+        if step is None:
+            every = math.ceil(math.sqrt(pixels / _COARSENED_TO)) if pixels > _TOO_FINE else 1
+        else:
+            every = max(1, round(min(step / size, data.width, data.height)))
         every = max(every, math.ceil(math.sqrt(data.width * data.height / _MOST_READ)))
         if every > 1 or step is not None:
-            unit, cause = " km" * in_degrees, "are too fine to plan on, so they " if step is None else ""
+            unit = " km" if in_degrees else ""
+            cause = "are too fine to plan on, so they " if step is None else ""
             notes.assumptions.append(
                 f"The raster's {pixels:,.0f} pixels of {size:.4g}{unit} {cause}were coarsened to cells of "
                 f"{every * size:.4g}{unit}, each with the values of its middle pixel. --grid sets the size."

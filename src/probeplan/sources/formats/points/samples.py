@@ -47,7 +47,8 @@ def samples_of(given: Input, table: Table, numbers: dict[int, str]) -> Samples:
     options = given.options
     places.note_plots(table)
     places.add_positions_from_wkt(table)
-    (x, y), geographic = places.positions_of(table, given.crs), given.in_degrees(table.is_geographic)
+    x, y = places.positions_of(table, given.crs)
+    geographic = given.in_degrees(table.is_geographic)
     if table.is_geographic and not geographic:
         raise InputError(
             f"the positions are longitudes and latitudes, and --crs {options.crs} is projected. It says what positions "
@@ -60,12 +61,8 @@ def samples_of(given: Input, table: Table, numbers: dict[int, str]) -> Samples:
     if options.log and value_column is not None:
         table.fault_rows(np.flatnonzero(values <= 0), value_column, NO_LOGARITHM)
     table.check()
-    if (
-        len(table) > 1
-        and not np.ptp(x) + np.ptp(y)
-        and options.area is None
-        and (options.grid or options.range is None)
-    ):
+    at_one_place = len(table) > 1 and not np.ptp(x) + np.ptp(y)
+    if at_one_place and options.area is None and (options.grid or options.range is None):
         raise InputError(
             f"all {len(table):,} rows are at one place, {x[0]:.10g},{y[0]:.10g}. Check the columns of the positions, "
             "which --x and --y name. A history at one station is read by --from readings."

@@ -41,7 +41,8 @@ def with_visited_places(problem: Problem, table: Table, names: list[str]) -> tup
     if not len(rows := np.flatnonzero(np.isfinite(stated).all(axis=1))):
         return problem, names
     _check_near(problem, table, rows, stated[rows])
-    names, (nearest, apart) = list(names), _nearest_on_offer(problem, stated[rows])
+    names = list(names)
+    nearest, apart = _nearest_on_offer(problem, stated[rows])
     for row, j in zip(rows[apart <= tolerance].tolist(), nearest[apart <= tolerance].tolist(), strict=True):
         names[row] = offered.names[j]
     rows, nearest = rows[apart > tolerance], nearest[apart > tolerance]
@@ -51,11 +52,10 @@ def with_visited_places(problem: Problem, table: Table, names: list[str]) -> tup
     new_names = _names(problem, table, names, rows[first], stated)
     for row, at in zip(rows.tolist(), place.ravel().tolist(), strict=True):
         names[row] = new_names[at]
-    moved = int((known[rows] >= 0).sum())
-    table.notes.assumptions.append(
-        f"{count(len(rows), 'sample lies', 'samples lie')} at the positions in the table, and not at listed sites."
-        + f" For {moved:,} of them, that overrides the site that is named." * bool(moved)
-    )
+    said = f"{count(len(rows), 'sample lies', 'samples lie')} at the positions in the table, and not at listed sites."
+    if moved := int((known[rows] >= 0).sum()):
+        said += f" For {moved:,} of them, that overrides the site that is named."
+    table.notes.assumptions.append(said)
     return _extended(problem, table, rows[first], new_names, stated[rows[first]], nearest[first]), names
 
 
@@ -193,9 +193,8 @@ def _covariate(field: FieldProblem, trend: Trend, k: int, table: Table, rows: In
             )
         nearest = areas.nearest_cells(np.column_stack((nodes.x, nodes.y))[area], stated[gaps], nodes.geographic)[0]
         values[gaps] = trend.values[area.start + nearest, k]
-        if (
-            said := f"New samples with no {term.column!r} take it from the nearest cell."
-        ) not in table.notes.assumptions:
+        said = f"New samples with no {term.column!r} take it from the nearest cell."
+        if said not in table.notes.assumptions:
             table.notes.assumptions.append(said)
     return values
 
