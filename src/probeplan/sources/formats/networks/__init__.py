@@ -16,7 +16,7 @@ from probeplan.sources.objects import model_of_graph
 _READERS = {xdsl.SIGN: xdsl.read, xmlbif.SIGN: xmlbif.read, hugin.SIGN: hugin.read, bif.SIGN: bif.read}
 
 
-def network_sign(text: str) -> str | None:
+def _first_sign(text: str) -> str | None:
     """Of the patterns that mark a format, the one met first. Comments and descriptions may hold the others."""
     if "{" not in text[: 1 << 20] and "<" not in text[: 1 << 20]:
         return None
@@ -26,14 +26,14 @@ def network_sign(text: str) -> str | None:
 
 
 def parse_network(text: str, notes: Notes) -> BayesianNetwork:
-    if (sign := network_sign(text)) is None:
+    if (sign := _first_sign(text)) is None:
         raise InputError("this is not a BIF, XMLBIF, Hugin .net or GeNIe .xdsl network. Export it as one of those.")
     return _READERS[sign](text, notes)
 
 
 def _sniff(given: Input) -> bool:
     if given.is_json or given.is_text:
-        return given.is_json or network_sign(given.text) is not None
+        return given.is_json or _first_sign(given.text) is not None
     return not hasattr(given.data, "columns") and any(hasattr(given.data, sign) for sign in ("cpt", "is_directed"))
 
 
@@ -52,7 +52,7 @@ def _model(given: Input) -> BareModel:
     cpds = libraries.pgmpy_tables(model)
     if all(hasattr(cpd, "beta") for cpd in cpds.values()):
         return linear_gaussian.of_cpds(cpds, notes)
-    return discrete_model(libraries.of_pgmpy(model), given)
+    return discrete_model(libraries.of_pgmpy(model, cpds), given)
 
 
 FORMAT = Format(

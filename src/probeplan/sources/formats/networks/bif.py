@@ -58,7 +58,8 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
             if (gaps := np.isnan(table).all(axis=-1)).any():
                 row = np.unravel_index(gaps.argmax(), gaps.shape)
                 given = ", ".join(network.states[parent][k] for parent, k in zip(names[1:], row, strict=True))
-                raise InputError(f"node {names[0]!r} has no probabilities{f' for ({given})' * bool(given)}. Add them.")
+                which = f" for ({given})" if given else ""
+                raise InputError(f"node {names[0]!r} has no probabilities{which}. Add them.")
             network.define(names[0], names[1:], table)
     return network
 
@@ -74,7 +75,10 @@ def _groups(scan: Scanner, word: str, close: str) -> list[list[str]]:
     """The words up to a closing bracket, in the groups that commas and bars make."""
     groups: list[list[str]] = [[]]
     for item in _words(scan, rf"[,|]|{word}", re.escape(close), f"a name or {close}"):
-        groups.append([]) if item in ",|" else groups[-1].append(unquoted(item))
+        if item in ",|":
+            groups.append([])
+        else:
+            groups[-1].append(unquoted(item))
     return [group for group in groups if group]
 
 

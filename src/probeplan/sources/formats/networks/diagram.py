@@ -40,12 +40,9 @@ def diagram_of(source: BayesianNetwork) -> Diagram:
         raise InputError(
             f"the decision {name!r} observes {unknown!r}, which is no chance node.{did_you_mean(unknown, variables)}"
         )
+    parents = {name: observed} | {node: own.parents for node, own in variables.items()}
     try:
-        order = list(
-            graphlib.TopologicalSorter(
-                {name: observed} | {key: own.parents for key, own in variables.items()}
-            ).static_order()
-        )
+        order = list(graphlib.TopologicalSorter(parents).static_order())
     except graphlib.CycleError as error:
         raise InputError(f"the nodes {some(error.args[1][1:])} form a cycle. Remove one of its arrows.") from None
     affected = {name: None}

@@ -20,8 +20,9 @@ _Attributes = dict[str, list[str]]
 
 
 def read(text: str, notes: Notes) -> BayesianNetwork:
-    scan, network, potentials, classes = Scanner(text, r"%[^\n]*+|//[^\n]*+"), BayesianNetwork(), [], 0
-    inside, utilities = False, list[str]()
+    scan, network = Scanner(text, r"%[^\n]*+|//[^\n]*+"), BayesianNetwork()
+    potentials, utilities = [], list[str]()
+    inside = has_class = False  # whether the scan is inside a class, and whether it has met one
     while inside or not scan.ended:
         if inside and scan.take(r"\}"):
             inside = False
@@ -40,10 +41,10 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
         else:
             name = unquoted(scan.need(_NAME, "a name"))
             with scan.blaming(at):
-                _check_kind(name, kind, classes)
+                _check_kind(name, kind, has_class)
             if kind == "class":
                 scan.need(r"\{", "{")
-                inside, classes = True, classes + 1
+                inside = has_class = True
                 continue
             attributes = _attributes(scan)
             if kind == "utility":
@@ -51,7 +52,8 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
                 continue
             with scan.blaming(at):
                 network.declare(name, _states(name, attributes))
-            network.decisions |= {name: []} if kind == "decision" else {}
+            if kind == "decision":
+                network.decisions[name] = []
             network.labels[name] = " ".join(attributes.get("label", ()))
 
     scaled, uniform = [], []
@@ -83,10 +85,7 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
                 uniform.append(name)
             elif (np.abs(total - 1) > 0.02).any():
                 scaled.append(name)
-    if bare := [name for name in utilities if name not in network.utilities]:
-        raise InputError(
-            f"there is no table for the utility node {some(bare)}. Add it, or check that the file is whole."
-        )
+    network.check_utilities(utilities)
     if scaled:
         notes.warnings.append(f"Rows of {some(scaled)} do not add up to 1, and were scaled to, as Hugin does.")
     if uniform:
@@ -94,10 +93,10 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
     return network
 
 
-def _check_kind(name: str, kind: str, classes: int) -> None:
+def _check_kind(name: str, kind: str, has_class: bool) -> None:
     if kind == "temporal":
         raise dynamic()
-    if kind == "instance" or (kind == "class" and classes):
+    if kind == "instance" or (kind == "class" and has_class):
         raise InputError(
             f"{name!r} makes this an object-oriented network of several classes. "
             "In Hugin, create the runtime domain, and save that as a .net file."

@@ -25,7 +25,7 @@ def of_pyagrum(model: Any) -> BayesianNetwork:
             network.define_utility(name, model.utility(i).names[:0:-1], _entries(model.utility(i)))
         else:
             parents = model.cpt(i).names[:0:-1]
-            network.shape(name, parents)
+            network.shape(name, parents)  # refuses a table that is too large, before it is computed
             network.define(name, parents, _entries(model.cpt(i)))
     return network
 
@@ -49,8 +49,8 @@ def pgmpy_tables(model: Any) -> dict[Any, Any]:
     return cpds
 
 
-def of_pgmpy(model: Any) -> BayesianNetwork:
-    network, cpds = BayesianNetwork(), pgmpy_tables(model)
+def of_pgmpy(model: Any, cpds: dict[Any, Any]) -> BayesianNetwork:
+    network = BayesianNetwork()
     for name, cpd in cpds.items():
         if not hasattr(cpd, "state_names"):
             raise not_chance(str(name), type(cpd).__name__)

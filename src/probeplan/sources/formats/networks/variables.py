@@ -67,7 +67,10 @@ class BayesianNetwork:
             raise InputError(f"the table of {name!r} lists a node twice. List each parent once.")
         shape = tuple(len(self.states[other]) for other in axes)
         if len(axes) > limits.MAX_BOOLEAN_PARENTS + 1 or self._entries + math.prod(shape) > limits.MAX_TABLE_ENTRIES:
-            raise too_large(name)
+            raise InputError(
+                f"node {name!r}: its table is past the limit of {limits.MAX_BOOLEAN_PARENTS} parents a node, or of "
+                f"{limits.MAX_TABLE_ENTRIES:,} entries a network. Merge states, or group some parents under a new node."
+            )
         return shape
 
     def define(self, name: str, parents: Sequence[str], values: ArrayLike) -> None:
@@ -83,9 +86,9 @@ class BayesianNetwork:
             *row, _ = np.unravel_index(bad.argmax(), shape)
             given = ", ".join(f"{other} = {self.states[other][k]}" for other, k in zip(parents, row, strict=True))
             shown = " ".join(f"{value:g}" for value in table[tuple(row)][:8])
+            which = f" for {given}" if given else ""
             raise InputError(
-                f"node {name!r}: its row{' for ' * bool(given)}{given} ({shown}) is not probabilities that add up "
-                "to 1. Correct the table."
+                f"node {name!r}: its row{which} ({shown}) is not probabilities that add up to 1. Correct the table."
             )
         self._entries += table.size
         self._variables[name] = Variable(self.states[name], list(parents), table / total)
@@ -105,13 +108,16 @@ class BayesianNetwork:
         if found := re.fullmatch(r'\W*observed[\s=]+(.+?)[\s";]*', text):
             self.saved_findings[name] = found[1]
 
-    def undefined(self) -> list[str]:
-        return [name for name in self.states if name not in self._variables and name not in self.decisions]
+    def check_utilities(self, declared: Sequence[str]) -> None:
+        if missing := [name for name in declared if name not in self.utilities]:
+            raise InputError(
+                f"there is no table for the utility node {some(missing)}. Add it, or check that the file is whole."
+            )
 
     def variables(self) -> dict[str, Variable]:
         if not self.states:
             raise InputError("the network has no nodes. Check that it was saved in full.")
-        if missing := self.undefined():
+        if missing := [name for name in self.states if name not in self._variables and name not in self.decisions]:
             raise InputError(f"there is no table for {some(missing)}. Add it, or check that the file is whole.")
         return {name: self._variables[name] for name in self.states if name not in self.decisions}
 
@@ -129,13 +135,6 @@ def check_count(name: str, what: str, found: int, needed: int) -> None:
         raise InputError(
             f"node {name!r}: its {what} has {found:,} entries, but its states and parents need {needed:,}. Correct it."
         )
-
-
-def too_large(name: str) -> InputError:
-    return InputError(
-        f"node {name!r}: its table is past the limit of {limits.MAX_BOOLEAN_PARENTS} parents a node, or of "
-        f"{limits.MAX_TABLE_ENTRIES:,} entries a network. Merge states, or group some parents under a new node."
-    )
 
 
 def not_chance(name: str, kind: str) -> InputError:

@@ -78,10 +78,13 @@ def _read_utilities(nodes: list[Element], network: BayesianNetwork) -> None:
 def _read_diagnosis(root: Element, nodes: list[Element], network: BayesianNetwork, notes: Notes) -> None:
     for node in nodes:
         name, role = node.get("id", ""), node.get("diagtype", "").replace("fault", "target")
-        network.roles.get(role, []).append(name)
-        network.roles["mandatory"] += [name] * (node.get("mandatory") in ("true", "1"))
+        if role in network.roles:
+            network.roles[role].append(name)
+        if node.get("mandatory") in ("true", "1"):
+            network.roles["mandatory"].append(name)
         faulty = {k for k, state in enumerate(node.findall("state")) if state.get("fault") in ("true", "1")}
-        network.faults |= {name: faulty} if faulty and role == "target" else {}
+        if faulty and role == "target":
+            network.faults[name] = faulty
     for node in root.iterfind("observationcost/node"):
         name, costs = node.get("id", ""), numbers(node.get("id", ""), words(node, "cost"))
         if name not in network.states or not len(costs) or not np.isfinite(costs).all():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from probeplan.errors import InputError, some
+from probeplan.errors import InputError
 from probeplan.notes import Notes
 from probeplan.sources.formats.networks.variables import BayesianNetwork, not_chance, numbers
 from probeplan.sources.markup import parse_xml, texts
@@ -29,7 +29,8 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
         network.declare(name, texts(variable, "outcome"))
         for text in texts(variable, "property"):
             network.note_property(name, text)
-        network.decisions |= {name: []} if kind == "decision" else {}
+        if kind == "decision":
+            network.decisions[name] = []
     for definition in root.iter("definition"):
         name, values = "".join(texts(definition, "for")), " ".join(texts(definition, "table"))
         if name in network.decisions:
@@ -37,8 +38,5 @@ def read(text: str, notes: Notes) -> BayesianNetwork:
         else:
             define = network.define_utility if name in utilities else network.define
             define(name, texts(definition, "given"), numbers(name, values.replace(",", " ").split()))
-    if bare := [name for name in utilities if name not in network.utilities]:
-        raise InputError(
-            f"there is no table for the utility node {some(bare)}. Add it, or check that the file is whole."
-        )
+    network.check_utilities(utilities)
     return network

@@ -54,8 +54,14 @@ def _model(text: str, options: SourceOptions, notes: Notes) -> BareModel:
     _settle_lengths(tree, options, notes)
 
     mark = _ROOTING.match(text, statement.start, statement.end)
-    stated = False if unrooted else mark[1] in "Rr" if mark else None
-    rooted = _is_rooted(tree, stated if options.rooted is None else options.rooted, notes)
+    if options.rooted is not None:
+        rooted = options.rooted
+    elif unrooted:
+        rooted = False
+    elif mark:
+        rooted = mark[1] in "Rr"
+    else:
+        rooted = _seems_rooted(tree, notes)
     if not rooted:
         tree = rooting.from_centre(tree)
     elif tree.length[0] > 0:
@@ -102,15 +108,18 @@ def _trees(text: str) -> Iterator[tuple[Statement, nexus.Taxa, bool]]:
 
 
 def _chosen(text: str, options: SourceOptions, notes: Notes) -> tuple[Statement, nexus.Taxa, bool]:
-    wanted, chosen, count = 1 if options.tree is None else options.tree, None, 0
-    for count, found in enumerate(_trees(text), 1):
-        chosen = found if count == wanted else chosen
-        if count > wanted > 0:
+    wanted = 1 if options.tree is None else options.tree
+    chosen, seen = None, 0
+    for seen, found in enumerate(_trees(text), 1):
+        if seen == wanted:
+            chosen = found
+        if seen > wanted > 0:
             break
+    if not seen:
+        raise InputError("the file has no tree. Check that this is Newick or NEXUS, with a tree.")
     if chosen is None:
-        remedy = f"Give --tree from 1 to {count}." if count else "Check that this is Newick or NEXUS, with a tree."
-        raise InputError(f"the file has no tree{f' {wanted}' if count else ''}. {remedy}")
-    if count > 1 and options.tree is None:
+        raise InputError(f"the file has no tree {wanted}. Give --tree from 1 to {seen}.")
+    if seen > 1 and options.tree is None:
         notes.warnings.append("The file holds several trees, and the first was used. Choose another with --tree.")
     return chosen
 
@@ -123,9 +132,7 @@ def _depths(tree: Tree) -> Floats:
     return Links.of_tree(np.array(tree.parent)).totals(np.array([0.0, *tree.length[1:]]))
 
 
-def _is_rooted(tree: Tree, stated: bool | None, notes: Notes) -> bool:
-    if stated is not None:
-        return stated
+def _seems_rooted(tree: Tree, notes: Notes) -> bool:
     if tree.parent.count(0) < 3 or not rooting.root_may_be_arbitrary(tree, _depths(tree)):
         return True
     if rooting.root_is_the_odd_fork(tree):
@@ -144,7 +151,8 @@ def _is_rooted(tree: Tree, stated: bool | None, notes: Notes) -> bool:
 def _names(tree: Tree, notes: Notes) -> list[str]:
     """Distinct names. Inner labels that repeat or are support values give way to numbered ones."""
     labels, tip = tree.label, _tips(tree).tolist()
-    uses, tip_uses = (Counter(labels), Counter(label for label, is_tip in zip(labels, tip, strict=True) if is_tip))
+    uses = Counter(labels)
+    tip_uses = Counter(label for label, is_tip in zip(labels, tip, strict=True) if is_tip)
     names, seen = [], Counter[str]()
     for i, (label, is_tip) in enumerate(zip(labels, tip, strict=True)):
         if is_tip and label:
@@ -157,7 +165,7 @@ def _names(tree: Tree, notes: Notes) -> list[str]:
         while name != label and name in uses:
             name += "_"
         names.append(name)
-    if repeated := [label for label, count in tip_uses.items() if label and count > 1]:
+    if repeated := [label for label, times in tip_uses.items() if label and times > 1]:
         notes.warnings.append(f"Duplicate tip labels ({some(repeated)}) were told apart by #2, #3 and so on.")
     if tip_uses[""]:
         notes.warnings.append(f"{tip_uses['']:,} tips have no label, and were numbered.")

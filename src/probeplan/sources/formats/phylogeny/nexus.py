@@ -23,7 +23,10 @@ class Taxa:
         """A tip is a key of the translate table, or else a taxon's label, or else a taxon's number."""
         entries: list[list[str]] = [[]]
         for token in _arguments(self.translate):
-            entries.append([]) if token.is_mark and token.text == "," else entries[-1].append(token.text)
+            if token.is_mark and token.text == ",":
+                entries.append([])
+            else:
+                entries[-1].append(token.text)
         table = {entry[0]: " ".join(entry[1:]) for entry in entries if len(entry) > 1}
         if any(tip.isdecimal() and tip not in table for tip in tips):
             taxa = [token.text for token in _arguments(self.labels)] or self._of_matrix()
@@ -63,7 +66,8 @@ def trees(text: str, at: int) -> Iterator[tuple[Statement, Taxa, bool]]:
         elif command == "title":
             title = " ".join(token.text for token in tokens).casefold()
         elif command == "taxlabels":
-            taxa, titled[title] = replace(taxa, labels=statement), statement
+            taxa = replace(taxa, labels=statement)
+            titled[title] = statement
         elif command == "translate":
             taxa = replace(taxa, translate=statement)
         elif command == "link" and block == "trees":

@@ -37,14 +37,15 @@ def from_centre(tree: Tree) -> Tree:
     if len(near[top]) == 2 and max(len(near[node]) for node in near[top]) > 1:  # the written root splits one branch
         (one, first), (other, second) = near[top].items()
         del near[one][top], near[other][top]
-        near[top], near[one][other], near[other][one] = {}, first + second, first + second
+        near[top] = {}
+        near[one][other] = near[other][one] = first + second
     tips = [node for node in range(len(near)) if len(near[node]) == 1]
     forks = {node for node in range(len(near)) if len(near[node]) > 1}
     if not forks:
         return tree
 
     # The tip furthest from any node is an end of the longest path.
-    order = _hung(near, tree.label, min(tips, key=tree.label.__getitem__))
+    order = _depth_first(near, tree.label, min(tips, key=tree.label.__getitem__))
     one_end = _distances(near, _furthest(_distances(near, order[0][0])))
     other_end = _distances(near, _furthest(one_end))
     reach = {node: max(one_end[node], other_end[node]) for node in forks}
@@ -52,7 +53,7 @@ def from_centre(tree: Tree) -> Tree:
     centre = next(node for node, _ in order if node in forks and reach[node] <= least)
 
     hung, number = Tree(), {-1: -1}
-    for node, parent in _hung(near, tree.label, centre):
+    for node, parent in _depth_first(near, tree.label, centre):
         number[node] = hung.add(number[parent], tree.label[node], near[node].get(parent, 0.0))
     return hung
 
@@ -64,7 +65,7 @@ def _walk(near: _Neighbours, root: int) -> list[tuple[int, int]]:
     return order
 
 
-def _hung(near: _Neighbours, label: list[str], root: int) -> list[tuple[int, int]]:
+def _depth_first(near: _Neighbours, label: list[str], root: int) -> list[tuple[int, int]]:
     """Each node with its parent, depth first, with siblings in the order of the first tip under each."""
     first: dict[int, str] = {}
     for node, parent in reversed(_walk(near, root)):

@@ -35,7 +35,8 @@ class Statement(NamedTuple):
     def tokens(self, nexus: bool = False) -> Iterator[Token]:
         at, pattern = self.start, _NEXUS_TOKEN if nexus else _NEWICK_TOKEN
         while found := pattern.match(self.text, at, self.end):
-            at, (quoted, mark, comment, word) = found.end(), found.groups()
+            at = found.end()
+            quoted, mark, comment, word = found.groups()
             if comment:
                 at = _after_comment(self.text, at - 1)
             else:

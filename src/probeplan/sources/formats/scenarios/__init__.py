@@ -27,7 +27,8 @@ def _read(given: Input) -> Problem:
     sites = _with_listed_sites(found.sites, given)
     listed = listed_scenarios(listing, found, sites, given)
     scenario = listed.number[found.scenario]
-    order = pair_order(found.site, scenario) if (np.diff(listed.number) < 0).any() else order
+    if (np.diff(listed.number) < 0).any():  # the table lists the scenarios in another order
+        order = pair_order(found.site, scenario)
     order = order[scenario[order] >= 0]
     table = ImpactTable(
         names=tuple(listed.names),
@@ -81,8 +82,8 @@ def _undetected(listed: Listed, given: Input) -> np.ndarray:
     """`--undetected` fills in what the tables leave open."""
     for_all, is_open = given.options.undetected, np.isnan(listed.undetected)
     if for_all is None:
-        if listed.has_gaps:
-            raise listed.has_gaps
+        if listed.gaps_error:
+            raise listed.gaps_error
         if is_open.any():
             given.notes.warnings.append(
                 "No undetected impact is given, so only the objectives coverage and accuracy can be used. The others "

@@ -70,7 +70,8 @@ def read(given: Input, listing: Table | None) -> Detections:
     rules, rows, unit = list(map(parse_rule, given.options.where)), 0, "line"
     for table in given.pieces(_EXPECTED):
         table.declare()
-        if (rows := rows + len(table)) > limits.MAX_DETECTIONS:
+        rows += len(table)
+        if rows > limits.MAX_DETECTIONS:
             raise InputError(
                 f"the table is past the limit of {limits.MAX_DETECTIONS:,} rows. Take a sample of the scenarios."
             )

@@ -59,10 +59,12 @@ def _read(given: Input) -> Problem:
     table, every = _table(chosen, network, undetected), len(sources) * len(START_HOURS)
     if not len(table.site):
         raise InputError("no scenario reaches any junction, so the network carries no water. Check its demands.")
-    sampled = [
-        f"Only a random sample of {len(chosen):,} of the {every:,} scenarios was simulated, so the plan fits that "
-        "sample. Go by its value on the held-out scenarios. --sample simulates more, and probeplan convert keeps them."
-    ] * (len(chosen) < every)
+    if len(chosen) < every:
+        warnings.append(
+            f"Only a random sample of {len(chosen):,} of the {every:,} scenarios was simulated, so the plan fits that "
+            "sample. Go by its value on the held-out scenarios. --sample simulates more, and probeplan convert keeps "
+            "them."
+        )
     summary = (
         f"{count(network.junctions, 'junction')}, {count(len(network.pipes), 'link')}, "
         f"{count(len(table), 'simulated scenario')}"
@@ -72,13 +74,13 @@ def _read(given: Input) -> Problem:
         held_out=_table(held_out, network, undetected) if held_out else None,
         setting=replace(problem.setting, unit="minutes"),
         account=replace(problem.account, summary=summary),
-        warnings=(*problem.warnings, *warnings, *sampled),
+        warnings=(*problem.warnings, *warnings),
     )
 
 
 def _assumptions(network: WaterNetwork, undetected: float) -> list[str]:
     hours = f"{', '.join(map(str, START_HOURS[:-1]))} or {START_HOURS[-1]}"
-    steady = " The file has no demand patterns, so the flows hardly change over the day." * network.is_steady
+    steady = " The file has no demand patterns, so the flows hardly change over the day." if network.is_steady else ""
     return [
         f"A scenario injects a contaminant at one junction for {INJECTION_HOURS} hours, from hour {hours} of a "
         f"{HOURS}-hour run of the file's hydraulics, whatever duration the file sets. It does not decay, and the "
@@ -115,7 +117,7 @@ def _simulated(
     size = min(_SCENARIOS_A_JOB, max(_SCENARIOS_A_JOB // 2, math.ceil(len(injections) / thread_count())))
     parts = [injections[at : at + size] for at in range(0, len(injections), size)]
     job, deadline = partial(simulate, network.text, network.names[: network.junctions]), current()
-    found, warnings = _Detections(), dict[str, None]()
+    found, warnings = _Detections(), list[str]()
     with deadline.share(_OF_THE_TIME):
         deadline.report(f"simulating {len(injections):,} scenarios")
         for at, outcome in workers.run_jobs(
@@ -123,16 +125,16 @@ def _simulated(
         ):
             if isinstance(outcome, Simulated):
                 found |= zip(parts[at], outcome.detections, strict=False)
-                warnings |= (
-                    {f"EPANET warns that {outcome.warning}. Check the model there.": None} if outcome.warning else {}
-                )
+                if outcome.warning:
+                    warnings.append(f"EPANET warns that {outcome.warning}. Check the model there.")
             elif outcome != workers.NOT_STARTED:
                 raise _failure(outcome, network)
             deadline.report(f"simulated {len(found):,} of {len(injections):,} scenarios")
     if not any(one in found for one in wanted):
         raise InputError("the run was stopped before any scenario was simulated. Give it more time.")
-    stopped = ["The time limit or Ctrl-C ended the simulations early."] * (len(found) < len(injections))
-    return found, [*warnings, *stopped]
+    if len(found) < len(injections):
+        warnings.append("The time limit or Ctrl-C ended the simulations early.")
+    return found, list(dict.fromkeys(warnings))
 
 
 def _failure(outcome: Refused | workers.Lost, network: WaterNetwork) -> InputError:

@@ -90,9 +90,8 @@ def _complaint(folder: Path, otherwise: str) -> Refused:
     text = report.read_text(encoding="utf-8", errors="replace") if report.exists() else ""
     found = re.search(r"Error \d+: (.*?)(:[ \t]*\n(.*))?$", text, re.MULTILINE)
     cause = " ".join((found[1] if found else otherwise).split())
-    return Refused(
-        f"EPANET cannot run this network: {cause}. Correct that in EPANET.", ((found and found[3]) or "").strip()
-    )
+    quoted_line = found[3].strip() if found and found[3] else ""
+    return Refused(f"EPANET cannot run this network: {cause}. Correct that in EPANET.", quoted_line)
 
 
 class _Engine:
@@ -157,7 +156,7 @@ class _Engine:
             if since > 0 and since % _STEP == 0:
                 _note_alarms(self._read_value, self._project.value or 0, index, since / 60, minutes)
             is_on = 0 <= since < INJECTION_HOURS * _HOUR
-            self.call("setnodevalue", source, _SOURCE_QUALITY, ctypes.c_double(_STRENGTH * is_on))
+            self.call("setnodevalue", source, _SOURCE_QUALITY, ctypes.c_double(_STRENGTH if is_on else 0.0))
             self.call("nextQ", ctypes.byref(step))
         self.call("closeQ")
         return minutes

@@ -81,8 +81,9 @@ def read_network(text: str, notes: Notes) -> WaterNetwork:
     for line in sections["[COORDINATES]"]:
         if line.words[0] in number:
             positions[number[line.words[0]]] = _coordinate(line, 1), _coordinate(line, 2)
-    for title, role in (*((title, "hydraulics") for title in _PASSED_ON), ("[COORDINATES]", "positions")):
-        notes.used(title, role)
+    for title in _PASSED_ON:
+        notes.used(title, "hydraulics")
+    notes.used("[COORDINATES]", "positions")
     lines = [
         line for title in _PASSED_ON for line in (InpLine(0, [title]), *_safe_lines(title, sections[title], notes))
     ]

@@ -75,9 +75,9 @@ def read(given: Input) -> Detections:
     given.notes.assumptions.append(
         "The sites are the file's node numbers. The .nodemap file that was made with it gives their ids in the network."
     )
-    names = ([f"{value:.0f}" for value in values.tolist()] for values in (scenarios, nodes))
+    scenario_names, site_names = ([f"{value:.0f}" for value in values.tolist()] for values in (scenarios, nodes))
     return Detections(
-        next(names), next(names), number[detects], site, impact[detects], lines[detects], "line", undetected
+        scenario_names, site_names, number[detects], site, impact[detects], lines[detects], undetected=undetected
     )
 
 

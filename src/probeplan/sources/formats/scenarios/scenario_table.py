@@ -32,7 +32,7 @@ class Listed(NamedTuple):
     origin: Ints
     number: Ints
     """For each scenario of the impacts, its place here; -1 if `--where` leaves it out."""
-    has_gaps: InputError | None = None
+    gaps_error: InputError | None = None
     """What to say of any undetected impacts that are blank, unless `--undetected` fills them in."""
 
 
@@ -59,15 +59,15 @@ def listed_scenarios(listing: SideTable | None, found: Detections, sites: list[s
         origin = _origins(table, sites, given.notes)
         _check_other_headers(table)
         table.check()
-        kept = _meeting(
+        kept = _rows_that_meet(
             table, [rule for rule in map(parse_rule, given.options.where) if table.find(rule.column) is not None]
         )
     row = _rows_of(found, names, listing.file)
     undetected[row] = np.where(np.isnan(undetected[row]), own, undetected[row])
     gaps = np.flatnonzero(np.isnan(undetected) & kept)
-    has_gaps = None
+    gaps_error = None
     if len(gaps) and table.find(*_UNDETECTED_HEADERS) is not None:
-        has_gaps = InputError(
+        gaps_error = InputError(
             f"{table.place(gaps[0])}: the undetected impact is missing for {some(names[s] for s in gaps)}. Fill it in, "
             "or give one for all such scenarios with --undetected.",
             file=listing.file,
@@ -78,7 +78,7 @@ def listed_scenarios(listing: SideTable | None, found: Detections, sites: list[s
         undetected[kept],
         origin[kept],
         np.where(kept, kept.cumsum() - 1, _LEFT_OUT)[row],
-        has_gaps,
+        gaps_error,
     )
 
 
@@ -118,11 +118,12 @@ def _check_other_headers(table: Table) -> None:
     absent = [headers[0] for headers in (_PROBABILITY_HEADERS, _UNDETECTED_HEADERS) if table.find(*headers) is None]
     for name in table.header:
         is_short_for_it = cells.key(name) in ("p", "prob") and "Probability" in absent
-        if hint := " Did you mean 'Probability'?" if is_short_for_it else did_you_mean(name, absent, cutoff=0.75):
+        hint = " Did you mean 'Probability'?" if is_short_for_it else did_you_mean(name, absent, cutoff=0.75)
+        if hint:
             table.faults.append(f"the header has the unknown column {name!r}.{hint} If not, rename or remove it.")
 
 
-def _meeting(table: Table, rules: list[Rule]) -> np.ndarray:
+def _rows_that_meet(table: Table, rules: list[Rule]) -> np.ndarray:
     kept = np.ones(len(table), dtype=bool)
     for rule in rules:
         column = table.require("what --where names", [rule.column], "Correct the rule.")
