@@ -28,6 +28,14 @@ def test_darwin_core_positions_are_degrees_and_a_stray_one_is_pointed_out(write)
     assert "1 place lies far from all the rest, as on line 6" in problem.warnings[0]
 
 
+def test_missing_none_keeps_a_value_that_looks_like_a_mark_for_a_gap(write):
+    path = write("x,y,zinc\n0,0,1\n100,0,2\n0,100,3\n100,100,9999\n50,50,\n")
+    guessed = probeplan.load(path, value="zinc", range=50)
+    assert list(guessed.survey.values.values()) == [1, 2, 3] and "--missing none" in guessed.warnings[0]
+    kept = probeplan.load(path, value="zinc", range=50, missing="none")
+    assert list(kept.survey.values.values()) == [1, 2, 3, 9999] and not kept.warnings
+
+
 def assert_equals_pykrige(problem, frame, shape, reach, sill, nugget, **options):
     model, times = PYKRIGE[shape]
     parameters = {"psill": sill, "range": times * reach, "nugget": nugget}

@@ -57,7 +57,7 @@ def samples_of(given: Input, table: Table, numbers: dict[int, str]) -> Samples:
     id_column = _id_column(table, options.id, x, y)
     names = [numbers[line] for line in table.lines] if id_column is None else list(table.columns[id_column])
     value_column = table.require("the values", [options.value], "Correct --value.") if options.value else None
-    values = values_of(table, value_column)
+    values = values_of(table, value_column, keep_marks="none" in map(str.casefold, options.missing))
     if options.log and value_column is not None:
         table.fault_rows(np.flatnonzero(values <= 0), value_column, NO_LOGARITHM)
     table.check()
@@ -105,14 +105,15 @@ def _are_ids(texts: Sequence[str]) -> bool:
     return all(texts) and len(set(texts)) == len(texts)
 
 
-def values_of(table: Table, column: int | None) -> Floats:
+def values_of(table: Table, column: int | None, keep_marks: bool = False) -> Floats:
+    """With NaN in the gaps. A far-off number such as -9999 is a gap too, unless `keep_marks`."""
     if column is None:
         return np.full(len(table), np.nan)
     table.use(column, "value")
     values = readings(table, column, are_samples=True)[0]
     _apply_qualifiers(table, column, values)
     series = Series([table.called(column)], (), values[:, None], table.placer())
-    screening.take_out_marks([series], table.notes, keep=False)
+    screening.take_out_marks([series], table.notes, keep=keep_marks)
     table.fault_rows(np.flatnonzero(np.abs(values) > 1e40), column, "is too large. Change units")
     return values
 
