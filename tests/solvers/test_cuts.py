@@ -11,7 +11,7 @@ from solvers.test_optimality import check_budget, check_threshold
 
 import probeplan
 from probeplan.objectives import objective_for
-from probeplan.presentation import wording
+from probeplan.presentation import proof_wording
 from probeplan.solvers.core import search
 from probeplan.solvers.core.choices import Choices
 from probeplan.solvers.gaussian import variance_search as variance
@@ -160,6 +160,6 @@ def test_an_open_gap_is_repeatable_and_told_in_standard_deviations(brief_search)
     result = probeplan.plan(problem, 8)
     assert (result.status, result.method) == ("gap_open", "branch_and_cut")
     assert result.to_dict() == probeplan.plan(problem, 8).to_dict()
-    said = wording.proof(result)
+    said = proof_wording.proof(result)
     told = float(said.split("at most ")[1].split("% more accurate")[0])
     assert 0 <= told - 100 * (1 - (result.bound / result.value) ** 0.5) < 1 and "--time-limit" in said

@@ -13,7 +13,7 @@ from probeplan.cli.terminal import heading, notice, say, show_table
 from probeplan.errors import count, some
 from probeplan.models import Problem, StateProblem
 from probeplan.planning.results import Curve, Result, Score, Update
-from probeplan.presentation import numbers, reading, tables, wording
+from probeplan.presentation import held_out_wording, numbers, outcome_wording, proof_wording, reading, tables, wording
 from probeplan.presentation.checklist import HEADER, checklist
 from probeplan.presentation.decisions import policy_table
 
@@ -68,16 +68,16 @@ def show_result(result: Result) -> None:
         say("What to do after the tests, likeliest results first:")
         show_table(*policy, most=_STEPS, remedy="--report or --json")
     _section("What this achieves" if result.value is not None else "Why", wording.findings(result))
-    if proof := wording.proof(result):
+    if proof := proof_wording.proof(result):
         heading("How sure this is")
         say(proof, "yellow" if result.status == "gap_open" else "green")
-    for note in filter(None, (wording.held_out_scenarios(result), wording.forecast_note(result))):
+    for note in filter(None, (held_out_wording.held_out_scenarios(result), held_out_wording.forecast_note(result))):
         say(note)
     if result.held_out:
-        say(wording.held_out_note(result.held_out))
+        say(held_out_wording.held_out_note(result.held_out))
         show_table(*tables.held_out_table(result), most=_HARDEST_SITES)
     if result.closed:
-        say(wording.closed_note(result))
+        say(held_out_wording.closed_note(result))
         show_table(*tables.closed_table(result), most=_HARDEST_SITES, remedy="--report or --json")
 
 
@@ -99,10 +99,10 @@ def show_score(score: Score, problem: Problem) -> None:
         say(f"Least certain: {', '.join(target.node for target in score.limiting[:5])}.")
     if score.held_out_value:
         scale = numbers.scale_of(score.objective, problem)
-        say(wording.held_out_value_sentence(score.held_out_value, scale, scale.objective.words.quantity))
+        say(held_out_wording.held_out_value_sentence(score.held_out_value, scale, scale.objective.words.quantity))
     if ahead := score.forecast:
-        say(wording.expected_errors(ahead, problem), "bold")
-        say(wording.FORECAST_OF_A_GIVEN_PLAN, "dim")
+        say(held_out_wording.expected_errors(ahead, problem), "bold")
+        say(held_out_wording.FORECAST_OF_A_GIVEN_PLAN, "dim")
 
 
 def show_curve(curve: Curve) -> None:
@@ -122,10 +122,12 @@ def show_curve(curve: Curve) -> None:
             2,
             "#" * whole if plain else "\u2588" * whole + " \u258f\u258e\u258d\u258c\u258b\u258a\u2589"[eighths].strip(),
         )
-    say(f"The {curve[0].scale.titled(wording.quantity(curve[0]))} at each budget", "bold")
+    say(f"The {curve[0].scale.titled(outcome_wording.quantity(curve[0]))} at each budget", "bold")
     show_table([header[0], "Value", "", *header[2:]], rows, most=len(rows))
     if stops := [point.stopped_by for point in curve if point.stopped_by]:
-        say(f"{wording.STOPS[stops[0]]} at {count(len(stops), 'budget')}, where better plans may exist.", "yellow")
+        say(
+            f"{proof_wording.STOPS[stops[0]]} at {count(len(stops), 'budget')}, where better plans may exist.", "yellow"
+        )
 
 
 def show_update(update: Update, arguments: list[str]) -> None:

@@ -15,7 +15,7 @@ from probeplan.arrays import Floats, Ints
 from probeplan.models.sampling import even
 from probeplan.objectives import objective_for
 from probeplan.output import printable
-from probeplan.presentation import wording
+from probeplan.presentation import outcome_wording
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures.basins import COLOURS, colour_by_basin
 from probeplan.presentation.figures.layout import Placement, aspect_of, lines_of, metres_of, outlets_of
@@ -109,7 +109,7 @@ def _data(result: Answer, plans: list[Answer], layout: Placement, values: list[F
         "plans": [
             {
                 "budget": money(_money(plan)),
-                "outcome": printable(wording.outcome(plan)),
+                "outcome": printable(outcome_wording.outcome(plan)),
                 "sites": places(at),
                 "values": figures(after),
                 "basins": basins(plan) if result.basins else None,

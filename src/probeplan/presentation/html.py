@@ -12,16 +12,10 @@ from probeplan.presentation import reading
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.checklist import HEADER, checklist
 from probeplan.presentation.decisions import policy_table
+from probeplan.presentation.held_out_wording import held_out_scenarios
+from probeplan.presentation.proof_wording import proof
 from probeplan.presentation.tables import plan_table, posterior_table
-from probeplan.presentation.wording import (
-    doubt,
-    findings,
-    headline,
-    held_out_scenarios,
-    other_warnings,
-    proof,
-    table_note,
-)
+from probeplan.presentation.wording import doubt, findings, headline, other_warnings, table_note
 from probeplan.spelling import in_python
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from probeplan.presentation import html, reading, tables, wording
+from probeplan.presentation import held_out_wording, html, proof_wording, reading, tables, wording
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.checklist import HEADER, checklist
 from probeplan.presentation.decisions import policy_table
@@ -76,10 +76,10 @@ def report_page(
     parts += [paragraph(wording.headline(result), "answer"), paragraph(wording.goal_note(result))]
     meaning = result.scale.objective.words.meaning
     parts += [
-        paragraph(wording.forecast_note(result), "note"),
+        paragraph(held_out_wording.forecast_note(result), "note"),
         paragraph(meaning, "note"),
-        paragraph(wording.proof(result), "proof"),
-        paragraph(wording.held_out_scenarios(result)),
+        paragraph(proof_wording.proof(result), "proof"),
+        paragraph(held_out_wording.held_out_scenarios(result)),
     ]
     if result.status == "infeasible":
         parts += map(paragraph, wording.findings(result))
@@ -123,7 +123,10 @@ def report_page(
         ]
     if result.held_out:
         note = " If what happened is close to the claim, the figures above can be trusted. Smaller is better."
-        parts += ["<h2>Does it hold on real readings?</h2>", paragraph(wording.held_out_note(result.held_out) + note)]
+        parts += [
+            "<h2>Does it hold on real readings?</h2>",
+            paragraph(held_out_wording.held_out_note(result.held_out) + note),
+        ]
         parts.append(html.table(*tables.held_out_table(result)))
     parts += _closed_sites(result)
     assumptions = result.assumptions or ("The model is the problem file, as it is.",)
@@ -136,7 +139,7 @@ def _closed_sites(result: Answer) -> list[str]:
     if not result.closed:
         return []
     table = f'<div class="rows">{html.table(*tables.closed_table(result), _TABLE_ROWS)}</div>'
-    parts = ["<h2>The sites that are left out</h2>", paragraph(wording.closed_note(result), "note"), table]
+    parts = ["<h2>The sites that are left out</h2>", paragraph(held_out_wording.closed_note(result), "note"), table]
     if series := result.hardest_series:
         caption = "The hardest of them, in the held-out rows. The nearer the two lines, the less is lost by closing it."
         draw = partial(draw_series, series, result.problem)

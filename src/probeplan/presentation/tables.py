@@ -11,7 +11,7 @@ from probeplan.arrays import Floats
 from probeplan.estimation.held_out import HeldOut
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.numbers import error_scale, money, number, rough
-from probeplan.presentation.wording import quantity
+from probeplan.presentation.outcome_wording import quantity
 
 Table = tuple[list[str], list[list[str]]]
 

@@ -9,7 +9,7 @@ from probeplan.errors import import_extra
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures import BLUE, GREY, VERMILION
-from probeplan.presentation.wording import quantity
+from probeplan.presentation.outcome_wording import quantity
 
 
 def draw_curve(points: Sequence[Answer], beside: Sequence[Answer], chosen: Answer | None, ax: Any = None) -> Any:
