@@ -17,7 +17,8 @@ _SURE, _UNSURE_NAMED = 0.9, 3
 def likeliest_steps(root: Step, most: int) -> set[int]:
     """The ids of the tests that are most often reached."""
     order = itertools.count()
-    waiting, found = [(0.0, next(order), root)] * bool(root.results), set[int]()
+    waiting = [(0.0, next(order), root)] if root.results else []
+    found = set[int]()
     while waiting and len(found) < most:
         found.add(id(step := heapq.heappop(waiting)[2]))
         for onward in (step.results or {}).values():
@@ -52,12 +53,18 @@ def checklist(result: Answer, most: int) -> tuple[list[list[str]], str]:
     while pending:
         steps.append(step := pending.pop())
         pending += [onward for onward in reversed(list((step.results or {}).values())) if id(onward) in shown]
-    number, rows, cut = {id(step): k for k, step in enumerate(steps, 1)}, [], 0.0
+    number = {id(step): k for k, step in enumerate(steps, 1)}
+    rows, share_cut_off = [], 0.0
     for k, step in enumerate(steps, 1):
         for at, (name, onward) in enumerate((step.results or {}).items()):
-            then = f"Go to step {number[id(onward)]}" if id(onward) in number else f"Test {onward.measure} *"
-            then = then if onward.results else f"Stop: {conclusion(onward, result.likeliest)}"
-            cut += onward.probability * bool(onward.results and id(onward) not in number)
-            rows.append([*(("", "") if at else (str(k), step.measure or "")), name, then])
-    note = f"* More steps follow these, in {share(cut)} of cases. -o steps.csv lists every step." if cut else ""
-    return rows, note
+            if not onward.results:
+                then = f"Stop: {conclusion(onward, result.likeliest)}"
+            elif id(onward) in number:
+                then = f"Go to step {number[id(onward)]}"
+            else:
+                then = f"Test {onward.measure} *"
+                share_cut_off += onward.probability
+            rows.append([str(k), step.measure or "", name, then] if at == 0 else ["", "", name, then])
+    if not share_cut_off:
+        return rows, ""
+    return rows, f"* More steps follow these, in {share(share_cut_off)} of cases. -o steps.csv lists every step."

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import hashlib
 import json
+import math
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
@@ -74,7 +75,7 @@ def _data(result: Answer, plans: list[Answer], layout: Placement, values: list[F
     per_step = float((extent * stretch).max() or 1.0) / _SPAN
 
     def steps(points: Floats) -> list[int | None]:
-        return [None if v != v else round(v) for v in ((points - low) * stretch / per_step).ravel().tolist()]
+        return [None if math.isnan(v) else round(v) for v in ((points - low) * stretch / per_step).ravel().tolist()]
 
     def places(which: Ints) -> list[int]:
         return [int(at) for at in np.flatnonzero(np.isin(shown, which))]
@@ -103,7 +104,7 @@ def _data(result: Answer, plans: list[Answer], layout: Placement, values: list[F
         "what": words.node_label,
         "unit": "%" if scale.in_percent else printable(scale.unit),
         "flowUnit": printable(f" {setting.unit}".rstrip()),
-        "part": f"{len(shown):,} of the {len(nodes):,} sites are drawn." * (len(nodes) > most),
+        "part": f"{len(shown):,} of the {len(nodes):,} sites are drawn." if len(nodes) > most else "",
         "own": own,
         "palette": COLOURS,
         "plans": [

@@ -23,7 +23,7 @@ def table(header: list[str], rows: list[list[str]], most: int = 200) -> str:
     def line(cells: list[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell[:300])}</{tag}>" for cell in cells) + "</tr>"
 
-    more = f"<p>The first {most:,} of {len(rows):,} rows are shown.</p>" * (len(rows) > most)
+    more = f"<p>The first {most:,} of {len(rows):,} rows are shown.</p>" if len(rows) > most else ""
     body = "".join(line(row, "td") for row in rows[:most])
     return f"<table><thead>{line(header, 'th')}</thead><tbody>{body}</tbody></table>{more}"
 
@@ -41,9 +41,13 @@ def summary(result: Answer) -> str:
         *other_warnings(result),
         *result.assumptions,
     ]
-    steps = checklist(result, 20)[0]
-    rows = table(HEADER, steps) if steps else table(*plan_table(result), most=50) if result.measurements else ""
-    rows += table(*policy, most=20) if (policy := policy_table(result))[1] else ""
+    rows = ""
+    if steps := checklist(result, 20)[0]:
+        rows = table(HEADER, steps)
+    elif result.measurements:
+        rows = table(*plan_table(result), most=50)
+    if (policy := policy_table(result))[1]:
+        rows += table(*policy, most=20)
     opening = f"<p>{escape(reading.opening_line(result.problem))}</p>{_notes([doubt(result)])}"
     return f"{opening}<p><b>{escape(headline(result))}</b></p>{rows}{_notes(lines)}"
 

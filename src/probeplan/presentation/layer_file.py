@@ -67,10 +67,7 @@ def layer_of(answer: Answer, ending: str) -> bytes:
 
 def layer_with(problem: Problem, columns: dict[str, Any], ending: str, name: str, description: str) -> bytes:
     crs, shapes = crs_of(problem, ending), shapes_of(problem)
-    codes = {struct.unpack_from("<I" if shape[0] else ">I", shape, 1)[0] for shape in shapes if shape}
-    plain = {(code & 0xFFFF) % 1000 for code in codes}
-    is_one_kind = bool(plain) and max(plain) < len(_KINDS) and plain <= {max(plain), max(plain) - 3}
-    kind = _KINDS[max(plain)] + " Z" * (max(codes) > 1000) if is_one_kind else _KINDS[0]
+    kind = _geometry_type(shapes)
     options: dict[str, Any] = {"driver": "GPKG", "crs": crs, "dataset_options": {"VERSION": "1.3"}}
     if ending == ".geojson":
         options = {
@@ -87,6 +84,15 @@ def layer_with(problem: Problem, columns: dict[str, Any], ending: str, name: str
             geometry_type=kind, promote_to_multi=kind.startswith("Multi"), **options,
         )  # fmt: skip
         return path.read_bytes()
+
+
+def _geometry_type(shapes: list[bytes | None]) -> str:
+    """GDAL's name for the one type that the shapes have. A type and its multiple, 3 codes on, count as one."""
+    codes = {struct.unpack_from("<I" if shape[0] else ">I", shape, 1)[0] for shape in shapes if shape}
+    flat = {(code & 0xFFFF) % 1000 for code in codes}  # without the marks of a third dimension
+    if not flat or max(flat) >= len(_KINDS) or not flat <= {max(flat), max(flat) - 3}:
+        return _KINDS[0]
+    return f"{_KINDS[max(flat)]} Z" if max(codes) > 1000 else _KINDS[max(flat)]
 
 
 def own_columns(problem: Problem) -> set[str]:

@@ -45,21 +45,17 @@ class Scale(NamedTuple):
     unit: str = ""
     """With its leading space."""
 
-    @property
-    def measure(self) -> str:
-        return self.objective.name
-
     def shown(self, value: float) -> float:
         return self.factor * self.objective.words.shown(value)
 
     def bare(self, value: float) -> str:
         if not self.in_percent:
             return number(self.shown(value))
-        return "over 99.99%" if 0.9999 < value < 1 == self.factor else f"{self.shown(value):.4g}%"
+        return "over 99.99%" if self.factor == 1 and 0.9999 < value < 1 else f"{self.shown(value):.4g}%"
 
     def rough(self, value: float) -> str:
         """To two figures and with no unit, as for a standard error."""
-        return rough(self.shown(value)) + "%" * self.in_percent
+        return rough(self.shown(value)) + ("%" if self.in_percent else "")
 
     def figure(self, value: float) -> str:
         return self.bare(value) + self.unit

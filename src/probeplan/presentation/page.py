@@ -59,7 +59,9 @@ def page(title: str, parts: list[str]) -> str:
 
 
 def paragraph(text: str, style: str = "") -> str:
-    return (f'<p class="{style}">' if style else "<p>") + escape(text) + "</p>" if text else ""
+    if not text:
+        return ""
+    return f'<p class="{style}">{escape(text)}</p>' if style else f"<p>{escape(text)}</p>"
 
 
 def figure(

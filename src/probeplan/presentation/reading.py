@@ -13,7 +13,7 @@ from probeplan.errors import count, some
 from probeplan.models import Problem, ScenarioProblem, StateProblem, Status
 from probeplan.models.account import Readings
 from probeplan.presentation.numbers import money, number
-from probeplan.presentation.tables import Table
+from probeplan.presentation.tables import Table, table_of
 from probeplan.sources.tables import instants
 
 _ROWS, _SITES_ACROSS, _NAMES_A_ROLE = 5, 6, 8
@@ -162,4 +162,4 @@ def _nodes_of(problem: Problem, shown: Ints) -> Table:
         return f"costs {money(offered.cost[j])}" if status == Status.OPTIONAL else status.name.lower()
 
     columns["Measurement"] = [", ".join(map(offer, np.flatnonzero(offered.node == i)[:3])) or "none" for i in shown]
-    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+    return table_of(columns)

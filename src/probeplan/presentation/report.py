@@ -13,7 +13,7 @@ from probeplan.presentation.explorer import explorer
 from probeplan.presentation.figures.basins import draw_basins
 from probeplan.presentation.figures.curve import draw_curve
 from probeplan.presentation.figures.detection import caption_of_detection
-from probeplan.presentation.figures.layout import Placement, lay_out
+from probeplan.presentation.figures.layout import Placement
 from probeplan.presentation.figures.network import draw_plan
 from probeplan.presentation.figures.series import draw_series
 from probeplan.presentation.figures.strategy import draw_strategy, rows_of
@@ -29,7 +29,7 @@ _ABOUT_BASINS = (
 NO_TIME_TO_DRAW = '<p class="note">There was no time left to draw the sites.</p>'
 
 
-def network_figure(result: Answer, layout: Placement | None = None) -> str:
+def network_figure(result: Answer, layout: Placement) -> str:
     """The picture and its caption. It is drawn first, as it is owed however late it is."""
     if result.status == "infeasible":
         return ""
@@ -37,8 +37,10 @@ def network_figure(result: Answer, layout: Placement | None = None) -> str:
         caption = "The likeliest steps. Each result is shown with the share of cases that take that path."
         size = (11, 0.4 + 0.27 * len(rows_of(result)))
         return paragraph(caption, "note") + figure(size, 1, partial(draw_strategy, result), "The tree of tests")
-    layout, darker = layout or lay_out(result.problem), result.scale.objective.words.darker
-    where = ("as on a map" if layout.is_map else "in a diagram, not a map") + f"; {layout.note}" * bool(layout.note)
+    darker = result.scale.objective.words.darker
+    where = "as on a map" if layout.is_map else "in a diagram, not a map"
+    if layout.note:
+        where += f"; {layout.note}"
     if result.detection:
         caption = caption_of_detection(result, layout)
     elif not result.problem.setting.flows:
@@ -91,10 +93,7 @@ def report_page(
         ]
         parts += _measurements(result)
         if (policy := policy_table(result))[1]:
-            parts += [
-                "<h2>What to do after the tests</h2>",
-                f'<div class="rows">{html.table(*policy, _TABLE_ROWS)}</div>',
-            ]
+            parts += ["<h2>What to do after the tests</h2>", _scrolling(html.table(*policy, _TABLE_ROWS))]
     if warnings := wording.other_warnings(result):
         parts += ["<h2>What to doubt</h2>", *(paragraph(f"Warning: {warning}", "warning") for warning in warnings)]
     if layout is not None and result.status != "infeasible" and (layout.is_map or not result.detection):
@@ -105,11 +104,12 @@ def report_page(
         parts += ["<h2>Explore</h2>", paragraph(how, "note"), explorer(result, curves[0] if curves else (), layout)]
     if curves:
         best, greedy = curves[0], curves[1] if len(curves) > 1 else ()
-        caption = (
-            "Each point is the best plan found for that budget; where the line flattens, more money buys little."
-        ) + (
-            " Greedy choice is the usual shortcut: it adds whichever measurement looks best next, and never goes back."
-        ) * bool(greedy)
+        caption = "Each point is the best plan found for that budget; where the line flattens, more money buys little."
+        if greedy:
+            caption += (
+                " Greedy choice is the usual shortcut: it adds whichever measurement looks best next, and never goes "
+                "back."
+            )
         parts += ["<h2>What another budget would buy</h2>", paragraph(caption, "note")]
         parts.append(figure((11, 4.2), 1, lambda ax: draw_curve(best, greedy, result, ax), "The result at each budget"))
     parts.append(paragraph(note, "note"))
@@ -122,10 +122,10 @@ def report_page(
             figure((11, 4.2), 1, draw, "The variogram"),
         ]
     if result.held_out:
-        note = " If what happened is close to the claim, the figures above can be trusted. Smaller is better."
+        advice = " If what happened is close to the claim, the figures above can be trusted. Smaller is better."
         parts += [
             "<h2>Does it hold on real readings?</h2>",
-            paragraph(held_out_wording.held_out_note(result.held_out) + note),
+            paragraph(held_out_wording.held_out_note(result.held_out) + advice),
         ]
         parts.append(html.table(*tables.held_out_table(result)))
     parts += _closed_sites(result)
@@ -135,10 +135,14 @@ def report_page(
     return page(f"Measurement plan for {title}", parts)
 
 
+def _scrolling(table: str) -> str:
+    return f'<div class="rows">{table}</div>'
+
+
 def _closed_sites(result: Answer) -> list[str]:
     if not result.closed:
         return []
-    table = f'<div class="rows">{html.table(*tables.closed_table(result), _TABLE_ROWS)}</div>'
+    table = _scrolling(html.table(*tables.closed_table(result), _TABLE_ROWS))
     parts = ["<h2>The sites that are left out</h2>", paragraph(held_out_wording.closed_note(result), "note"), table]
     if series := result.hardest_series:
         caption = "The hardest of them, in the held-out rows. The nearer the two lines, the less is lost by closing it."
@@ -152,11 +156,11 @@ def _measurements(result: Answer) -> list[str]:
     if not result.measurements:
         return []
     if (steps := checklist(result, _STEPS))[0]:
-        table = f'<div class="rows">{html.table(HEADER, steps[0], 100 * _STEPS)}</div>'
+        table = _scrolling(html.table(HEADER, steps[0], 100 * _STEPS))
         return ["<h2>The checklist</h2>", table, paragraph(steps[1], "note")]
     header, rows = tables.plan_table(result)
-    table = f'<div class="rows">{html.table(header, rows, _TABLE_ROWS)}</div>'
-    rest = "Add -o plan.csv to the command below to get every row." * (len(rows) > _TABLE_ROWS)
+    table = _scrolling(html.table(header, rows, _TABLE_ROWS))
+    rest = "Add -o plan.csv to the command below to get every row." if len(rows) > _TABLE_ROWS else ""
     return [
         "<h2>The measurements</h2>",
         paragraph(f"They are a set, in no order of merit. {wording.table_note(result)}", "note"),

@@ -9,8 +9,8 @@ import numpy as np
 
 from probeplan.arrays import Floats
 from probeplan.estimation.held_out import HeldOut
-from probeplan.presentation.answer import Answer
-from probeplan.presentation.numbers import error_scale, money, number, rough
+from probeplan.presentation.answer import Answer, Explanation
+from probeplan.presentation.numbers import Scale, error_scale, money, number, rough
 from probeplan.presentation.outcome_wording import quantity
 
 Table = tuple[list[str], list[list[str]]]
@@ -35,7 +35,8 @@ def plan_table(result: Answer) -> Table:
         columns["At"] = [chosen.node for chosen in rows]
     if (setting := result.problem.setting).labels:
         labels = [setting.label(result.problem.nodes.index[chosen.node]) for chosen in rows]
-        columns |= {"Name": labels} if any(labels) and labels != columns["Measure"] else {}
+        if any(labels) and labels != columns["Measure"]:
+            columns["Name"] = labels
     if any(chosen.repeats > 1 for chosen in rows):
         columns["Repeats"] = [str(chosen.repeats) for chosen in rows]
     columns["Cost"] = [money(chosen.cost) for chosen in rows]
@@ -50,14 +51,16 @@ def plan_table(result: Answer) -> Table:
         columns["Without it"] = [result.scale.bare(item.value_without) if item else "" for item in found]
         if result.problem.starts_unknown and result.counts.sum() == 1:
             columns["Without it"] = ["unknown"]
-        columns["Best substitute"] = [
-            "" if not item else "none" if item.value_with_substitute is None
-            else f"{item.substitute} ({result.scale.bare(item.value_with_substitute)})"
-            for item in found
-        ]  # fmt: skip
+        columns["Best substitute"] = [_substitute(item, result.scale) if item else "" for item in found]
     if any(chosen.extra_repeats for chosen in rows):
         columns["Note"] = ["extra" if c.extra else f"{c.extra_repeats} extra" if c.extra_repeats else "" for c in rows]
-    return _table_of(columns)
+    return table_of(columns)
+
+
+def _substitute(item: Explanation, scale: Scale) -> str:
+    if item.value_with_substitute is None:
+        return "none"
+    return f"{item.substitute} ({scale.bare(item.value_with_substitute)})"
 
 
 def other_basins_table(result: Answer) -> Table:
@@ -68,7 +71,7 @@ def other_basins_table(result: Answer) -> Table:
         "Other basins": [basin.node for basin in others],
         "Meter": ["installed" if basin.metered else "none" for basin in others],
     }
-    return _table_of(columns | _basin_columns(result, columns["Other basins"]) if others else columns)
+    return table_of(columns | _basin_columns(result, columns["Other basins"]) if others else columns)
 
 
 def _basin_columns(result: Answer, names: list[str]) -> dict[str, list[str]]:
@@ -92,7 +95,7 @@ def basin_sizes(result: Answer) -> Floats:
     return size
 
 
-def _table_of(columns: dict[str, list[str]]) -> Table:
+def table_of(columns: dict[str, list[str]]) -> Table:
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
@@ -136,15 +139,15 @@ def closed_table(result: Answer) -> Table:
     def called(name: str) -> str:
         return f"{name} ({label})" if (label := setting.label(index[name])) else name
 
-    def figure(value: float | None, sign: str = "") -> str:
-        return "no readings" if value is None else sign * (value > 0) + number(value)
+    def signed(value: float) -> str:
+        return f"+{number(value)}" if value > 0 else number(value)
 
     in_units = f" ({unit})" if unit else ""
     return ["Not measured", f"Error{in_units}", "Bias", "Its own spread", "Stand-ins"], [
         [
             called(site.node),
-            figure(site.error),
-            figure(site.bias, "+") if site.bias is not None else "",
+            "no readings" if site.error is None else number(site.error),
+            "" if site.bias is None else signed(site.bias),
             number(site.spread),
             ", ".join(f"{name} ({share:.0%})" for name, share in site.stand_ins.items()) or "none",
         ]
@@ -175,7 +178,8 @@ def _gauges_table(result: Answer, check: HeldOut) -> Table:
     def share(value: float, node: str) -> str:
         return f"{number(value)} ({value / abs(flow[node]):z.0%})" if flow[node] else number(value)
 
-    return ["Gauge", "Expected flow" + f" ({unit})" * bool(unit), "The model's claim", "What happened", "Bias"], [
+    flow_heading = f"Expected flow ({unit})" if unit else "Expected flow"
+    return ["Gauge", flow_heading, "The model's claim", "What happened", "Bias"], [
         [
             called.get(s.node, s.node),
             number(flow[s.node]),

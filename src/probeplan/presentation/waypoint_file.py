@@ -48,7 +48,7 @@ def waypoints_of(answer: Answer, ending: str) -> bytes:
         lon, lat = f"{east:.{DECIMALS}f}", f"{north:.{DECIMALS}f}"
         point = SubElement(holder, "wpt", lat=lat, lon=lon) if ending == ".gpx" else SubElement(holder, "Placemark")
         SubElement(point, "name").text = _text(chosen.label or chosen.name)
-        about = _text(chosen.name + f", {chosen.repeats} repeats" * (chosen.repeats > 1))
+        about = _text(f"{chosen.name}, {chosen.repeats} repeats" if chosen.repeats > 1 else chosen.name)
         if ending == ".gpx":
             SubElement(point, "desc").text = about
         else:  # a description would be read as HTML

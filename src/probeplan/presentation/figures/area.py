@@ -12,7 +12,7 @@ from probeplan.models import Problem
 _MOST_VECTOR_VERTICES, _MOST_IN_A_PATH = 5000, 9000
 
 
-def draw_cells(ax: Any, problem: Problem, values: Floats, colours: Any, norm: Any = None) -> None:
+def draw_cells(ax: Any, problem: Problem, values: Floats, colours: Any, norm: Any) -> None:
     """`values` are by cell, with NaN for one that is left blank."""
     lattice = problem.setting.lattice
     assert lattice is not None

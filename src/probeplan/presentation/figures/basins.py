@@ -11,7 +11,7 @@ from probeplan.models import Problem
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures.layout import Placement
-from probeplan.presentation.figures.lines import GREY, draw_reaches
+from probeplan.presentation.figures.lines import LIGHT_GREY, draw_reaches
 from probeplan.presentation.figures.marks import draw_scale_bar, frame, mark_sites
 from probeplan.presentation.numbers import number
 from probeplan.presentation.tables import basin_sizes
@@ -64,7 +64,7 @@ def _draw_bars(ax: Any, answer: Answer, colour: Ints, measured: Bools) -> None:
     shown = ends[np.argsort(-np.abs(size[ends]), kind="stable")[:_BARS]].tolist()
     names = [printable(problem.nodes.names[i])[:24] + ("" if measured[i] else " (no meter)") for i in shown]
     rows = np.arange(len(shown))
-    bars = ax.barh(rows, size[shown], color=[[*COLOURS, GREY][colour[i]] for i in shown], height=0.72)
+    bars = ax.barh(rows, size[shown], color=[[*COLOURS, LIGHT_GREY][colour[i]] for i in shown], height=0.72)
     ax.bar_label(bars, [number(value) for value in size[shown].tolist()], padding=3, fontsize=8)
     ax.set_yticks(rows, names, fontsize=9, parse_math=False)
     ax.set_ylim(max(len(shown), 8) - 0.4, -0.6)

@@ -14,7 +14,7 @@ from probeplan.output import printable
 from probeplan.presentation.answer import Answer
 from probeplan.presentation.figures import BLUE, VERMILION
 from probeplan.presentation.figures.layout import Placement
-from probeplan.presentation.figures.lines import GREY, VECTOR_UP_TO, draw_skeleton
+from probeplan.presentation.figures.lines import LIGHT_GREY, VECTOR_UP_TO, draw_skeleton
 from probeplan.presentation.figures.marks import draw_scale_bar, frame, mark_sites
 
 _MOST_BARS, _MOST_STEPS = 25, 2000
@@ -76,7 +76,7 @@ def _draw_map(answer: Answer, problem: ScenarioProblem, ax: Any, layout: Placeme
             )  # fmt: skip
     else:
         ax.scatter(
-            *points.T, s=float(np.clip(4000 / len(points), 2, 20)), color=GREY, linewidths=0, rasterized=in_pixels
+            *points.T, s=float(np.clip(4000 / len(points), 2, 20)), color=LIGHT_GREY, linewidths=0, rasterized=in_pixels
         )
     frame(ax, problem, layout)
     mark_sites(ax, answer, layout)
@@ -88,7 +88,7 @@ def _draw_first_alarms(answer: Answer, ax: Any) -> None:
     shares = sorted(answer.detection.first_alarms.items(), key=lambda item: -item[1])
     bars = [(printable(name)[:24], share, BLUE) for name, share in shares[:_MOST_BARS]]
     if rest := shares[_MOST_BARS:]:
-        bars.append((f"{len(rest):,} others", sum(share for _, share in rest), GREY))
+        bars.append((f"{len(rest):,} others", sum(share for _, share in rest), LIGHT_GREY))
     names, widths, colours = zip(*bars, ("Undetected", 1 - answer.detection.detected, VERMILION), strict=True)
     ax.barh(range(len(names)), 100 * np.array(widths), color=colours)
     ax.set_yticks(range(len(names)), names, parse_math=False, fontsize=9)
@@ -99,7 +99,7 @@ def _draw_first_alarms(answer: Answer, ax: Any) -> None:
 
 def _draw_impacts(answer: Answer, problem: ScenarioProblem, ax: Any) -> None:
     table, offered, probability = problem.scenarios, problem.measurements, problem.probabilities(problem.scenarios)
-    curves = [("This plan", answer.counts, BLUE), ("Every site on offer", offered.most, GREY)]
+    curves = [("This plan", answer.counts, BLUE), ("Every site on offer", offered.most, LIGHT_GREY)]
     if offered.installed.any():
         curves.insert(1, ("Installed sensors alone", offered.installed, "black"))
     drawn = []

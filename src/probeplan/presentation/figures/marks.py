@@ -42,6 +42,15 @@ def draw_scale_bar(ax: Any, problem: Problem, layout: Placement) -> None:
     ax.add_artist(artists.AnchoredSizeBar(ax.transData, size, text, "upper left", frameon=False, sep=3, **place))
 
 
+def _mark_size(marks: int, is_square: bool, on_cells: bool) -> float:
+    """An area in square points. Marks shrink as they crowd, and on a map of cells they should hide few."""
+    if marks > _LARGE_RINGS_UP_TO:
+        return float(np.clip(6000 / marks / (3 if is_square else 1), 6, 60))
+    if not on_cells:
+        return 190
+    return 25 if is_square else 90
+
+
 def mark_sites(ax: Any, answer: Answer, layout: Placement, named: Sequence[int] = ()) -> None:
     """`named` are the nodes that have their names beside them already."""
     problem, offered = answer.problem, answer.problem.measurements
@@ -51,11 +60,7 @@ def mark_sites(ax: Any, answer: Answer, layout: Placement, named: Sequence[int] 
         (installed, "s", "black", "Already installed"),
         (sites, "o", VERMILION, "Measure here"),
     ):
-        size = (
-            (190 if not problem.setting.cells else 25 if marker == "s" else 90)
-            if len(nodes) <= _LARGE_RINGS_UP_TO
-            else float(np.clip(6000 / len(nodes) / (1 + 2 * (marker == "s")), 6, 60))
-        )
+        size = _mark_size(len(nodes), is_square=marker == "s", on_cells=bool(problem.setting.cells))
         if len(nodes):
             ax.scatter(
                 *layout.points[nodes].T, s=size, marker=marker, facecolors="none", edgecolors=colour, label=label,

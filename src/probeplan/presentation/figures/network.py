@@ -48,7 +48,7 @@ def _draw_before_and_after(answer: Answer, panels: list[Any], layout: Placement)
     before, after = (node_values(objective, counts) for counts in (problem.measurements.installed, answer.counts))
     words = objective.words
     norm = _scale(problem, before, after, answer.counts, words.in_percent)
-    titles = ("Before" + ": nothing is known" * problem.starts_unknown, words.after)
+    titles = ("Before: nothing is known" if problem.starts_unknown else "Before", words.after)
     for panel, values, title in zip(panels[::-1], (after, before), titles[::-1], strict=False):
         dots = _draw_network(panel, problem, layout, values, norm)
         panel.set_title(title, loc="left", fontsize=12, fontweight="bold")
@@ -112,7 +112,7 @@ def _draw_network(ax: Any, problem: Problem, layout: Placement, values: Floats, 
         ax.scatter(*points[~target].T, s=8, color="#999999", linewidths=0, zorder=2)
     shown = np.flatnonzero(target)[np.argsort(values[target], kind="stable")]
     # On a large network the lines tell the values, and dots would hide them.
-    dotted = shown[: 0 if problem.setting.flows and n > _NAMED_UP_TO else None]
+    dotted = shown[:0] if problem.setting.flows and n > _NAMED_UP_TO else shown
     if layout.is_map and problem.setting.lattice:
         cells = problem.setting.cells
         draw_cells(ax, problem, np.where(target, values, np.nan)[cells], _COLOURS, norm)

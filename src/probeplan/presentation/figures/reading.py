@@ -15,12 +15,12 @@ from probeplan.output import printable
 from probeplan.presentation.figures import BLUE, GREY, VERMILION
 from probeplan.presentation.figures.area import draw_outline
 from probeplan.presentation.figures.layout import Placement, aspect_of, lay_out, lines_of
+from probeplan.presentation.figures.lines import LIGHT_GREY, MOST_VERTICES, VECTOR_UP_TO
 from probeplan.presentation.figures.marks import draw_scale_bar
 
 # Safe for colour-blind readers, and without the vermilion of the outlets.
 _PIECE_COLOURS = (BLUE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6A3D9A")
 _WIDTHS = (0.6, 1.2, 2.0, 3.2)
-_MOST_VERTICES, _VECTOR_UP_TO = 300_000, 1500
 _MOST_COLUMNS, _MOST_SITES, _NAMED_UP_TO = 900, 400, 40
 
 
@@ -37,12 +37,12 @@ def caption_of(problem: Problem) -> str:
 
 def draw_model(problem: Problem, ax: Any) -> None:
     layout = lay_out(problem)
-    lines, owner = lines_of(problem, layout, _MOST_VERTICES)
-    in_pixels = len(problem.nodes) > _VECTOR_UP_TO
+    lines, owner = lines_of(problem, layout, MOST_VERTICES)
+    in_pixels = len(problem.nodes) > VECTOR_UP_TO
     if flows := problem.setting.flows:
         _draw_pieces(problem, flows, layout, lines, owner, ax)
     else:
-        _draw_lines(ax, lines, "#b5b5b5", 0.7, in_pixels)
+        _draw_lines(ax, lines, LIGHT_GREY, 0.7, in_pixels)
         _draw_nodes(problem, layout, ax)
         draw_outline(ax, problem)
     if len(problem.nodes) <= _NAMED_UP_TO:
@@ -70,20 +70,20 @@ def _draw_pieces(problem: Problem, flows: Flows, layout: Placement, lines: Float
     rank[outlets[np.argsort(-size[outlets], kind="stable")]] = np.arange(len(outlets))
     colour = rank[flows.basins(is_outlet)] % len(_PIECE_COLOURS)
     width = (len(_WIDTHS) * np.sqrt(size / (size.max() or 1.0))).astype(np.int64).clip(max=len(_WIDTHS) - 1)
-    style, in_pixels = (colour * len(_WIDTHS) + width)[owner], len(lines) > 10 * _VECTOR_UP_TO
+    style, in_pixels = (colour * len(_WIDTHS) + width)[owner], len(lines) > 10 * VECTOR_UP_TO
     for k in np.unique(style).tolist():
         _draw_lines(ax, lines[style == k], _PIECE_COLOURS[k // len(_WIDTHS)], _WIDTHS[k % len(_WIDTHS)], in_pixels)
     if flows.ashore is not None:
         outlets = outlets[~flows.ashore[outlets]]
     ax.scatter(
         *layout.points[outlets].T, s=70 if len(outlets) < 30 else 14, marker="v", color=VERMILION, linewidths=0,
-        label="Supply" if flows.is_supplied else "Outlet", zorder=3, rasterized=len(outlets) > _VECTOR_UP_TO,
+        label="Supply" if flows.is_supplied else "Outlet", zorder=3, rasterized=len(outlets) > VECTOR_UP_TO,
     )  # fmt: skip
     ax.legend(loc="upper right", frameon=False)
 
 
 def _draw_nodes(problem: Problem, layout: Placement, ax: Any) -> None:
-    points, in_pixels = layout.points, len(problem.nodes) > _VECTOR_UP_TO
+    points, in_pixels = layout.points, len(problem.nodes) > VECTOR_UP_TO
     size = float(np.clip(9000 / len(points), 2, 60))
     if not (problem.survey and problem.survey.values):
         colours = np.where(problem.nodes.target, BLUE, GREY)

@@ -39,20 +39,18 @@ def draw_strategy(result: Answer, ax: Any) -> Any:
                 linewidth=width,
                 solid_capstyle="butt",
             )
-        label = ax.text(
-            depth, y, printable(f"{name[:30]} ({share(step.probability)})  ") * (above >= 0), color=GREY, **plain
-        )
-        said = (
-            f"Test {step.measure}" + " \u2026" * (y not in parents)
-            if step.results
-            else conclusion(step, result.likeliest)
-        )
+        reached_by = printable(f"{name[:30]} ({share(step.probability)})  ") if above >= 0 else ""
+        label = ax.text(depth, y, reached_by, color=GREY, **plain)
+        if not step.results:
+            said = conclusion(step, result.likeliest)
+        else:
+            said = f"Test {step.measure}" if y in parents else f"Test {step.measure} \u2026"
         style = {"color": BLUE, "fontweight": "bold"} if step.results else {"color": "#1c1c1c"}
         ax.annotate(
             printable(said[:80]),
             (1, 0.5),
             xycoords=label,
-            xytext=(6 * (above >= 0), 0),
+            xytext=(6 if above >= 0 else 0, 0),
             textcoords="offset points",
             **style,
             **plain,

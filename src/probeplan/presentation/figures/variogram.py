@@ -30,7 +30,8 @@ def draw_variogram(survey: Survey, in_km: bool, ax: Any) -> None:
             label=f"The {'residuals' if survey.trend else 'values'}; a larger dot has more pairs",
         )
     along = f" towards {variogram.anisotropy.angle:g}\u00b0" if variogram.anisotropy else ""
-    ax.set(xlabel=f"Distance{along}" + " (km)" * in_km, ylabel="Half the mean squared difference", xlim=(0, far))
+    unit = " (km)" if in_km else ""
+    ax.set(xlabel=f"Distance{along}{unit}", ylabel="Half the mean squared difference", xlim=(0, far))
     ax.set_ylim(bottom=0)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, loc="lower right")
