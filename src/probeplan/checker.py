@@ -92,8 +92,9 @@ class Checker:
         return Items([listed[number - 1] for number in numbers], what, numbers)
 
     def all_keys(self, items: Items, known: Collection[str]) -> None:
-        for place, item in items if items.keys.difference(known) else ():
-            self.keys(item, place, known)
+        if items.keys.difference(known):
+            for place, item in items:
+                self.keys(item, place, known)
 
     def column(self, items: Items, key: str, kind: type, default: Any = REQUIRED) -> list[Any]:
         """One field of every object. Only a column with something odd in it is gone through one by one."""

@@ -86,7 +86,8 @@ class Deadline:
         self.seconds = seconds
         self._progress, self._clock, self._stop_requested = progress, clock, stop_requested
         self._root, self._end, self._exits = self, math.inf, ExitStack()
-        self._interrupted, self._reason, self._longest = False, "", (0.0, "")
+        self._interrupted, self._reason = False, ""
+        self._longest = (0.0, "")  # the seconds and the reason of the longest unbroken step
 
     def __enter__(self) -> Deadline:
         if outer := _CURRENT.get():
@@ -144,7 +145,8 @@ class Deadline:
     @contextmanager
     def share(self, fraction: float, keep: float = 0.0) -> Iterator[None]:
         """A step with a record of its own, and a fraction of the time left after `keep` seconds for what follows."""
-        end, self._reason, left = self._end, "", self.remaining()
+        end, left = self._end, self.remaining()
+        self._reason = ""
         if 0 < left < math.inf:
             self._end -= left - fraction * max(0.0, left - keep)
         try:

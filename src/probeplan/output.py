@@ -47,23 +47,23 @@ def check_output(path: str | os.PathLike[str], may_be_layer: bool = False, may_b
     """Nothing is written under the name of another format, or over a file that is in one."""
     name = os.fspath(path)
     ending = Path(name).suffix.casefold()
-    is_layer = (may_be_layer and ending in MAP_ENDINGS) or (may_be_netcdf and ending == NETCDF_ENDING)
+    is_map_or_netcdf = (may_be_layer and ending in MAP_ENDINGS) or (may_be_netcdf and ending == NETCDF_ENDING)
     if may_be_netcdf and not may_be_layer:
         remedy = "End the name in .csv, .json or .nc."
     else:
         remedy = "End the name in .csv, .json or .html, or for -o in .gpkg, .geojson, .gpx, .kml or .tif."
     if ending in _PICTURES and not may_be_netcdf:
         remedy = f"The picture is in the page that --report plan.html writes. {remedy}"
-    if ending in _OTHER_FORMATS and not is_layer:
+    if ending in _OTHER_FORMATS and not is_map_or_netcdf:
         raise InputError(f"{ending} files are not written here. {remedy}", file=name)
     if os.path.isdir(name) or not os.path.isdir(os.path.dirname(name) or "."):
         cause = "it is a folder" if os.path.isdir(name) else "its folder does not exist"
         raise InputError(f"cannot be written: {cause}. Choose a file in an existing folder.", file=name)
-    if is_layer and os.path.isfile(name) and os.path.getsize(name) and not _is_only_a_plan(Path(name)):
+    if is_map_or_netcdf and os.path.isfile(name) and os.path.getsize(name) and not _is_only_a_plan(Path(name)):
         raise InputError(
             "this file holds more than a plan, and writing would destroy it. Choose another name.", file=name
         )
-    if not is_layer and os.path.isfile(name) and _open_descriptor(name) is None:
+    if not is_map_or_netcdf and os.path.isfile(name) and _open_descriptor(name) is None:
         with suppress(OSError), open(name, "rb") as file:
             if b"\x00" in (head := file.read(4096)) and not head.startswith((b"\xff\xfe", b"\xfe\xff")):
                 raise InputError("this file is not text, and writing would destroy it. Choose another name.", file=name)

@@ -17,11 +17,12 @@ class Attributes:
         self.wanted = tuple(dict.fromkeys(filter(None, (*named, options.label))))
         self.cells: dict[str, dict[str, str]] = {}
         self.headers: list[str] = []
-        """All that there were, for a hint."""
+        """The columns of every table that was noted, for the hint about an unknown one."""
 
     def note(self, table: Table, sites: Sequence[str | None]) -> None:
         """From a table whose rows are of these sites. It overrides earlier tables, except where it is blank."""
-        self.headers += table.header if self.wanted else []
+        if self.wanted:
+            self.headers += table.header
         for name in self.wanted:
             if (column := table.find(name)) is None:
                 continue

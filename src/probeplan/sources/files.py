@@ -146,7 +146,8 @@ def _with_companions(path: Path) -> bytes:
     """A shapefile is several files, which travel as a zip."""
     beside = [other for other in path.parent.iterdir() if other.stem == path.stem]
     parts = {other.suffix.lower(): other for other in beside if other.suffix.lower() in SHAPEFILE_PARTS}
-    if absent := [ending for ending in (".dbf", ".shx")[: 1 + (".shp" in parts)] if ending not in parts]:
+    needed = (".dbf", ".shx") if ".shp" in parts else (".dbf",)
+    if absent := [ending for ending in needed if ending not in parts]:
         raise InputError(f"this is a shapefile without its {' and '.join(absent)}. Put its files side by side.")
     if sum(other.stat().st_size for other in parts.values()) > limits.MAX_FILE_BYTES:
         raise _too_large()

@@ -83,7 +83,7 @@ def refuse_binary(name: str, data: bytes) -> None:
 
 
 def zip_members(data: bytes) -> list[str]:
-    """None, if it is no zip or a damaged one."""
+    """The names of the files in a zip. The list is empty if the data are no zip, or a damaged one."""
     try:
         return zipfile.ZipFile(io.BytesIO(data)).namelist() if data.startswith(b"PK\x03\x04") else []
     except Exception:  # the workbook reader names the damage

@@ -39,10 +39,12 @@ def state_holding(states: Sequence[str], value: float) -> int | None:
 
 def _interval(state: str) -> Interval | None:
     text = state.strip("'\"\\ ").casefold()
-    text = text[found.end() :] if (found := _GENIE.match(text)) else text
+    if found := _GENIE.match(text):
+        text = text[found.end() :]
     if found := _BETWEEN.fullmatch(text):
         low, high = float(found[2]), float(found[3])
-        has_low, has_high = found[1] == "[" if found[1] else None, found[4] == "]" if found[4] else None
+        has_low = found[1] == "[" if found[1] else None
+        has_high = found[4] == "]" if found[4] else None
         return Interval(low, high, has_low, has_high) if low <= high else None
     if found := _BELOW.fullmatch(text):
         return Interval(-math.inf, float(found[2]), True, bool(found[1]))

@@ -189,7 +189,10 @@ def load_with(data: Any, options: SourceOptions) -> Problem:
 
 def _read(data: Any, options: SourceOptions, asked: Format | None) -> Problem:
     """Returning frees what was parsed, before the collector is back to scan it."""
-    data = data.unpacked() if isinstance(data, File) else plain(data) if isinstance(data, dict) else data
+    if isinstance(data, File):
+        data = data.unpacked()
+    elif isinstance(data, dict):
+        data = plain(data)
     given = Input(data, options) if options.records is None else _beside_records(Input(data, options))
     options = given.options
     chosen = asked or _sniffed(given)
@@ -198,7 +201,7 @@ def _read(data: Any, options: SourceOptions, asked: Format | None) -> Problem:
             f"--from {chosen.name} reads one file, and only a history may be several, a folder, a zip or NetCDF. "
             "Give that file by itself, or use probeplan batch to plan each of several."
         )
-    for_a_problem_file = ("tail", *("sites",) * bool(given.attributes.wanted or options.spacing))
+    for_a_problem_file = ("tail", "sites") if given.attributes.wanted or options.spacing else ("tail",)
     if stray := options.stray(chosen.options or for_a_problem_file):
         what = f"--from {chosen.name}" if chosen.options else f"{chosen.what}, which states its own model"
         raise InputError(f"{', '.join(stray)} does not apply to {what}. Leave it out.")
@@ -210,8 +213,8 @@ def _read(data: Any, options: SourceOptions, asked: Format | None) -> Problem:
             _check_format(Input(data, options), chosen)
         raise
     problem = with_tail(_described(problem, given, chosen), options.tail)
-    is_ruled = not set(RULE_OPTIONS).isdisjoint(options.stated())
-    problem = restricted(problem, given) if is_ruled else problem
+    if any(name in RULE_OPTIONS for name in options.stated()):
+        problem = restricted(problem, given)
     return problem if options.loss is None else with_losses(problem, options)
 
 
@@ -224,7 +227,8 @@ def _beside_records(given: Input) -> Input:
         return table is not None and table.find(column) is not None
 
     moved = {name: getattr(options, name) for name in HISTORY_OPTIONS if name not in ("id", "header")}
-    moved |= {"id": options.id} if options.id and not is_own(options.id) else {}
+    if options.id and not is_own(options.id):
+        moved["id"] = options.id
     own_rules = tuple(rule for rule in options.where if is_own(parse_rule(rule).column))
     defaults = {name: getattr(SourceOptions(), name) for name in moved}
     network = Input(given.data, replace(options, where=own_rules, **defaults))
@@ -294,12 +298,14 @@ def _sniffed(given: Input) -> Format:
     if found := next((known for known in able if known.sniff(given)), None):
         return found
     *others, last = (f"--from {known.name} ({known.what})" for known in FORMATS if known.is_table)
+    table, settle = given.table(()), []
+    if any(table.find(name) is not None for name in given.options.target):
+        settle = [["--from", "cases"]]
+    elif any(is_date(texts[0]) for texts in table.columns):
+        settle = [["--from", "readings"]]
     raise InputError(
-        f"the columns ({some(given.table(()).header)}) do not show what this table is. "
-        f"Give {', '.join(others)} or {last}.",
-        settle=[["--from", "cases"]]
-        if any(given.table(()).find(name) is not None for name in given.options.target)
-        else [["--from", "readings"]] * any(map(is_date, (texts[0] for texts in given.table(()).columns))),
+        f"the columns ({some(table.header)}) do not show what this table is. Give {', '.join(others)} or {last}.",
+        settle=settle,
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from probeplan.arrays import Floats
 from probeplan.errors import InputError, did_you_mean, some
+from probeplan.limits import MAX_MAGNITUDE
 from probeplan.models import Problem, StateProblem
 from probeplan.models.conditioning import FIRST_STATE, Taken
 from probeplan.models.discrete.network import BLANK
@@ -70,7 +71,7 @@ def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) 
         )
     elif not problem.survey:
         values = table.numbers(column)
-        table.fault_rows(np.flatnonzero(np.abs(values) > 1e100), column, "is too large. Correct it")
+        table.fault_rows(np.flatnonzero(np.abs(values) > MAX_MAGNITUDE), column, "is too large. Correct it")
 
     for row, text in enumerate(names):
         if (j := finder.find(text)) is None:
@@ -164,7 +165,7 @@ def state_named(problem: StateProblem, node: int, text: str) -> int | None:
     for spelt in (str, str.casefold, cells.plain_id):
         if len(found := [k for k, state in enumerate(states) if spelt(state) == spelt(text)]) == 1:
             return found[0]
-    if (value := cells.number(text, "," if "," in text else ".")) is not None:
+    if (value := cells.number_by_its_own_mark(text)) is not None:
         numbered = [k for k, state in enumerate(states) if state != BLANK]
         if (holding := state_holding([states[k] for k in numbered], value)) is not None:
             return numbered[holding]
@@ -177,12 +178,14 @@ def _states(problem: StateProblem, table: Table, column: int, tests: list[int | 
     for row, (text, j) in enumerate(zip(table.columns[column], tests, strict=True)):
         if j is None:
             continue
-        node, answer = int(problem.measurements.node[j]), False if text == "-" else cells.truth(text)
+        node = int(problem.measurements.node[j])
+        answer = False if text == "-" else cells.truth(text)
         if (state := state_named(problem, node, text)) is not None:
             values[row] = FIRST_STATE + state
         elif answer is not None and problem.decided[node]:
             values[row] = answer
         elif not table.is_missing(text) and len(table.faults) < 12:
-            states, what = problem.states_of(node), "a yes or no, nor a state" if problem.decided[node] else "a state"
+            states = problem.states_of(node)
+            what = "a yes or no, nor a state" if problem.decided[node] else "a state"
             table.fault_rows([row], column, f"is not {what}.{did_you_mean(text, states)} Use one of {some(states, 12)}")
     return values

@@ -123,10 +123,9 @@ def _in_any_layout(problem: Problem, data: Any, options: SourceOptions, matcher:
     table = Input(data, ways[-1]).opening(()) if isinstance(data, File) or hasattr(data, "iloc") else None
     column = None if table is None or options.id else _column_of_sites(table, matcher)
     if table is not None and column is not None:
-        if lone := _of_one_time(
-            Input(data, ways[-1]).opening((), whole=True) if len(table.header) == 2 else None, column
-        ):
-            return _Read(*lone, *matcher.matched(lone[0], {}, notes))
+        whole = Input(data, ways[-1]).opening((), whole=True) if len(table.header) == 2 else None
+        if one_time := _of_one_time(whole, column):
+            return _Read(*one_time, *matcher.matched(one_time[0], {}, notes))
         ways = [replace(way, id=table.header[column]) for way in ways]
         guesses = []
     else:
@@ -136,15 +135,18 @@ def _in_any_layout(problem: Problem, data: Any, options: SourceOptions, matcher:
         given = Input(data, tried)
         try:
             history = histories.read_history(given, yes_no=False)
-            own = [f"Of the new readings: {line[:1].lower()}{line[1:]}" for line in given.notes.warnings]
             found = matcher.matched(history.aligned, history.positions if history.noun == "cell" else {}, notes)
         except InputError as error:
             errors.append(error)
             continue
-        notes.assumptions += [f"Of the new readings: {line[:1].lower()}{line[1:]}" for line in given.notes.assumptions]
-        notes.warnings += own
+        notes.assumptions += map(_of_the_new_readings, given.notes.assumptions)
+        notes.warnings += map(_of_the_new_readings, given.notes.warnings)
         return _Read(history.aligned, row_labels(history.series, history.aligned, bool(tried.every)), *found)
     raise errors[len(ways) - 1]
+
+
+def _of_the_new_readings(sentence: str) -> str:
+    return f"Of the new readings: {sentence[:1].lower()}{sentence[1:]}"
 
 
 def _column_of_sites(table: Table, matcher: SiteMatcher) -> int | None:

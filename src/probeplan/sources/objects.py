@@ -33,11 +33,11 @@ def model_of_graph(graph: Any, notes: Notes) -> BareModel:
         raise InputError("the graph must be a DiGraph, with an edge from each parent to its child.")
     boolean = any("p_true" in fields for _, fields in graph.nodes(data=True))
     keys = ("p_true", "target", "x", "y") if boolean else ("variance", "mean", "weight", "target", "x", "y")
-    given = {str(key) for _, fields in graph.nodes(data=True) for key in fields} - {*keys, *["parents"] * boolean}
+    known = {*keys, "parents"} if boolean else set(keys)
+    on_nodes = {str(key) for _, fields in graph.nodes(data=True) for key in fields} - known
     on_edges = {str(key) for *_, fields in graph.edges(data=True) for key in fields} - {"coefficient"}
-    hints = {key: did_you_mean(key, keys, 0.75) for key in given} | {
-        key: did_you_mean(key, ["coefficient"]) for key in on_edges
-    }
+    hints = {key: did_you_mean(key, keys, 0.75) for key in on_nodes}
+    hints |= {key: did_you_mean(key, ["coefficient"]) for key in on_edges}
     if faults := [f"the graph has the unknown attribute {key!r}.{hint}" for key, hint in sorted(hints.items()) if hint]:
         raise InputError(*faults)
     if hints:

@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -56,15 +55,14 @@ def restricted(problem: Problem, given: Input) -> Problem:
     is_network = isinstance(problem, DiscreteProblem) or (isinstance(problem, BooleanProblem) and bool(problem.states))
     if options.target and isinstance(problem, StateProblem):
         direct = nodes.target[offered.node] & (offered.status == Status.OPTIONAL)
-        direct &= ~np.isin(offered.names, options.candidate) & ~np.isin(
-            np.array(nodes.names)[offered.node], options.candidate
-        )
+        direct &= ~np.isin(offered.names, options.candidate)
+        direct &= ~np.isin(np.array(nodes.names)[offered.node], options.candidate)
         problem = problem.with_parts(spared=tuple(np.flatnonzero(direct).tolist()))
         if is_network and len(priced := np.flatnonzero(direct & np.isin(offered.node, _priced_nodes(problem, given)))):
             doubts.append(
                 f"The sites table prices {some(offered.names[j] for j in priced)}, but a target is not tested "
-                "directly. "
-                "To offer such a test, name it with --candidate, and keep the others with --candidate 'cost>=0'."
+                "directly. To offer such a test, name it with --candidate, and keep the others with "
+                "--candidate 'cost>=0'."
             )
         offered = offered.changed(status=np.where(direct & is_network, Status.FORBIDDEN, offered.status))
     if options.given:
@@ -72,8 +70,9 @@ def restricted(problem: Problem, given: Input) -> Problem:
             raise InputError(
                 f"--given names a state, and this is a {problem.family} model. Give results to update, with --results."
             )
-        found = dict(_finding(problem, columns.finder, text) for text in options.given)
-        if len(set(map(partial(_finding, problem, columns.finder), options.given))) > len(found):
+        stated = [_finding(problem, columns.finder, text) for text in options.given]
+        found = dict(stated)
+        if len(set(stated)) > len(found):
             raise InputError("--given names two states of one node. Keep one.")
         problem = problem.with_parts(
             findings=(*problem.findings, *(problem.one_state(*item) for item in found.items()))
@@ -94,7 +93,8 @@ def restricted(problem: Problem, given: Input) -> Problem:
         said.append(f"No new site is nearer than {rules.spacing:g}{unit} to another measured one.")
     for text in options.quota:
         quotas = columns.quotas(text)
-        rules, (_, _, least, most) = replace(rules, quotas=(*rules.quotas, *quotas)), quotas[0]
+        rules = replace(rules, quotas=(*rules.quotas, *quotas))
+        _, _, least, most = quotas[0]
         size = f"at least {least}" if most is None else f"{least} to {most}"
         said.append(
             f"Each of the {len(quotas):,} values of {parse_rule(text).column!r} has {size} measured sites, "
@@ -149,8 +149,8 @@ def _with_only_scenarios(problem: ScenarioProblem, names: Sequence[str], said: l
 
 
 def _nothing_to_learn(nodes: Nodes, offered: Measurements, options: SourceOptions) -> Iterator[str]:
-    cells = " A grid's cells have only their positions, so a rule on another column holds for none of them."
-    hint = cells if options.grid is not None else ""
+    about_cells = " A grid's cells have only their positions, so a rule on another column holds for none of them."
+    hint = about_cells if options.grid is not None else ""
     if options.target and np.isin(np.flatnonzero(nodes.target), offered.node[offered.installed > 0]).all():
         yield f"Every target that --target leaves is measured already, so there is little or nothing to learn.{hint}"
     if options.candidate and (offered.most <= offered.installed).all():
@@ -215,9 +215,9 @@ class _Columns:
         costs = [text for text in texts if is_rule(text) and cells.key(parse_rule(text).column) == "cost"]
         rest = [text for text in texts if text not in (*own, *costs)]
         named, holding = self.nodes(rest, "--candidate")
-        if len(barren := np.setdiff1d(np.flatnonzero(named), offered.node)):
+        if len(unmeasurable := np.setdiff1d(np.flatnonzero(named), offered.node)):
             raise InputError(
-                f"--candidate names {some(self._nodes.names[i] for i in barren)}, where nothing can be measured. "
+                f"--candidate names {some(self._nodes.names[i] for i in unmeasurable)}, where nothing can be measured. "
                 "Give it a cost in a sites table, or leave it out."
             )
         kept[[offered.index[text] for text in own]] = True

@@ -121,7 +121,7 @@ def _by_position(problem: Problem, table: Table, names: list[str]) -> list[str]:
         names[row] = nodes.names[sites[nearest]]
         if apart <= tolerance:
             continue
-        away = f"{apart:.4g}{' km' * nodes.geographic} away"
+        away = f"{apart:.4g} km away" if nodes.geographic else f"{apart:.4g} away"
         remedy = f"is {names[row]!r}, {away}. Name that one, or add the place with --sites"
         if problem.setting.flows and problem.setting.shapes:
             remedy = f"reach is {_nearest_reach(problem, stated[0][row], stated[1][row])!r}. Name that one"

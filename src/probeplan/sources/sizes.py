@@ -8,7 +8,7 @@ from probeplan.sources.tables import cells
 
 def standard_deviation(text: str, option: str) -> tuple[float, bool]:
     """An option's size, and whether it was given as a percentage."""
-    value = cells.number(text.strip(), "," if "," in text else ".")
+    value = cells.number_by_its_own_mark(text.strip())
     if value is None or not 0 <= value < 1e50:
         raise InputError(f"{option} {text!r} must be a number or a percentage, 0 or more, such as 0.5 or 10%.")
     return value, text.strip().endswith("%")

@@ -344,7 +344,8 @@ class MedianSearch:
 
     def _taking(self, counts: Ints, measurements: Ints) -> Ints:
         """A plan with as many of these added, in their order, as the money and the rules allow."""
-        counts, take = counts.copy(), self._choices.taker(self._query.budget, counts)
+        take = self._choices.taker(self._query.budget, counts)
+        counts = counts.copy()
         counts[list(filter(take, measurements.tolist()))] += 1
         return self._choices.repaired(counts, self._query.budget)
 

@@ -70,7 +70,7 @@ class NamingSearch(Search):
     def solve(self, goal: Goal) -> Solution:
         if goal.threshold is None or not self._can_pair:
             return super().solve(goal)
-        if self.objective.allowed_loss(goal.threshold) >= self._scorer.floor + self._scorer.probability[-1]:
+        if self.objective.allowed_loss(goal.threshold) >= self._scorer.least_loss + self._scorer.probability[-1]:
             return super().solve(goal)
         choices, start = self.choices, self.choices.most if goal.start is None else goal.start
         if not choices.constraints:
@@ -92,7 +92,7 @@ class NamingSearch(Search):
             query = Query(budget=budget, work=effort.of(MEDIAN_EXACT_WORK))
             with self.deadline.reporting(lambda _: None):
                 self._relaxed[budget] = self._alike_pairs.solve(query, [])
-            bound = max(bound, scorer.floor + self._relaxed[budget].bound)
+            bound = max(bound, scorer.least_loss + self._relaxed[budget].bound)
         return bound
 
     def tightened(self, found: Solution, goal: Goal, effort: Effort) -> Solution:
@@ -108,7 +108,7 @@ class NamingSearch(Search):
         if cover.counts is not None:
             return replace(found, counts=cover.counts)
         if cover.least_cost == math.inf:
-            return replace(found, bound=max(found.bound or 0.0, self._scorer.floor + self._scorer.probability[-1]))
+            return replace(found, bound=max(found.bound or 0.0, self._scorer.least_loss + self._scorer.probability[-1]))
         return found
 
     @cached_property

@@ -19,6 +19,7 @@ from probeplan.solvers.core.choices import choices_of
 from probeplan.solvers.core.effort import MEDIAN_ENTRY_WORK, MEDIAN_SCAN_WORK
 
 SMOOTH, TRUE = 0, 1
+"""The two sharpnesses of a scan: by the chance that two scenarios share a class, or by the objective itself."""
 _MOST_DOUBLINGS = 40
 _ROUNDING = 1e-13
 
@@ -40,7 +41,8 @@ class NamingScorer:
         """Only the scenarios that some plan can name are kept. They are numbered from the likeliest."""
         table, self._choices, self._node = objective.table, choices_of(objective), objective.problem.measurements.node
         is_lost = objective.by_scenario(self._choices.most) > 0
-        self.floor = float(objective.probability[is_lost].sum())
+        self.least_loss = float(objective.probability[is_lost].sum())
+        """The probability of the scenarios that no plan can name."""
         kept = np.flatnonzero(~is_lost & (objective.probability > 0))
         kept = kept[np.argsort(-objective.probability[kept], kind="stable")]
         self.probability, number = objective.probability[kept], np.full(len(table), -1)
@@ -67,7 +69,7 @@ class NamingScorer:
         leader = self.classes(counts - (np.arange(len(counts)) == drop))
         splits = self._splits(leader, candidates)
         if sharpness == TRUE:
-            return self._loss_of(leader), (self._loss_of(leader) - splits.named).clip(self.floor)
+            return self._loss_of(leader), (self._loss_of(leader) - splits.named).clip(self.least_loss)
         shared = float((np.bincount(leader, self.probability) ** 2).sum())
         return shared, shared - splits.separated
 
@@ -84,14 +86,14 @@ class NamingScorer:
 
         unnamed = np.append(self.probability[::-1].cumsum()[::-1], 0.0)  # if just so many of the likeliest are named
         classes = (len(np.unique(leader)) + splits.classes[order]) * 2.0 ** (picks - 1)
-        by_doubling = self.floor + unnamed[classes.clip(max=len(leader)).astype(np.int64)]
+        by_doubling = self.least_loss + unnamed[classes.clip(max=len(leader)).astype(np.int64)]
         members = np.argsort(leader, kind="stable")
         rank = np.arange(len(leader)) - leader[members].searchsorted(leader[members])
-        by_class = self.floor + self.probability[members[rank >= 2.0**picks]].sum()
+        by_class = self.least_loss + self.probability[members[rank >= 2.0**picks]].sum()
         return candidates[order], np.maximum(np.maximum(by_sides, by_doubling), by_class) * (1 - _ROUNDING)
 
     def _loss_of(self, leader: Ints) -> float:
-        return self.floor + float(self.probability[leader != np.arange(len(leader))].sum())
+        return self.least_loss + float(self.probability[leader != np.arange(len(leader))].sum())
 
     def _splits(self, leader: Ints, candidates: Ints) -> _Splits:
         self.work += self.scan_work

@@ -77,7 +77,8 @@ class SetCover:
                 continue
             counts = self._plan(fraction > 0.5)
             if self._is_cover(counts) and costs.cost(counts) <= limit and self._choices.left(budget, counts) >= 0:
-                best, limit = counts, costs.cost(counts) - 1 if costs.whole else costs.cost(counts) * (1 - 1e-10)
+                best = counts
+                limit = costs.cost(counts) - 1 if costs.whole else costs.cost(counts) * (1 - 1e-10)
             allowed = branch.taken | (branch.allowed & (bound + reduced.clip(0) <= limit))
             if (is_open := allowed & ~branch.taken).any():
                 is_split = (fraction > _WHOLE) & (fraction < 1 - _WHOLE)
@@ -123,10 +124,8 @@ class SetCover:
             if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                 return low, float(self._price @ low), self._price
             found = highs.getSolution()
-            fraction, duals = (
-                np.array(found.col_value[:-1]).clip(low, high),
-                self._unit * np.array(found.row_dual).clip(0),
-            )
+            fraction = np.array(found.col_value[:-1]).clip(low, high)
+            duals = self._unit * np.array(found.row_dual).clip(0)
             reduced = self._price - duals @ self._rows
             bound = float(duals @ self._needed + np.minimum(reduced * low, reduced * high).sum())
             bound -= _ROUNDING * float(duals @ (np.abs(self._needed) + np.abs(self._rows) @ high) + self._price @ high)

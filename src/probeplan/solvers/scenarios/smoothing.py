@@ -13,7 +13,7 @@ from scipy.optimize import brentq, minimize
 from scipy.special import expit
 
 from probeplan.arrays import Floats
-from probeplan.blas import threads_for
+from probeplan.blas import ONE_THREAD
 from probeplan.deadline import Deadline
 from probeplan.solvers.scenarios.relaxation import Relaxation
 
@@ -47,7 +47,7 @@ def smoothed_levels(relaxation: Relaxation, deadline: Deadline) -> tuple[Floats,
         if deadline.expired():
             raise StopIteration
 
-    with threads_for(0):
+    with ONE_THREAD:
         for share in _WIDTHS:
             width = share * float(relaxation.values(levels)[1].max())
             if deadline.expired() or width <= 0:

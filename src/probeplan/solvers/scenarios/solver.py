@@ -45,7 +45,7 @@ class ScenarioSolver(ABC):
         work = allowed_work(goal.gap, self.deadline, len(self.objective.table.site))
         if goal.budget is None:
             allowed_loss = self.objective.allowed_loss(goal.threshold or 0.0)
-            counts, least = cheapest(self.search, allowed_loss, goal, work, self.choices, self.deadline)
+            counts, least = _cheapest(self.search, allowed_loss, goal, work, self.choices, self.deadline)
             # Of the plans that cost as little, a better one is worth a quick look.
             better = self.search(Query(budget=self.choices.cost(counts), work=0.0, plan_only=True), [counts])
             return Solution(self._trimmed(better.counts if self.choices.obeys(counts) else counts), least, METHOD)
@@ -69,7 +69,7 @@ def allowed_work(gap: float, deadline: Deadline, entries: int) -> float:
     return (SCENARIO_WORK if gap else EXACT_SCENARIO_WORK) + SCENARIO_WORK_AN_ENTRY * entries
 
 
-def cheapest(
+def _cheapest(
     search: SearchWithin, allowed_loss: float, goal: Goal, work: float, choices: Choices, deadline: Deadline
 ) -> tuple[Ints, float]:
     """The cheapest plan found whose loss is allowed, and a proven bound on the cost of any."""

@@ -46,8 +46,8 @@ class TailImpactSolver(ScenarioSolver):
 
     def search(self, query: Query, starts: list[Ints]) -> Found:
         quick = replace(query, cutoff=math.inf, first_will_do=False, plan_only=True)
-        floor = self.loss(self.choices.affordable(query.budget))
-        self._found = Found(self.choices.base, math.inf, floor)
+        lower_bound = self.loss(self.choices.affordable(query.budget))
+        self._found = Found(self.choices.base, math.inf, lower_bound)
         for counts in (*starts, self._stressed.solve(quick, starts).counts):
             self._offer(counts)
         before = math.inf
@@ -58,7 +58,7 @@ class TailImpactSolver(ScenarioSolver):
             self._excess_bound(float(impacts[impacts < impacts.max()].max(initial=0).clip(max=begins)), quick)
         if query.plan_only:
             return self._found
-        bound = max(floor, self._bound(query))
+        bound = max(lower_bound, self._bound(query))
         return self._found._replace(bound=min(bound, self._found.loss))
 
     def _bound(self, query: Query) -> float:

@@ -55,7 +55,7 @@ class WorstImpactSolver(ScenarioSolver):
                 low = max(undecided, default=low - 1) + 1
             else:
                 high = low if query.plan_only else min(undecided)
-            if low >= high or self._found.work > 4 * query.work > 0:
+            if low >= high or (query.work > 0 and self._found.work > 4 * query.work):
                 return
             if not self._try_level(middle := (low + high) // 2, query):
                 undecided.append(middle)
@@ -72,7 +72,9 @@ class WorstImpactSolver(ScenarioSolver):
         if query.work and not (is_met or is_ruled_out):
             cover = self._cover(late, query)
             is_met, is_ruled_out = cover.counts is not None, cover.least_cost == np.inf
-            counts, work = counts if cover.counts is None else cover.counts, work + cover.work
+            work += cover.work
+            if cover.counts is not None:
+                counts = cover.counts
         found = self._found._replace(work=self._found.work + work)
         if (loss := self._loss_if_allowed(counts)) < found.loss:
             found = found._replace(counts=counts, loss=loss)
@@ -97,4 +99,6 @@ class WorstImpactSolver(ScenarioSolver):
         if late.settled or not len(late.row):  # a scenario that no site detects in time, or none that needs one
             return Cover(None, np.inf if late.settled else 0.0, 0.0)
         with self.deadline.part(_OF_THE_TIME):
-            return SetCover(self.objective, short_rows, self.deadline).solve(query.budget, query.work, True)
+            return SetCover(self.objective, short_rows, self.deadline).solve(
+                query.budget, query.work, first_will_do=True
+            )

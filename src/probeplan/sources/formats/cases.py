@@ -34,9 +34,8 @@ def _read(given: Input) -> Problem:
     gaps = {*_GAPS, *(mark.casefold() for mark in options.missing)}
     target = _target(table, given)
     table.use(target, "target")
-    if len(known := [row for row, text in enumerate(table.columns[target]) if text.casefold() not in gaps]) < len(
-        table
-    ):
+    known = [row for row, text in enumerate(table.columns[target]) if text.casefold() not in gaps]
+    if len(known) < len(table):
         notes.warnings.append(
             f"{count(len(table) - len(known), 'row')} with no {table.called(target)!r} were left out."
         )
@@ -82,10 +81,11 @@ def _read(given: Input) -> Problem:
 
 def _target(table: Table, given: Input) -> int:
     if len(given.options.target) != 1:
+        last_and_first = [["--target", table.called(k)] for k in (len(table.header) - 1, 0)]
         raise InputError(
             "--from cases needs one --target: the column that the tests are to tell. The columns are "
             f"{some(table.header, 12)}.",
-            settle=[["--target", table.called(k)] for k in (len(table.header) - 1, 0)] * (not given.options.target),
+            settle=[] if given.options.target else last_and_first,
         )
     [name] = given.options.target
     return (
@@ -130,9 +130,10 @@ def _tests(table: Table, target: int, gaps: set[str], given: Input) -> dict[int,
             tests[k] = Column(table.numbers(k, texts=["" if text == BLANK else text for text in texts]))
         else:
             uses = Counter(plain := _plain(texts))
-            common = {text for text, _ in uses.most_common(_MOST_CATEGORIES - (len(uses) > _MOST_CATEGORIES))} | {BLANK}
-            plain = [text if text in common else _OTHER for text in plain]
-            merged += [table.called(k)] * (len(uses) > _MOST_CATEGORIES)
+            if len(uses) > _MOST_CATEGORIES:
+                common = {text for text, _ in uses.most_common(_MOST_CATEGORIES - 1)} | {BLANK}
+                plain = [text if text in common else _OTHER for text in plain]
+                merged.append(table.called(k))
             tests[k] = _categories(plain, tuple(sorted(set(plain), key=_in_order)))
     for k in tests:
         table.use(k, "test")
@@ -141,7 +142,8 @@ def _tests(table: Table, target: int, gaps: set[str], given: Input) -> dict[int,
         (constant, "These columns are the same in every case, and were left out"),
         (merged, f"These columns have over {_MOST_CATEGORIES} categories, so the rarest count as one"),
     ):
-        given.notes.assumptions += [f"{said}: {some(names)}."] * bool(names)
+        if names:
+            given.notes.assumptions.append(f"{said}: {some(names)}.")
     if not tests:
         raise InputError("no column is left as a test. Add the tests' results, a column each.")
     return tests

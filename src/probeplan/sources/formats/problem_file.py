@@ -56,11 +56,8 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
     budget = check.get(document, top, "budget", float, None)
     quotas = check.objects(document, top, "quotas", "quota") if "quotas" in document else ()
     rules = Rules(check.get(document, top, "spacing", float, 0.0), tuple(_quota(check, *item, find) for item in quotas))
-    setting, survey = (
-        stored_setting.setting_of(check, document, items, find),
-        stored_setting.survey_of(check, document, len(nodes), find),
-    )
-    if survey:
+    setting = stored_setting.setting_of(check, document, items, find)
+    if survey := stored_setting.survey_of(check, document, len(nodes), find):
         setting = stored_setting.with_cells(check, document, setting, nodes)
     if survey and kind != "covariance":
         check.fault(top, "a survey goes only with the kind covariance. Remove it.")
@@ -79,7 +76,8 @@ def problem_of(document: Any, warnings: tuple[str, ...] = ()) -> Problem:
             calibration=calibration,
         )
     except InputError as error:
-        check.faults += error.faults if nodes.names or not check.faults else ()
+        if nodes.names or not check.faults:  # with no nodes, these would only follow from the earlier faults
+            check.faults += error.faults
     check.check()
     return problem
 
@@ -113,16 +111,17 @@ def _measurements(check: Checker, items: Items, form: FileForm, find: Find) -> M
     if "status" in items.keys:
         words = check.column(items, "status", str, "optional")
         fields["status"] = [_STATUSES.get(word, Status.OPTIONAL) for word in words]
-        for at, word in ((at, word) for at, word in enumerate(words) if word not in _STATUSES):
-            check.fault(
-                items.place(at), f"status {word!r} is not one of {', '.join(_STATUSES)}.{did_you_mean(word, _STATUSES)}"
-            )
+        for at, word in enumerate(words):
+            if word not in _STATUSES:
+                hint = did_you_mean(word, _STATUSES)
+                check.fault(items.place(at), f"status {word!r} is not one of {', '.join(_STATUSES)}.{hint}")
     if "max_repeats" in items.keys:
         earlier, repeats = len(check.faults), check.column(items, "max_repeats", int, 1)
         fields["max_repeats"] = [min(max(most, 1), MAX_REPEATS) for most in repeats]
-        for at, most in enumerate(repeats) if len(check.faults) == earlier else ():
-            if most != fields["max_repeats"][at]:
-                check.fault(items.place(at), f"max_repeats must be from 1 to the limit of {MAX_REPEATS:,}.")
+        if len(check.faults) == earlier:
+            for at, most in enumerate(repeats):
+                if not 1 <= most <= MAX_REPEATS:
+                    check.fault(items.place(at), f"max_repeats must be from 1 to the limit of {MAX_REPEATS:,}.")
     return Measurements(names, node, **fields)
 
 
@@ -149,12 +148,13 @@ def problem_text(problem: Problem) -> str:
         lists.setdefault("quotas", []).append(
             {"name": name, **ends, "nodes": [problem.nodes.names[i] for i in members]}
         )
-    head = {"format": VERSION, "kind": problem.kind} | ({} if problem.budget is None else {"budget": problem.budget})
-    head |= {
-        key: value
-        for key, value in (("geographic", problem.nodes.geographic), ("spacing", problem.rules.spacing))
-        if value
-    }
+    head: dict[str, Any] = {"format": VERSION, "kind": problem.kind}
+    if problem.budget is not None:
+        head["budget"] = problem.budget
+    if problem.nodes.geographic:
+        head["geographic"] = problem.nodes.geographic
+    if problem.rules.spacing:
+        head["spacing"] = problem.rules.spacing
     head |= {key: item for key, item in further.items() if key not in lists}
     encode = json.JSONEncoder(ensure_ascii=False).encode
     parts = [f' "{key}": [\n  ' + ",\n  ".join(map(encode, items)) + "\n ]" for key, items in lists.items()]

@@ -54,8 +54,9 @@ def _read(given: Input) -> Problem:
             notes.warnings.append("The time limit cut the estimate short, so it is a rougher one.")
     gaps = 1 - columns.readings.sum() / values.size
     sites = f"{len(names):,} sites are jointly" if len(names) > 1 else "site is"
+    model = "a Chow-Liu tree of a covariance" if tree else "a covariance"
     notes.assumptions.append(
-        f"The {sites} Gaussian, with {'a Chow-Liu tree of ' * tree}a covariance estimated from "
+        f"The {sites} Gaussian, with {model} estimated from "
         f"{len(values):,} rows{f' ({gaps:.0%} gaps)' if gaps else ''}, {estimate.description}. "
         "Any proof speaks of this model, not of future readings."
     )
@@ -144,6 +145,7 @@ def _usable(history: Readings, notes: Notes) -> tuple[Readings, Columns]:
         notes.warnings.append(
             f"There is only one site, {names[0]!r}. To plan among several, give all their files at once."
         )
+    # Only columns with the same least and greatest reading can be duplicates, so only those are compared.
     _, which, alike = np.unique(columns.low + np.pi * columns.high, return_inverse=True, return_counts=True)
     first: dict[bytes, str] = {}
     twins = [

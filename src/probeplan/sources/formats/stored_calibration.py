@@ -33,21 +33,15 @@ def calibration_in(check: Checker, document: dict[str, Any], size: int) -> Calib
 
     def numbers(key: str, least: float, length: int | None) -> Floats:
         values = np.array([check.value(one, KEY, key, float) for one in check.get(item, KEY, key, list)], np.float64)
-        if (
-            not len(values)
-            or len(values) != (length or len(values))
-            or not ((least <= values) & (values <= MAX_MAGNITUDE)).all()
-        ):
-            check.fault(
-                KEY,
-                f"{key} must have {f'{length:,}' if length else 'some'} numbers, each at least {least:g}. {_REMEDY}",
-            )
+        has_right_length = len(values) == length if length else len(values) > 0
+        if not has_right_length or not ((least <= values) & (values <= MAX_MAGNITUDE)).all():
+            how_many = f"{length:,}" if length else "some"
+            check.fault(KEY, f"{key} must have {how_many} numbers, each at least {least:g}. {_REMEDY}")
         return values
 
     def number(key: str, default: float | None) -> Any:
-        if (
-            value := check.get(item, KEY, key, float, default)
-        ) is not None and not 1 / MAX_MAGNITUDE < value < MAX_MAGNITUDE:
+        value = check.get(item, KEY, key, float, default)
+        if value is not None and not 1 / MAX_MAGNITUDE < value < MAX_MAGNITUDE:
             check.fault(KEY, f"{key} must be a number above 0. {_REMEDY}")
         return value
 

@@ -103,7 +103,8 @@ def _term(check: Checker, place: str, item: dict[str, Any], size: int) -> tuple[
 def with_cells(check: Checker, document: dict[str, Any], setting: Setting, nodes: Nodes) -> Setting:
     """A map's cells are its last nodes. Older files do not count them, and only cells have a subgrid variance."""
     usual = int(np.count_nonzero(nodes.subgrid_variance))
-    usual *= bool(nodes.subgrid_variance[len(nodes) - usual :].all())
+    if not nodes.subgrid_variance[len(nodes) - usual :].all():
+        usual = 0
     if not 0 <= (count := check.get(document["survey"], "survey", "cells", int, usual)) <= len(nodes):
         check.fault("survey", f"cells must be from 0 to the {len(nodes):,} nodes.")
     elif count and np.isfinite(x := nodes.x[-count:]).all() and np.isfinite(y := nodes.y[-count:]).all():

@@ -40,7 +40,8 @@ def check_headers(
 ) -> None:
     """A near miss of a known header is a fault. Other columns are left out, with a warning."""
     used = {table.find(name) for name in (*known, *in_use)} | {*keys, *(table.axes or ())[:2]}
-    stray, unused = ([], [name for name in known if table.find(name) is None and name not in X_HEADERS + Y_HEADERS])
+    unused = [name for name in known if table.find(name) is None and name not in X_HEADERS + Y_HEADERS]
+    stray = []
     for k, name in enumerate(table.header):
         if k not in used and name:
             if cells.key(name) not in _OTHER_WORDS and (hint := did_you_mean(name, unused, cutoff=0.72)):
@@ -48,6 +49,5 @@ def check_headers(
             else:
                 stray.append(name)
     if stray:
-        table.notes.warnings.append(
-            f"{file}: " * bool(file) + f"Columns that mean nothing here were left out: {some(stray)}."
-        )
+        warning = f"Columns that mean nothing here were left out: {some(stray)}."
+        table.notes.warnings.append(f"{file}: {warning}" if file else warning)

@@ -22,11 +22,9 @@ def own_sites(
     """
     kept, statuses = [], {status.name.lower() for status in Status}
     for name in ("cost", "noise_sd", "meter_error", "max_repeats", "status", "target", "weight"):
-        if (
-            (column := table.find(name)) is None
-            or column in in_use
-            or not (texts := {t for t in set(table.columns[column]) if not table.is_missing(t)})
-        ):
+        if (column := table.find(name)) is None or column in in_use:
+            continue
+        if not (texts := {text for text in set(table.columns[column]) if not table.is_missing(text)}):
             continue
         if name == "status":  # if all are installed, that is said of the pipes or wells themselves
             words = {text.casefold() for text in texts}
@@ -50,6 +48,6 @@ def own_sites(
     own = copy.copy(table)
     vars(own).pop("_keys", None)
     vars(own)["_disputed"] = {}
-    own.header, own.columns = [table.header[k] for k in kept], [table.columns[k] for k in kept]
-    own.header, own.columns = ["site", *own.header], [tuple(names), *own.columns]
+    own.header = ["site", *(table.header[k] for k in kept)]
+    own.columns = [tuple(names), *(table.columns[k] for k in kept)]
     return [Sites(own, "", (0,))]

@@ -54,13 +54,15 @@ class Sites:
     def in_system(self, crs: str | None) -> Sites:
         """With its positions in the source's coordinate system, if both systems are known."""
         layer = self.table.layer
-        own = layer.crs if layer and layer.crs else coordinates.WGS84 if self.table.is_geographic else None
-        if crs is None or own in (None, crs) or (stated := self.positions()) is None:
+        own = layer.crs if layer else None
+        if not own and self.table.is_geographic:
+            own = coordinates.WGS84
+        if crs is None or not own or own == crs or (stated := self.positions()) is None:
             return self
         self.table.notes.assumptions.append(
             f"The positions in {self.file} were taken to the source's coordinate system."
         )
-        placed = coordinates.transformed(*stated, own or crs, crs)
+        placed = coordinates.transformed(*stated, own, crs)
         return replace(self, placed=placed, in_degrees=coordinates.units_of(crs).geographic)
 
     def key(self, names: list[str], aliases: Mapping[str, str] | None = None) -> int:

@@ -15,7 +15,7 @@ from probeplan.sources.sites.headers import MOST_FAULTS
 from probeplan.sources.tables import cells
 from probeplan.sources.tables.table import Table
 
-_A_SLIP = 0.75  # a looser likeness would offer required for measured
+_HINT_CUTOFF = 0.75  # a looser likeness would offer required for measured
 _ABOUT_STATUSES = " A site that is measured already is installed, and one that cannot be is forbidden."
 
 
@@ -57,6 +57,6 @@ def _words(table: Table, column: int, name: str) -> Floats:
             values[row] = value
         elif not table.is_missing(text) and len(table.faults) < MOST_FAULTS:
             choices = list(statuses) if name == "status" else ["yes", "no"]
-            hint = did_you_mean(text, choices, cutoff=_A_SLIP) or (_ABOUT_STATUSES if name == "status" else "")
+            hint = did_you_mean(text, choices, cutoff=_HINT_CUTOFF) or (_ABOUT_STATUSES if name == "status" else "")
             table.faults.append(f"{table.place(row, column)}: {text!r} is not one of {', '.join(choices)}.{hint}")
     return values
