@@ -123,3 +123,10 @@ def test_a_large_picture_is_left_out_of_a_report_that_is_out_of_time(tmp_path):
         result.report(tmp_path / "late.html")
     page = (tmp_path / "late.html").read_text(encoding="utf-8")
     assert "no time left to draw" in page and "<svg" not in page and result.measurements[0].name in page
+
+
+@pytest.mark.parametrize("work", [1e12, np.float64(1e12), np.int64(10**12)])
+def test_a_step_that_is_put_off_counts_as_cut_short(work):
+    with Deadline(1, clock=lambda: 0.0) as deadline:
+        assert not deadline.allows(work)
+        assert deadline.stopped_by == "time_limit"

@@ -134,7 +134,8 @@ class Deadline:
 
     def allows(self, nanoseconds: float) -> bool:
         """Whether to begin a step that cannot be stopped. One that is put off counts as cut short."""
-        if (fits := not self.expired() and self.seconds_for(nanoseconds) < self.remaining() + 0.2) is False:
+        fits = not self.expired() and self.seconds_for(nanoseconds) < self.remaining() + 0.2
+        if not fits:
             self.gave_up("time_limit")
         return fits
 
