@@ -229,7 +229,7 @@ def load(
     where : str | float | Iterable[str | float] | None
         Read only the rows that meet a rule, such as 'parameter=no2' or 'date>=2020-01-01'.
     missing : str | float | Iterable[str | float] | None
-        A further mark for a missing value, such as -9999.
+        A further mark for a missing value, such as -9999. The word none keeps such numbers as readings.
     sheet : str | int | None
         The sheet to read, by name or number.
     layer : str | None
@@ -449,6 +449,7 @@ def update(
     *,
     encoding: str | None = None,
     decimal: str | None = None,
+    missing: str | float | Iterable[str | float] | None = None,
     reach: float | None = None,
     max_variance: float | None = None,
     min_chance: float | None = None,
@@ -481,6 +482,8 @@ def update(
         That of a file of results, if it is guessed wrongly.
     decimal
         Its decimal mark, "point" or "comma", if that is in doubt.
+    missing
+        Its further marks for a gap, as for `load`.
 
     Examples
     --------

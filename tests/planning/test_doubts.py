@@ -155,3 +155,14 @@ def test_an_array_takes_any_mark_for_a_gap():
     values[0, 0, 0] = -99.9
     history = probeplan.load(values, "readings", missing=["9999M", "-99,9"]).history
     assert np.isnan(history.values).sum() == 1
+
+
+def test_the_results_of_a_map_can_keep_what_looks_like_a_mark(write, run):
+    samples = write("x,y,zinc\n0,0,1\n100,0,2\n0,100,3\n")
+    results = write("x,y,zinc\n10,10,1\n20,80,2\n70,20,3\n90,90,9999\n", "results.csv")
+    command = ("update", samples, "--value", "zinc", "--range", 50, "--results", results, "--json")
+    highest = [
+        max(known["mean"] for known in run(*command, *flags).json["posterior"].values())
+        for flags in ((), ("--missing", "none"))
+    ]
+    assert highest[0] < 4 and highest[1] == pytest.approx(9999)

@@ -109,11 +109,13 @@ def update(
 ) -> int:
     _check_outputs([output], [*_inputs(files, source), results], plan_file=output)
     with _working(_name(files)):
-        problem = probeplan.load(files, **source | {"decimal": None} if files[0].endswith(".json") else source)
+        for_results_alone = dict.fromkeys(("decimal", "missing") if files[0].endswith(".json") else ())
+        problem = probeplan.load(files, **source | for_results_alone)
         if output:
             problem = problem.with_parts(warnings=(*problem.warnings, *estimates_file.check_can_write(problem, output)))
     with _working(results):
-        found = probeplan.update(problem, results, encoding=source["encoding"], decimal=source["decimal"], **options)
+        reading = {name: source[name] for name in ("encoding", "decimal", "missing")}
+        found = probeplan.update(problem, results, **reading, **options)
     views.show_opening(problem, as_json)
     terminal.show_json(found.to_dict()) if as_json else views.show_update(found, arguments)
     terminal.show_notes(found.assumptions, found.warnings, as_json)

@@ -216,7 +216,7 @@ class Objective(ABC):
         return 0.0
 
     @property
-    def money_a_loss(self) -> float | None:
+    def money_per_loss(self) -> float | None:
         """Where the value is in the same money as the costs, what one unit of the loss is worth."""
         return None
 
@@ -228,7 +228,7 @@ class Objective(ABC):
     def error_of(self, evaluation: Evaluation) -> float | None:
         """The standard error of a sampled value. An evaluation has that of the loss."""
         error = evaluation.standard_error
-        return None if error is None else error * (self.money_a_loss or 1.0)
+        return None if error is None else error * (self.money_per_loss or 1.0)
 
     def reaches(self, evaluation: Evaluation, threshold: float) -> bool:
         """A sampled value must clear the threshold by three standard errors."""

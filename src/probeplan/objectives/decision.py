@@ -65,7 +65,7 @@ class ExpectedLoss(Diagnosis):
         self._regret = regret / self._largest_regret
 
     @property
-    def money_a_loss(self) -> float:
+    def money_per_loss(self) -> float:
         return self._largest_regret
 
     @property

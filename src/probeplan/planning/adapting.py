@@ -56,14 +56,14 @@ def adapted(task: Task, goal: Goal, fixed: Answer) -> Answer:
     loss, expected_cost = float(objective.losses(joint[..., ends]).sum()), float(chance[ends] @ spent[ends])
 
     def as_loss(cost: float) -> float:
-        return cost / (objective.money_a_loss or 1.0) if goal.is_net else 0.0
+        return cost / (objective.money_per_loss or 1.0) if goal.is_net else 0.0
 
     affordable = task.choices.most * (price <= (goal.budget or 0.0) * (1 + 1e-9))
     floor = loss + as_loss(expected_cost) if is_best else LossBounds(objective).of_everything(affordable)
     value = objective.value_of(loss)
     # Where the tests must pay, this is the strategy's value had it cost as much as the fixed plan.
     comparable = objective.value_of(loss + as_loss(expected_cost - fixed.cost))
-    if not is_best and objective.worse_by(comparable, fixed.achieved) > 1e-9 * (objective.money_a_loss or 1.0):
+    if not is_best and objective.worse_by(comparable, fixed.achieved) > 1e-9 * (objective.money_per_loss or 1.0):
         return _all_at_once(fixed, objective.value_of(floor - as_loss(fixed.cost)), goal.gap)
 
     steps: dict[int, Step] = {}

@@ -82,13 +82,13 @@ def checked_on_cases(task: Task, goal: Goal, answer: Answer, problem: Problem) -
     (loss, error), (before, _) = _mean(losses.after, weight), _mean(losses.before, weight)
     tried = HeldOutValue(
         objective.value_of_realised(loss),
-        error * (objective.money_a_loss or 1.0),
+        error * (objective.money_per_loss or 1.0),
         int(np.count_nonzero(weight)),
         len(np.unique(fold[weight > 0])),
         objective.value_of_realised(before),
     )
     answer = replace(answer, held_out_value=tried)
-    if _is_beyond_chance(abs(tried.value - answer.achieved) / (objective.money_a_loss or 1.0), error, task, answer):
+    if _is_beyond_chance(abs(tried.value - answer.achieved) / (objective.money_per_loss or 1.0), error, task, answer):
         warning = (
             f"The model and the held-out rows disagree: it claims {answer.scale.figure(answer.achieved)}, and they "
             f"gave {answer.scale.figure(tried.value)}. Trust the held-out figure."
@@ -184,7 +184,7 @@ def _realised(objective: OutcomeObjective, tests: Tests, seen: Ints, states: Int
 def _beside_cheaper_plans(task: Task, answer: Answer, problem: StateProblem, fold: Ints, losses: _Losses) -> Answer:
     """A model overrates the last few tests, so the plan that pays best in it may buy too many."""
     objective = task.objective
-    assert isinstance(objective, OutcomeObjective) and objective.money_a_loss
+    assert isinstance(objective, OutcomeObjective) and objective.money_per_loss
     prices = [chosen.cost for chosen in answer.measurements]
     if len(prices) < 2:
         return answer
@@ -197,8 +197,8 @@ def _beside_cheaper_plans(task: Task, answer: Answer, problem: StateProblem, fol
         cheaper = _cross_validated(task, Goal(budget=budget, plan_only=True), problem, fold, is_adaptive=False)
         if (other := _compared(losses, cheaper)) is None:
             break
-        saved = objective.money_a_loss * other.lower_by + answer.cost - budget
-        if saved > objective.money_a_loss * other.error:
+        saved = objective.money_per_loss * other.lower_by + answer.cost - budget
+        if saved > objective.money_per_loss * other.error:
             savings[budget] = saved
     if not savings:
         return answer

@@ -39,7 +39,7 @@ def _check_there_is_one(objective: Objective, flags: list[str]) -> None:
             raise InputError(f"{flag} does not apply to {to}. Use {usual}.")
     if len(flags) > 1:
         raise InputError(f"{flags[0]} and {flags[1]} are two different goals. Give one of them.")
-    if not flags and objective.problem.budget is None and objective.money_a_loss is None:
+    if not flags and objective.problem.budget is None and objective.money_per_loss is None:
         raise InputError(f"there is no goal. Give --budget, or {usual}.")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from dataclasses import fields, replace
 from typing import Any
 
@@ -50,6 +51,7 @@ def update(
     *,
     encoding: str | None = None,
     decimal: str | None = None,
+    missing: str | float | Iterable[str | float] | None = None,
     **options: Any,
 ) -> Update:
     """What the results so far imply about every node, and what to measure next. Other keywords are those of `plan`.
@@ -68,6 +70,8 @@ def update(
         That of a file of results, if it is guessed wrongly.
     decimal
         Its decimal mark, "point" or "comma", if that is in doubt.
+    missing
+        Its further marks for a gap, as for `load`.
 
     Examples
     --------
@@ -78,7 +82,7 @@ def update(
     """
     _check_options(options)
     with Deadline(options.pop("time_limit", None), options.pop("progress", None)):
-        notes, reading = Notes(), SourceOptions(encoding=encoding, decimal=decimal)
+        notes, reading = Notes(), SourceOptions.of(encoding=encoding, decimal=decimal, missing=missing)
         if results is None and not (problem.survey and problem.survey.values):
             raise InputError("there are no results to go by. Give them with --results.")
         problem, taken = (

@@ -174,7 +174,7 @@ def solver_for(task: Task) -> Solver:
             f"--method {method} does not serve the {objective.name.replace('_', ' ')} on a {objective.problem.kind} "
             "model. Use --method auto, or greedy."
         )
-    if objective.money_a_loss is not None:
+    if objective.money_per_loss is not None:
         return NetBenefit(task, able[0].build(task))
     if able[0].knows_rules or not objective.problem.rules.bind:
         return able[0].build(task)

@@ -39,7 +39,6 @@ def read_measured_values(problem: Problem, results: Any, notes: Notes, options: 
 
     A field comes back with a site at each position that it did not have.
     """
-    options = SourceOptions(encoding=options.encoding, decimal=options.decimal)
     if isinstance(results, str | os.PathLike):
         file = File.read(results)
         with naming(file.name):
@@ -57,7 +56,7 @@ def _of_rows(problem: Problem, raw: Rows, options: SourceOptions, notes: Notes) 
         return problem, {}
     table = Table(raw, options, notes, (*_NAMES, *_VALUES, *SITE_HEADERS, *(EXPECTED if problem.survey else ())))
     if problem.survey:
-        problem, names, column, values = _samples(problem, problem.survey, table)
+        problem, names, column, values = _samples(problem, problem.survey, table, options)
     else:
         named = table.require("the measurements' names", (*_NAMES, *SITE_HEADERS), _HEADER)
         names, column = list(table.columns[named]), _column_of_results(table, named)
@@ -102,7 +101,9 @@ def _column_of_results(table: Table, named: int) -> int:
     return other
 
 
-def _samples(problem: Problem, survey: Survey, table: Table) -> tuple[Problem, list[str], int, Floats]:
+def _samples(
+    problem: Problem, survey: Survey, table: Table, options: SourceOptions
+) -> tuple[Problem, list[str], int, Floats]:
     """Of a field: each row's measurement, the column of the values, and those as the model has them."""
     add_positions_from_wkt(table)
     named = table.find(*_NAMES, *ID_HEADERS)
@@ -116,7 +117,7 @@ def _samples(problem: Problem, survey: Survey, table: Table) -> tuple[Problem, l
         raise table.lacking(
             "the results", [survey.quantity or "value"], f"Name their column {survey.quantity or 'value'!r}."
         )
-    values = values_of(table, column)
+    values = values_of(table, column, options)
     if survey.log:
         table.fault_rows(np.flatnonzero(values <= 0), column, NO_LOGARITHM)
     table.check()

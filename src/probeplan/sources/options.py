@@ -156,7 +156,7 @@ class SourceOptions:
     where: Several = ()
     """Read only the rows that meet a rule, such as 'parameter=no2' or 'date>=2020-01-01'."""
     missing: Several = ()
-    """A further mark for a missing value, such as -9999."""
+    """A further mark for a missing value, such as -9999. The word none keeps such numbers as readings."""
     sheet: Column = None
     """The sheet to read, by name or number."""
     layer: str | None = None

@@ -25,10 +25,10 @@ _FRUITLESS_BUDGETS = 3  # in a row. Tests may help only together, so one is too 
 
 
 class _PricedScorer:
-    def __init__(self, scorer: Scorer, choices: Choices, money_a_loss: float, least_loss: float) -> None:
+    def __init__(self, scorer: Scorer, choices: Choices, money_per_loss: float, least_loss: float) -> None:
         """`least_loss` is a loss that no plan is under."""
-        self._scorer, self._price, self._least_loss = scorer, choices.stated_price / money_a_loss, least_loss
-        self._money_a_loss = money_a_loss
+        self._scorer, self._price, self._least_loss = scorer, choices.stated_price / money_per_loss, least_loss
+        self._money_per_loss = money_per_loss
         self.scan_work, self.branch_work, self.sharpness = scorer.scan_work, scorer.branch_work, scorer.sharpness[-1:]
 
     @property
@@ -54,7 +54,7 @@ class _PricedScorer:
     def lower_bounds(self, counts: Ints, candidates: Ints, left: float, cutoff: float) -> tuple[Ints, Floats]:
         """A branch's own plan has been scored already, so all that is left of it has at least one more test."""
         paid = float(self._price @ counts)
-        worth_spending = min(left, (cutoff - self._least_loss - paid) * self._money_a_loss)
+        worth_spending = min(left, (cutoff - self._least_loss - paid) * self._money_per_loss)
         order, losses = self._scorer.lower_bounds(counts, candidates, max(0.0, worth_spending), cutoff)
         return order, losses.clip(self._least_loss) + paid + self._price[order] + self._price[candidates].min()
 
@@ -64,7 +64,7 @@ class NetBenefit:
 
     def __init__(self, task: Task, solver: Solver) -> None:
         self._task, self._solver, self._choices = task, solver, task.choices
-        self._money_a_loss = task.objective.money_a_loss or 1.0
+        self._money_per_loss = task.objective.money_per_loss or 1.0
 
     def solve(self, goal: Goal) -> Solution:
         if not goal.is_net:
@@ -74,7 +74,7 @@ class NetBenefit:
         if not isinstance(search, Search):
             return Solution(best, None, task.method)
         least_loss = 0.0 if goal.plan_only else search.lower_bound(self._worth_spending(best, 0.0), SLIGHT)
-        scorer = _PricedScorer(search.scorer, choices, self._money_a_loss, least_loss)
+        scorer = _PricedScorer(search.scorer, choices, self._money_per_loss, least_loss)
         best = min(best, self._descended(best, scorer), key=self._total)
         if goal.plan_only:
             return Solution(best, None, "search")
@@ -89,9 +89,11 @@ class NetBenefit:
         if is_complete:
             return Solution(best, task.objective.value_of(search.loss(best)), "branch_and_bound")
         least_total = min(
-            self._total(best), least_loss + (choices.base_cost + choices.cheapest_pick) / self._money_a_loss
+            self._total(best), least_loss + (choices.base_cost + choices.cheapest_pick) / self._money_per_loss
         )
-        return Solution(best, task.objective.value_of(least_total - choices.cost(best) / self._money_a_loss), "search")
+        return Solution(
+            best, task.objective.value_of(least_total - choices.cost(best) / self._money_per_loss), "search"
+        )
 
     def _total(self, counts: Ints) -> float:
         """In units of the loss."""
@@ -99,11 +101,11 @@ class NetBenefit:
             return math.inf
         search = self._solver
         loss = search.loss(counts) if isinstance(search, Search) else self._task.objective.evaluate(counts).loss
-        return loss + self._choices.cost(counts) / self._money_a_loss
+        return loss + self._choices.cost(counts) / self._money_per_loss
 
     def _worth_spending(self, best: Ints, least_loss: float) -> float:
         """No plan that costs more can be better than this one."""
-        return max(self._choices.cost(best), (self._total(best) - least_loss) * self._money_a_loss)
+        return max(self._choices.cost(best), (self._total(best) - least_loss) * self._money_per_loss)
 
     def _best_of_some_budgets(self, most: float) -> Ints:
         choices, fruitless = self._choices, 0

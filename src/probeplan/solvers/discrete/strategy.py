@@ -61,7 +61,7 @@ class StrategySearch:
         self._tests = tests = np.flatnonzero((offered.most > 0) & (price <= budget * (1 + ROUNDING)))
         self._price, self._most, self._owed = price[tests], offered.most[tests], offered.fewest[tests]
         self._fixed = fixed[tests]
-        self._charge = self._price / (objective.money_a_loss or 1.0) if goal.is_net else np.zeros(len(tests))
+        self._charge = self._price / (objective.money_per_loss or 1.0) if goal.is_net else np.zeros(len(tests))
         """What each test adds to the loss, where it must pay for itself."""
         self._results, self._budget = self._lookahead.results_of(self._tests), budget * (1 + ROUNDING)
         self._column = np.searchsorted(self._tests, self._lookahead.test_of)

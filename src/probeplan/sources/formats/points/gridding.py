@@ -47,7 +47,8 @@ def grid_over(region: Outline, step: float, geographic: bool, offset: float) -> 
         )
     if box > _BOX_ALLOWANCE * MAX_GRID_POINTS:
         raise InputError(
-            f"{region.called} is too thin or scattered for a step of {step:g}{unit}. Give a larger --grid."
+            f"a step of {step:g}{unit} is too fine for a shape as thin or scattered as {region.called}. Give a larger "
+            "--grid."
         )
     first, last = np.floor(region.low / steps - offset), np.ceil(region.high / steps - offset)
     east, north = ((np.arange(first[k], last[k] + 1) + offset) * steps[k] for k in (0, 1))

@@ -18,6 +18,7 @@ from probeplan.sources.formats.points import places, shared_places
 from probeplan.sources.histories import roles, screening
 from probeplan.sources.histories.series import Series
 from probeplan.sources.histories.values import readings
+from probeplan.sources.options import SourceOptions
 from probeplan.sources.tables.cells import is_number
 from probeplan.sources.tables.positions import X_HEADERS, Y_HEADERS
 from probeplan.sources.tables.table import Table
@@ -57,7 +58,7 @@ def samples_of(given: Input, table: Table, numbers: dict[int, str]) -> Samples:
     id_column = _id_column(table, options.id, x, y)
     names = [numbers[line] for line in table.lines] if id_column is None else list(table.columns[id_column])
     value_column = table.require("the values", [options.value], "Correct --value.") if options.value else None
-    values = values_of(table, value_column, keep_marks="none" in map(str.casefold, options.missing))
+    values = values_of(table, value_column, options)
     if options.log and value_column is not None:
         table.fault_rows(np.flatnonzero(values <= 0), value_column, NO_LOGARITHM)
     table.check()
@@ -105,15 +106,15 @@ def _are_ids(texts: Sequence[str]) -> bool:
     return all(texts) and len(set(texts)) == len(texts)
 
 
-def values_of(table: Table, column: int | None, keep_marks: bool = False) -> Floats:
-    """With NaN in the gaps. A far-off number such as -9999 is a gap too, unless `keep_marks`."""
+def values_of(table: Table, column: int | None, options: SourceOptions) -> Floats:
+    """With NaN in the gaps. A far-off number such as -9999 is a gap too, unless `--missing none`."""
     if column is None:
         return np.full(len(table), np.nan)
     table.use(column, "value")
     values = readings(table, column, are_samples=True)[0]
     _apply_qualifiers(table, column, values)
     series = Series([table.called(column)], (), values[:, None], table.placer())
-    screening.take_out_marks([series], table.notes, keep=keep_marks)
+    screening.take_out_marks([series], table.notes, keep="none" in map(str.casefold, options.missing))
     table.fault_rows(np.flatnonzero(np.abs(values) > 1e40), column, "is too large. Change units")
     return values
 
