@@ -109,7 +109,7 @@ def update(
 ) -> int:
     _check_outputs([output], [*_inputs(files, source), results], plan_file=output)
     with _working(_name(files)):
-        for_results_alone = dict.fromkeys(("decimal", "missing") if files[0].endswith(".json") else ())
+        for_results_alone: _Options = dict.fromkeys(("decimal", "missing") if files[0].endswith(".json") else ())
         problem = probeplan.load(files, **source | for_results_alone)
         if output:
             problem = problem.with_parts(warnings=(*problem.warnings, *estimates_file.check_can_write(problem, output)))
