@@ -65,6 +65,7 @@ def test_the_rate_is_that_of_generalised_least_squares(write):
     for rooted in (True, False):
         found = probeplan.update(probeplan.load(tree, rooted=rooted, noise=0.5), TRAIT)
         assert says(found.assumptions, f"a rate of {rate:.3g}.")
+        assert says(found.assumptions, f"{np.sqrt(4 * rate / 9.488):.2g} to {np.sqrt(4 * rate / 0.7107):.2g}.")
     with pytest.raises(probeplan.InputError, match=f"near {root:.3g} there"):
         probeplan.update(probeplan.load(tree, noise=0.5), TRAIT)
 
@@ -166,3 +167,14 @@ def test_the_results_of_a_map_can_keep_what_looks_like_a_mark(write, run):
         for flags in ((), ("--missing", "none"))
     ]
     assert highest[0] < 4 and highest[1] == pytest.approx(9999)
+
+
+def test_a_flag_of_histories_does_not_turn_a_tree_into_one(write, run):
+    assert "--value does not apply to --from newick" in run("inspect", write(LADDER, "tree.nwk"), "--value", "mass").err
+    assert "--unrooted does not apply" in run("inspect", write(SEWER, "town.inp"), "--unrooted").err
+
+
+def test_a_sewer_with_many_paths_between_its_basins_is_called_too_looped(write):
+    for weirs, is_too_looped in (("", False), ("W2 A D TRANSVERSE 1\nW3 B C TRANSVERSE 1\n", True)):
+        sewer = probeplan.load(write(SEWER + weirs, "town.inp"), amount="length")
+        assert says(probeplan.score(sewer, ["B"], objective="basins").warnings, "too looped") == is_too_looped

@@ -26,6 +26,7 @@ from probeplan.objectives.base import Basin, BetterQuestion, Evaluation, Finding
 
 # An inflow of fewer standard errors than this cannot be told from none at all.
 _TOLD_FROM_NONE = 2.0
+_PATHS_A_METER = 2  # with more minor paths between the basins than this, they are hardly separate
 _BASINS_NAMED, _CROSSINGS_NAMED, _PATHS_NAMED = 4, 12, 8
 
 
@@ -158,15 +159,22 @@ class Basins(Objective):
             return []
         most_first = sorted(crossing.items(), key=lambda item: -len(item[1]))
         listed = [
-            f"from {names[above]!r} to {names[below]!r} by {some(paths, _PATHS_NAMED)}"
-            for (above, below), paths in most_first[:_CROSSINGS_NAMED]
+            f"from {names[above]!r} to {names[below]!r} by {some(links, _PATHS_NAMED)}"
+            for (above, below), links in most_first[:_CROSSINGS_NAMED]
         ]
         if len(crossing) > _CROSSINGS_NAMED:
             listed.append(f"and between {count(len(crossing) - _CROSSINGS_NAMED, 'more pair')}")
-        return [
+        warnings = [
             f"Some minor paths lead from one basin into another: {'; '.join(listed)}. Whatever they carry is counted "
             "in the wrong basin, so check on site that they run dry, or meter them too."
         ]
+        paths, meters = sum(map(len, crossing.values())), int(np.count_nonzero(counts))
+        if paths > _PATHS_A_METER * max(1, meters):
+            warnings.append(
+                f"With {paths:,} such paths, this network is too looped for its basins to be trusted. The proof holds "
+                "only for the main paths, so try the plan in a hydraulic simulation before you install it."
+            )
+        return warnings
 
     def _about_lost_inflows(self, counts: Ints) -> list[str]:
         meters, inflow, error = self._inflows(counts)

@@ -289,12 +289,16 @@ def paths_of(*inputs: Any) -> tuple[str, ...]:
 
 
 def _sniffed(given: Input) -> Format:
-    is_one_table = not is_plainly_one(Input(given.data, SourceOptions()))
-    able = [
-        known
-        for known in FORMATS
-        if known.takes_bundles or not is_plainly_one(given) or (is_one_table and "value" in known.options)
-    ]
+    is_one_file = not is_plainly_one(Input(given.data, SourceOptions()))
+
+    def is_able(known: Format) -> bool:
+        """A flag such as --value suggests a history, but cannot make one of a tree's or a network's text."""
+        if known.takes_bundles or not is_plainly_one(given):
+            return True
+        is_told_by_its_text = not known.is_table and given.is_text and not given.is_json
+        return is_one_file and ("value" in known.options or is_told_by_its_text)
+
+    able = list(filter(is_able, FORMATS))
     if found := next((known for known in able if known.sniff(given)), None):
         return found
     *others, last = (f"--from {known.name} ({known.what})" for known in FORMATS if known.is_table)

@@ -96,7 +96,7 @@ def _column_of_results(table: Table, named: int) -> int:
     """Beside the names, a table's only other column holds the results, whatever it is called."""
     other = 1 - named
     if len(table.header) != 2 or table.find(*_VALUES) is not None or table.find(*_PLAN_COLUMNS, *SITE_COLUMNS) == other:
-        return table.require("the results", _VALUES, _HEADER)
+        return table.require("the results", _VALUES, f"{_HEADER}. Rename the column to use.")
     table.notes.assumptions.append(f"The results are those in the column {table.header[other]!r}.")
     return other
 

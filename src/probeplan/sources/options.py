@@ -198,7 +198,8 @@ class SourceOptions:
             allowed |= {"decimal"}
         if "records" in self.stated() and "records" in allowed:
             allowed |= {"decimal", "missing"}
-        return [flag(name) for name in self.stated() if name not in allowed]
+        negatives = {name: negative for negative, name in _OPPOSITES.items() if getattr(self, name) is False}
+        return [flag(negatives.get(name, name)) for name in self.stated() if name not in allowed]
 
 
 def flag(option: str) -> str:

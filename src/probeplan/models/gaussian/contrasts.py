@@ -46,7 +46,7 @@ def brownian_fit(problem: GaussianProblem, values: Floats, noise: Floats) -> Bro
 
 def check_trait(problem: GaussianProblem, values: Floats, noise: Floats, notes: Notes) -> None:
     """Estimates are drawn towards 0 at a known root, which spoils them all if the trait is nowhere near that."""
-    if np.isfinite(noise).sum() < _FEWEST_TIPS:
+    if (tips := int(np.isfinite(noise).sum())) < _FEWEST_TIPS:
         if problem.setting.root == "assumed":
             notes.assumptions.append("The estimates are drawn towards that 0. If it is not known, give --unrooted.")
         return
@@ -57,7 +57,11 @@ def check_trait(problem: GaussianProblem, values: Floats, noise: Floats, notes: 
             "--unrooted to estimate that value from the results, or --rooted if it really is 0.",
             settle=[["--unrooted"], ["--rooted"]],
         )
+    from scipy.special import chdtri  # SciPy is slow to import
+
+    low, high = np.sqrt(fit.rate * (tips - 1) / chdtri(tips - 1, [0.05, 0.95]))
     notes.assumptions.append(
         f"These results suggest a rate of {fit.rate:.3g}. So multiply the standard deviations by about "
-        f"{math.sqrt(fit.rate):.2g} for the trait's own units."
+        f"{math.sqrt(fit.rate):.2g} for the trait's own units. With {tips:,} tips, that factor has a 90% interval of "
+        f"{low:.2g} to {high:.2g}."
     )

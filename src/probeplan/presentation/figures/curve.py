@@ -44,7 +44,11 @@ def draw_curve(points: Sequence[Answer], beside: Sequence[Answer], chosen: Answe
     ax.set_ylabel(printable(scale.titled(quantity(points[0]).capitalize())), parse_math=False)
     heights = [value for _, value in (*values, *bounds, *other)]
     if heights and max(heights) > 0:  # with room above for the ring
-        ax.set_ylim(min(0.0, 1.08 * min(heights)), 1.08 * max(heights))
+        low, high = min(heights), max(heights)
+        # An accuracy may start near 100%, and an axis from 0 would then show a flat line.
+        is_near_the_top = scale.objective.maximised and 0.5 * high < low < high
+        bottom = low - 0.3 * (high - low) if is_near_the_top else min(0.0, 1.08 * low)
+        ax.set_ylim(bottom, high + 0.08 * (high - bottom))
     ax.xaxis.set_major_locator(
         ticker.MaxNLocator(integer=all(budget == int(budget) for budget, _ in values), steps=[1, 2, 5, 10])
     )
