@@ -96,6 +96,21 @@ def test_the_proof_alone_finds_the_best_and_a_search_that_is_cut_short_keeps_a_t
         assert twin.obeys(document, result.counts) and result.cost <= 3
 
 
+@pytest.mark.parametrize("seed", SEEDS[:12])
+@pytest.mark.parametrize("objective", ["mean", "coverage"])
+def test_the_smoothing_of_large_tables_keeps_plans_and_bounds_right(objective, seed, monkeypatch):
+    """A small table is made to count as large, and swaps are off, so that the smoothed branches must do the proving."""
+    monkeypatch.setattr("probeplan.solvers.core.swaps.Swaps._descend", lambda self, counts, schedule: counts)
+    monkeypatch.setattr("probeplan.solvers.scenarios.branching._is_creeping", lambda *_: True)
+    monkeypatch.setattr("probeplan.solvers.scenarios.branching._SMOOTHED_DOWN_TO", 0)
+    document = table(seed, objective, sites=9, scenarios=25)
+    sign = -1 if objective == "coverage" else 1
+    fitting = [sign * twin.value(document, counts, objective) for counts, cost in twin.plans(document) if cost <= 3]
+    result = probeplan.plan(probeplan.load(document), 3, objective=objective, gap=0)
+    assert result.value == (pytest.approx(sign * min(fitting), rel=1e-9) if fitting else None)
+    assert result.status == ("optimal" if fitting else "infeasible")
+
+
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_curves_and_the_other_methods_agree(objective):
     document = table(10, objective)

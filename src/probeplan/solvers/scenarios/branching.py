@@ -40,7 +40,10 @@ _SAME = 1e-11  # losses that agree this nearly are one
 _ROOT_STEPS, _BRANCH_STEPS, _MOST_ROOT_ROUNDS = 100, 60, 30
 _WORTH_ANOTHER_ROUND = 0.1  # the share of the columns dropped, or of the gap closed
 _SMOOTHED_FROM = 2_000_000  # rounds times entries. Smaller tables are done before SciPy would have loaded.
-_CORE_SITES, _CORE_PATIENCE = 500, 120
+_SMOOTHED_DOWN_TO = 50_000  # entries. Once branching has shrunk a table so far, subgradient steps are quicker.
+_BLUR = 2e-4  # of the loss. A smoothed bound falls about so far short, so subgradient steps close the last of a gap.
+_CORE_SITES = 500
+_CORE_PATIENCE = 3  # fruitless roundings, for each sensor in the plan
 _LEAN_TO_BEST = 1.5  # added to the fraction of each sensor in the best plan
 _HARDLY_USED = 0.01
 _OVERSHOOT = 1.0001  # steps that aimed at just the bound that is needed would never quite get there
@@ -117,7 +120,6 @@ class MedianSearch:
         self._prepare_root()
         pending, order = list[tuple[float, int, _Branch]](), itertools.count()
         bound, children = self._visit(self._root, 0.0, is_root=True)
-        self._is_smoothed = False  # a branch's levels have further to go
         self._at_the_root = _Progress(bound, self._work)
         while True:
             for child in children:
@@ -139,7 +141,8 @@ class MedianSearch:
         """Among thousands of similar sites, a neighbour takes the place of each one that a branch leaves out."""
         root = self._at_the_root
         has_had_a_trial = self._work - root.work > _TRIAL_SHARE * self._query.work
-        return has_had_a_trial and bound - root.bound < _STALLED * (self._enough() - root.bound)
+        has_moved = bound - root.bound >= _STALLED * (self._enough() - root.bound)
+        return self._is_smoothed and has_had_a_trial and not has_moved
 
     def _is_answered(self) -> bool:
         is_enough = self._query.first_will_do and self._swaps.loss <= self._query.cutoff
@@ -196,10 +199,9 @@ class MedianSearch:
             if is_root:
                 branch = self._as_root(branch, table)
                 table, open_columns = self._table, np.arange(len(self._columns))
-            is_creeping = rounds > 1 and rounds * table.size > _SMOOTHED_FROM and len(open_columns) > _CORE_SITES / 2
-            should_smooth = is_root and is_creeping and not self._is_smoothed
-            steps = _ROOT_STEPS if is_root else _BRANCH_STEPS
-            relaxation = self._relaxed(branch, table, open_columns, steps, should_smooth)
+            needs_smoothing = self._is_smoothed or (is_root and _is_creeping(rounds, table.size, len(open_columns)))
+            should_smooth = needs_smoothing and table.size > _SMOOTHED_DOWN_TO and bound < (1 - _BLUR) * self._enough()
+            relaxation = self._relaxed(branch, table, open_columns, is_root, should_smooth)
             earlier, bound = bound, max(bound, relaxation.bound)
             if bound < self._enough():
                 self._round(counts, self._columns[open_columns], relaxation.fraction, is_root)
@@ -247,7 +249,7 @@ class MedianSearch:
         return _Branch(0 * branch.room[kept], branch.room[kept], multipliers)
 
     def _relaxed(
-        self, branch: _Branch, table: Median, open_columns: Ints, steps: int, should_smooth: bool
+        self, branch: _Branch, table: Median, open_columns: Ints, is_root: bool, should_smooth: bool
     ) -> Relaxation:
         offered, costs, measurement = self._problem.measurements, self._costs, self._columns[open_columns]
         knapsack = Knapsack(
@@ -260,9 +262,14 @@ class MedianSearch:
             self._limits - self._rules @ branch.counts,
         )
         first = branch.multipliers._replace(levels=branch.multipliers.levels[table.row])
-        relaxation = Relaxation(table, knapsack, len(self._problem.nodes), first, is_near=self._is_smoothed)
+        is_near = is_root and self._is_smoothed  # a branch's levels have further to go
+        relaxation = Relaxation(table, knapsack, len(self._problem.nodes), first, is_near)
         if should_smooth:
-            relaxation = self._smoothed(relaxation, table, measurement)
+            return self._smoothed(relaxation, table, measurement, is_root)
+        self._ascend(relaxation, table, _ROOT_STEPS if is_root else _BRANCH_STEPS)
+        return relaxation
+
+    def _ascend(self, relaxation: Relaxation, table: Median, steps: int) -> None:
         at_a_time = int(np.clip(UNBROKEN_ASCENT_WORK / (MEDIAN_ENTRY_WORK * table.size + 1), 1, steps))
         for _ in range(0, steps, at_a_time):
             enough = min(self._enough(), 2 * table.loss + 1e-300)
@@ -271,20 +278,24 @@ class MedianSearch:
             if relaxation.bound >= enough or self._deadline.expired():
                 break
         self._work += MEDIAN_ENTRY_WORK * relaxation.visited
-        return relaxation
 
-    def _smoothed(self, relaxation: Relaxation, table: Median, measurement: Ints) -> Relaxation:
-        """With far better levels. The sites that their fractional plan uses are searched too."""
-        from probeplan.solvers.scenarios.smoothing import smoothed_levels  # SciPy is slow to import
+    def _smoothed(self, relaxation: Relaxation, table: Median, measurement: Ints, is_root: bool) -> Relaxation:
+        """With far better levels. The first time, the sites that their fractional plan uses are searched too."""
+        from probeplan.solvers.scenarios import smoothing  # SciPy is slow to import
 
-        self._deadline.report("bounding", self._swaps.loss)
-        levels, fraction = smoothed_levels(relaxation, self._deadline)
+        is_first, self._is_smoothed = not self._is_smoothed, True
+        if is_first:
+            self._deadline.report("bounding", self._swaps.loss)
+        schedule = smoothing.FROM_AFAR if is_first else smoothing.TO_REFINE if is_root else smoothing.FROM_A_PARENT
+        levels, fraction = smoothing.smoothed_levels(relaxation, schedule, self._deadline)
         self._work += MEDIAN_ENTRY_WORK * relaxation.visited
         first = relaxation.best._replace(levels=levels)
         relaxation = Relaxation(table, relaxation.knapsack, len(self._problem.nodes), first, is_near=True)
-        relaxation.ascend(1, 0.0, math.inf)
-        self._is_smoothed = True
-        self._search_core(measurement, fraction, relaxation.bound)
+        # One step works out the bound. Only further ones can move the rules' tolls.
+        self._ascend(relaxation, table, _BRANCH_STEPS if len(first.tolls) else 1)
+        relaxation.fraction[:] = fraction
+        if is_first:
+            self._search_core(measurement, fraction, relaxation.bound)
         return relaxation
 
     def _search_core(self, measurement: Ints, fraction: Floats, bound: float) -> None:
@@ -297,10 +308,12 @@ class MedianSearch:
         in_core[self._problem.measurements.node[measurement[np.argsort(-fraction)[:_CORE_SITES]]]] = True
         scorer = MedianScorer(self._median.given(np.ones(sites), in_core), self._problem)
         swaps = Swaps(scorer, self._choices, self._query.budget, self._deadline)
+        patience = _CORE_PATIENCE * np.count_nonzero(self._swaps.best)
         work, fruitless = min(CORE_WORK, self._query.work), 0
         with self._deadline.part(0.5):
             for lean in itertools.cycle((0.0, _LEAN_TO_BEST)):
-                if bound >= self._enough() or fruitless >= _CORE_PATIENCE or scorer.work >= work or self._is_answered():
+                is_close = bound >= (1 - max(_BLUR, self._query.gap)) * self._swaps.loss or bound >= self._enough()
+                if is_close or fruitless >= patience or scorer.work >= work or self._is_answered():
                     break
                 chance = fraction + lean * (self._swaps.best[measurement] > 0)
                 order = np.argsort(-chance / rng.exponential(size=len(chance)))
@@ -353,3 +366,8 @@ class MedianSearch:
         before = self.scorer.work
         self._swaps.improve([counts], MEDIAN_SWAP_WORK, patience=0)
         self._swap_work += self.scorer.work - before
+
+
+def _is_creeping(rounds: int, entries: int, columns: int) -> bool:
+    """Whether the root has taken so many rounds of subgradient steps, on so many sites, that smoothing would pay."""
+    return rounds > 1 and rounds * entries > _SMOOTHED_FROM and columns > _CORE_SITES / 2

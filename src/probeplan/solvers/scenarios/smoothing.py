@@ -8,6 +8,8 @@ here is a proof: the levels are only handed to `relaxation.py`, which works out 
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import brentq, minimize
 from scipy.special import expit
@@ -17,11 +19,22 @@ from probeplan.blas import ONE_THREAD
 from probeplan.deadline import Deadline
 from probeplan.solvers.scenarios.relaxation import Relaxation
 
-_WIDTHS = (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4)  # of the smoothing, as shares of a chosen site's value
-_PASSES_A_STAGE = 60
+_OVERHEAD_A_LEVEL = 100  # L-BFGS's own work in a pass, counted as entries visited
 
 
-def smoothed_levels(relaxation: Relaxation, deadline: Deadline) -> tuple[Floats, Floats]:
+class Schedule(NamedTuple):
+    widths: tuple[float, ...]
+    """Of the smoothing in each stage, as shares of a chosen site's value."""
+    passes: int
+    """Over the table, in each stage."""
+
+
+FROM_AFAR = Schedule((3e-2, 1e-2, 3e-3, 1e-3), 50)
+TO_REFINE = Schedule((3e-4, 1e-4), 50)
+FROM_A_PARENT = Schedule((1e-3, 2e-4), 25)
+
+
+def smoothed_levels(relaxation: Relaxation, schedule: Schedule, deadline: Deadline) -> tuple[Floats, Floats]:
     """The levels, and the fraction of each column that goes with them."""
     price, room, money = relaxation.knapsack.price, relaxation.knapsack.room, relaxation.knapsack.money
     levels, fraction = relaxation.best.levels, relaxation.fraction
@@ -32,6 +45,7 @@ def smoothed_levels(relaxation: Relaxation, deadline: Deadline) -> tuple[Floats,
         nonlocal fraction
         trial = (unit * point).reshape(levels.shape)
         total, value = relaxation.values(trial)
+        relaxation.visited += _OVERHEAD_A_LEVEL * trial.size
 
         def overspent(rate: float) -> float:
             return float((price * room) @ expit((value - rate * price) / width)) - money
@@ -48,13 +62,13 @@ def smoothed_levels(relaxation: Relaxation, deadline: Deadline) -> tuple[Floats,
             raise StopIteration
 
     with ONE_THREAD:
-        for share in _WIDTHS:
+        for share in schedule.widths:
             width = share * float(relaxation.values(levels)[1].max())
             if deadline.expired() or width <= 0:
                 break
             found = minimize(
                 negated_dual, levels.ravel() / unit, args=(width,), jac=True, method="L-BFGS-B", bounds=limits,
-                callback=stop_if_late, options={"maxfun": _PASSES_A_STAGE, "ftol": 0.0},
+                callback=stop_if_late, options={"maxfun": schedule.passes, "ftol": 0.0},
             )  # fmt: skip
             levels = (unit * found.x).reshape(levels.shape)
     return levels, fraction
