@@ -74,8 +74,8 @@ def against_chama():
                 result, took = timed(partial(probeplan.plan, problem, budget, gap=0, check=False))
                 value, theirs = _chama(folder, budget, has_costs)
                 ratios.append(theirs / took)
-                over = "over " * (value is None)
-                case = f"{name}, {budget}" + " with costs" * has_costs
+                over = "over " if value is None else ""
+                case = f"{name}, {budget} with costs" if has_costs else f"{name}, {budget}"
                 peer = [
                     "stopped" if value is None else f"{value:.4f}",
                     over + seconds(theirs),

@@ -42,7 +42,7 @@ def as_in_a_terminal(output):
     """Sentences are wrapped. Tables and commands, which start with a space, are not."""
     lines = [line.rstrip() for line in output.splitlines() if not line.startswith(NOT_SHOWN)]
     wrapped = [line if line.startswith(" ") else textwrap.fill(line, WIDTH, break_on_hyphens=False) for line in lines]
-    return re.sub(r"\n{3,}", "\n\n", "".join(f"{line}\n" for line in wrapped)).rstrip("\n") + "\n" * bool(lines)
+    return re.sub(r"\n{3,}", "\n\n", "".join(f"{line}\n" for line in wrapped)).rstrip("\n") + ("\n" if lines else "")
 
 
 def agree(shown, printed):

@@ -68,10 +68,8 @@ def flags_page():
         own = [row for title in OWN_GROUPS for row in groups.pop(title, [])]
         parts += [f"## probeplan {command}", app[command].help.split("\n")[0], table(["Flag", "Meaning"], own)]
         if groups:
-            parts.append(
-                f"It also takes the flags of {'[searching](#searching) and of ' * ('Searching' in groups)}[the "
-                "sources](#any-source)."
-            )
+            searching = "[searching](#searching) and of " if "Searching" in groups else ""
+            parts.append(f"It also takes the flags of {searching}[the sources](#any-source).")
         shared |= groups
     for title in sorted(shared, key=lambda title: (title != "Searching", title != "Any source")):
         parts += [f"## {title}", table(["Flag", "Meaning"], shared[title])]

@@ -10,7 +10,7 @@ Bools = NDArray[np.bool_]
 
 def grouped(keys: Ints, size: int) -> tuple[Ints, Ints]:
     """`start` and `order` such that the items with key k are `order[start[k]:start[k + 1]]`, as first listed."""
-    return np.append(0, np.bincount(keys, minlength=size).cumsum()), np.argsort(keys, kind="stable")
+    return np.append(0, np.bincount(keys, minlength=size).cumsum()), order_by(keys)
 
 
 def sums_by(keys: Ints, values: Floats, size: int = 0) -> Floats:

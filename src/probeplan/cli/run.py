@@ -109,8 +109,9 @@ def update(
 ) -> int:
     _check_outputs([output], [*_inputs(files, source), results], plan_file=output)
     with _working(_name(files)):
-        for_results_alone: _Options = dict.fromkeys(("decimal", "missing") if files[0].endswith(".json") else ())
-        problem = probeplan.load(files, **source | for_results_alone)
+        # A problem file has no cells, so beside one these flags can only be meant for the results.
+        for_the_model = source | {"decimal": None, "missing": ()} if files[0].endswith(".json") else source
+        problem = probeplan.load(files, **for_the_model)
         if output:
             problem = problem.with_parts(warnings=(*problem.warnings, *estimates_file.check_can_write(problem, output)))
     with _working(results):

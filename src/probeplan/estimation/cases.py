@@ -117,11 +117,7 @@ class CaseModels:
                 current().report("choosing a model")
                 training, later = rows[fold != k], rows[fold == k]
                 if (recipe.bins, k) not in known:
-                    coded = [binned(column, classes, training, recipe.bins) for column in self._tests]
-                    known[recipe.bins, k] = (
-                        np.column_stack([own for own, _ in coded]),
-                        [len(names) for _, names in coded],
-                    )
+                    known[recipe.bins, k] = self._coded_tests(training, recipe.bins)
                 codes, sizes = known[recipe.bins, k]
                 fit = _fitted(codes[training], sizes, classes[training], size, recipe)
                 for subset in subsets:
@@ -139,11 +135,14 @@ class CaseModels:
                     best, least = recipe, loss
         return best
 
+    def _coded_tests(self, rows: Ints, bins: int) -> tuple[Ints, list[int]]:
+        """Every row's state of each test, and each test's number of states. The intervals come from only `rows`."""
+        coded = [binned(column, self._classes, rows, bins) for column in self._tests]
+        return np.column_stack([own for own, _ in coded]), [len(names) for _, names in coded]
+
     def _subsets(self, rng: np.random.Generator) -> list[list[int]]:
         """Sets of tests like those that plans take: small ones that lean to the telling tests, and the best pairs."""
-        every = np.arange(len(self._classes))
-        coded = [binned(column, self._classes, every, _BINS[0]) for column in self._tests]
-        codes, sizes = np.column_stack([own for own, _ in coded]), [len(names) for _, names in coded]
+        codes, sizes = self._coded_tests(np.arange(len(self._classes)), _BINS[0])
         alone = np.array([_information(self._classes, own) for own in codes.T]) + 1e-3
         subsets = [
             rng.choice(len(sizes), min(size, len(sizes)), replace=False, p=alone**2 / (alone**2).sum()).tolist()

@@ -73,7 +73,10 @@ class Setting:
     """That of the study area: a row (x, y) a vertex, and a row of NaN after each line."""
 
     root: Literal["assumed", "known", "unknown"] | None = None
-    """Of a phylogeny alone, the trait's value at the root. It is 0 unless unknown, and known if the user said so."""
+    """What is known of a trait at a phylogeny's root; None for other models.
+
+    It is "assumed" to be 0 by default, "known" to be 0 under --rooted, and "unknown" on an unrooted tree.
+    """
 
     def label(self, node: int) -> str:
         return self.labels[node] if node < len(self.labels) else ""

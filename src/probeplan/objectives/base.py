@@ -175,7 +175,7 @@ class Objective(ABC):
     most: ClassVar[float] = float("inf")
     """The largest value that there can be."""
     lowest: ClassVar[float] = 0.0
-    """The lowest."""
+    """The lowest value that there can be."""
     maximised: ClassVar[bool] = False
     judged_by: ClassVar[str] = "mean"
     """Which error on held-out rows it aims at: the worst or the mean."""

@@ -150,6 +150,8 @@ class Basins(Objective):
         return [*self._about_lost_inflows(counts), *self._about_bypasses(counts)]
 
     def _about_bypasses(self, counts: Ints) -> list[str]:
+        if not self.flows.bypasses:  # finding the basins again is slow on a large river
+            return []
         end, names = self.flows.ends(self.problem.is_measured(counts)), self.problem.nodes.names
         crossing = defaultdict[tuple[int, int], list[str]](list)
         for name, tail, head in self.flows.bypasses:

@@ -116,8 +116,11 @@ class ExpectedLoss(Diagnosis):
         }
 
     def condition(self, taken: Taken, notes: Notes, planning: bool) -> Conditioned:
-        found, name = super().condition(taken, notes, planning), self.problem.nodes.names[self.targets[0]]
-        chances = (found.posterior.pop if self.decision.is_condensed else found.posterior.get)(name, {})
+        found = super().condition(taken, notes, planning)
+        unknown = self.problem.nodes.names[self.targets[0]]
+        chances = found.posterior.get(unknown, {})
+        if self.decision.is_condensed:  # that node means nothing to the user
+            found.posterior.pop(unknown, None)
         return found._replace(actions=self._ranked_actions(np.array(list(chances.values()))))
 
     def findings(self, counts: Ints, before: Evaluation, after: Evaluation, missed: float | None = None) -> Findings:

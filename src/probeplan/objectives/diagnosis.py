@@ -70,8 +70,10 @@ class Diagnosis(OutcomeObjective):
 
     @property
     def least_loss_of_an_error(self) -> float:
-        """No action is within this of the best in more than one state, so it bounds the loss by the chance of an
-        error."""
+        """The least that an action loses in any state but the one that it suits best.
+
+        The expected loss is at least this times the chance of a wrong diagnosis, so Fano's bound applies to it.
+        """
         return 0.0
 
     @cached_property

@@ -25,7 +25,7 @@ from probeplan.sources.tables import instants
 _RANDOM_PLANS = 15
 # An observed error this many times the claim is called a disagreement. The worst of many sites is noisier.
 _TYPICAL_ALARM, _WORST_ALARM = 1.5, 2.0
-_NO_TIME = "No time was left to check the plan on held-out rows."
+NO_TIME_TO_CHECK = "No time was left to check the plan on held-out rows."
 
 
 def checked(task: Task, answer: Answer) -> Answer:
@@ -43,12 +43,12 @@ def checked(task: Task, answer: Answer) -> Answer:
             f"The plan was not checked on held-out rows, which takes at least {FEWEST_ROWS} rows of readings."
         )
     if not deadline.allows(history.refit_work):
-        return warned(_NO_TIME)
+        return warned(NO_TIME_TO_CHECK)
     deadline.report("checking")
     with deadline.share(0.4):
         earlier = history.refit(part, training)
     if deadline.expired():
-        return warned(_NO_TIME)
+        return warned(NO_TIME_TO_CHECK)
     method = "auto" if task.method in ("grid", "exhaustive") else task.method
     with deadline.share(0.6):
         again = task_for(type(task.objective)(earlier), deadline, method)
@@ -60,7 +60,7 @@ def checked(task: Task, answer: Answer) -> Answer:
             break
         tried.append(rebuild.errors(_random_plan(again.choices, again.choices.cost(counts), rng) if plan else counts))
     if len(tried) < 2:
-        return warned(_NO_TIME)
+        return warned(NO_TIME_TO_CHECK)
     sites, random = np.unique(part.measurements.node[counts > 0]), [observed for _, observed in tried[1:]]
     check = HeldOut(
         training_rows=len(training),
@@ -118,10 +118,7 @@ def _random_plan(choices: Choices, budget: float, rng: np.random.Generator) -> I
 
 def _warnings(check: HeldOut, objective: Objective, seasonal: Collection[str]) -> list[str]:
     claimed, observed, warnings = check.claimed, check.observed, []
-
-    def shown(error: float) -> str:
-        return error_scale(objective.problem).bare(error**2)
-
+    shown = error_scale(objective.problem).bare_error
     if observed.mean > _TYPICAL_ALARM * claimed.mean or observed.worst > _WORST_ALARM * claimed.worst:
         warnings.append(
             f"The model and the held-out rows disagree: it claims errors of {shown(claimed.mean)} at a typical site "

@@ -20,6 +20,7 @@ from probeplan.objectives import BetterQuestion
 from probeplan.objectives.diagnosis import Diagnosis
 from probeplan.objectives.outcomes import OutcomeObjective
 from probeplan.planning.adapting import strategy_for
+from probeplan.planning.checking import NO_TIME_TO_CHECK
 from probeplan.planning.planner import Planner, with_question
 from probeplan.presentation.answer import Answer, HeldOutValue
 from probeplan.presentation.numbers import money, number
@@ -33,7 +34,6 @@ _MOST_ROWS_A_FOLD = 5000
 _MOST_NODES_TO_COMPARE = 100  # with a richer model, which must be fitted again in every fold
 _ERRORS_APART, _NOTICEABLE = 3.0, 0.05  # a difference must pass both: in standard errors, and as a share of the loss
 _FEWER_TESTS = (0.25, 0.5, 0.75)  # as shares of a plan's tests
-_NO_TIME = "No time was left to check the plan on held-out rows."
 
 
 class _Losses(NamedTuple):
@@ -74,7 +74,7 @@ def checked_on_cases(task: Task, goal: Goal, answer: Answer, problem: Problem) -
     weight = np.where(np.isnan(losses.before + losses.after), 0.0, losses.weight)
     if np.count_nonzero(weight) < _FEWEST_ROWS:
         cause = (
-            _NO_TIME
+            NO_TIME_TO_CHECK
             if task.deadline.stopped_by
             else "Too few rows fit what is known to check the plan on held-out ones."
         )

@@ -28,7 +28,7 @@ def expected_errors(ahead: Forecast, problem: Problem) -> str:
 
 
 def _within(error: float, likely: tuple[float, float], scale: Scale) -> str:
-    middle, low, high = (scale.rough(value**2) for value in (error, *likely))
+    middle, low, high = map(scale.rough_error, (error, *likely))
     return f"{middle}{scale.unit} (likely {low} to {high})"
 
 
@@ -41,7 +41,7 @@ def forecast_note(result: Answer) -> str:
     )
     if ahead.unmeasured is not None:
         scale = error_scale(result.problem)
-        note += f" Over all sites, the measured ones too, the error is {scale.rough(ahead.mean**2)}{scale.unit}."
+        note += f" Over all sites, the measured ones too, the error is {scale.rough_error(ahead.mean)}{scale.unit}."
     return note
 
 

@@ -57,6 +57,14 @@ class Scale(NamedTuple):
         """To two figures and with no unit, as for a standard error."""
         return rough(self.shown(value)) + ("%" if self.in_percent else "")
 
+    def bare_error(self, error: float) -> str:
+        """As `bare`, on a scale of variances, for a figure that is already their root."""
+        return self.bare(error**2)
+
+    def rough_error(self, error: float) -> str:
+        """The same for `rough`."""
+        return self.rough(error**2)
+
     def figure(self, value: float) -> str:
         return self.bare(value) + self.unit
 
@@ -89,5 +97,5 @@ def has_weights(problem: Problem) -> bool:
 
 
 def error_scale(problem: Problem) -> Scale:
-    """That of the errors at single sites, whatever the objective. Like its objective, it takes variances."""
+    """That of the errors at single sites, whatever the objective."""
     return scale_of("mean_variance", problem)

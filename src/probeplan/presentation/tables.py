@@ -128,7 +128,7 @@ def held_out_table(result: Answer) -> Table:
     rows = {"The model's claim": check.claimed, "What happened": check.observed, "Random sites": check.random}
     scale = error_scale(result.problem)
     return ["Error", "Worst site", "Typical site", "Typical unmeasured site"], [
-        [name, *("" if error is None else scale.bare(error**2) for error in (e.worst, e.mean, e.unmeasured))]
+        [name, *("" if error is None else scale.bare_error(error) for error in (e.worst, e.mean, e.unmeasured))]
         for name, e in rows.items()
     ]
 

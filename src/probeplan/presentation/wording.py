@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from probeplan.errors import count, some
-from probeplan.objectives import Target, Verdict
+from probeplan.objectives import Detection, Target, Verdict
 from probeplan.output import printable
 from probeplan.presentation.answer import Answer, Chosen
 from probeplan.presentation.decisions import about_the_decision
@@ -42,7 +42,7 @@ def headline(result: Answer) -> str:
     if result.status == "infeasible":
         return _impossible(result)
     if result.detection and result.counts.any() and not result.scale.in_percent:
-        return f"{outcome(result)} The sensors detect {_share(result.detection.detected)} of the scenarios."
+        return f"{outcome(result)} {_share_detected(result.detection)}"
     if result.problem.records and result.held_out:
         return f"{on_gauges(result, result.held_out)} {outcome(result)}"
     if (tried := result.held_out_value) and tried.before is not None:
@@ -153,7 +153,7 @@ def _about_detection(result: Answer) -> list[str]:
         return []
     lines = []
     if result.scale.in_percent:  # else the headline has it
-        lines.append(f"The sensors detect {_share(found.detected)} of the scenarios.")
+        lines.append(_share_detected(found))
     if found.impact_when_detected and found.detected < 1:
         impact = f"{number(found.impact_when_detected)} {result.problem.setting.unit}".rstrip()
         lines.append(f"The detected scenarios have a mean impact of {impact} at the first alarm.")
@@ -163,8 +163,9 @@ def _about_detection(result: Answer) -> list[str]:
     return lines
 
 
-def _share(chance: float) -> str:
-    return "all" if chance >= 1 - 1e-12 else f"{min(99.9, 100 * chance):.3g}%"
+def _share_detected(found: Detection) -> str:
+    share = "all" if found.detected >= 1 - 1e-12 else f"{min(99.9, 100 * found.detected):.3g}%"
+    return f"The sensors detect {share} of the scenarios."
 
 
 def _against_an_even_spread(result: Answer) -> list[str]:

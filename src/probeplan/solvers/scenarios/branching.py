@@ -49,8 +49,8 @@ _HARDLY_USED = 0.01
 _OVERSHOOT = 1.0001  # steps that aimed at just the bound that is needed would never quite get there
 _LEAN_TO_TAKEN = 1.05  # if no sensor is fractional, one in the plan is split on, and not one that is out of it
 _MOST_MULTIPLES, _OFF_A_MULTIPLE = 1e8, 1e-6  # of the resolution. Past the first, rounding could be over the second.
-# Branching stops early if this share of all its work has closed under that share of the gap. A time limit overrules it.
-_TRIAL_SHARE, _STALLED = 0.1, 0.005
+_TRIAL_SHARE = 0.1  # of the work, that branching gets before it is judged. Under a time limit the work is infinite.
+_STALLED = 0.005  # branching is given up if its trial has closed less than this share of the gap
 _SWAP_SHARE = 0.2  # of the work, once the branching has begun
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probeplan.arrays import Bools, Floats, Ints, order_by
+from probeplan.arrays import Bools, Floats, Ints, grouped
 from probeplan.jit import inner, kernel
 from probeplan.models.scenarios.table import ImpactTable
 
@@ -75,9 +75,9 @@ class Median(NamedTuple):
 
 def sorted_impacts(table: ImpactTable) -> Median:
     """A row for every scenario, with no probabilities yet."""
-    order = np.argsort(table.impact)
-    order = order[order_by(table.scenario[order])]
-    start = np.append(0, np.bincount(table.scenario, minlength=len(table)).cumsum())
+    by_impact = np.argsort(table.impact)
+    start, by_scenario = grouped(table.scenario[by_impact], len(table))
+    order = by_impact[by_scenario]
     return Median(start, table.site[order], table.impact[order], table.undetected.copy(), np.arange(len(table)))
 
 
@@ -86,8 +86,8 @@ class Gains:
 
     def __init__(self, median: Median, sites: int) -> None:
         self._median, rows = median, np.arange(len(median.row))
-        self._rows_by_site = rows.repeat(np.diff(median.start))[order_by(median.site)]
-        self._start_by_site = np.append(0, np.bincount(median.site, minlength=sites).cumsum())
+        self._start_by_site, by_site = grouped(median.site, sites)
+        self._rows_by_site = rows.repeat(np.diff(median.start))[by_site]
         self._miss, self._loss_by_row = np.ones(sites), np.zeros(len(rows))
         self.gain = np.zeros(sites)
         self.visited = 0

@@ -81,27 +81,27 @@ def _read(given: Input) -> Problem:
             dropped=dropped,
         )
     )
-    return _with_sizes_weighed(problem, columns, options.relative)
+    return _relative_to_means(problem, columns) if options.relative else _warned_of_sizes(problem, columns)
 
 
-def _with_sizes_weighed(problem: Problem, columns: Columns, is_relative: bool) -> Problem:
+def _relative_to_means(problem: Problem, columns: Columns) -> Problem:
+    # A flow may dip below 0 now and then, but a mean near 0, as of temperatures, is no measure of size.
+    if len(unfit := np.flatnonzero(columns.mean <= -columns.low)):
+        raise InputError(
+            "--relative divides each error by its station's mean, and the readings of "
+            f"{some(problem.nodes.names[i] for i in unfit)} go too far below 0 for that. Leave it out, or give each "
+            "station a weight with --sites."
+        )
+    return with_relative_errors(problem, problem.nodes.mean, "station", "mean reading")
+
+
+def _warned_of_sizes(problem: Problem, columns: Columns) -> Problem:
     """Errors are largest where the readings are, so a few large rivers or busy roads would decide the plan."""
-    nodes = problem.nodes
-    if is_relative:
-        # A flow may dip below 0 now and then, but a mean near 0, as of temperatures, is no measure of size.
-        if len(unfit := np.flatnonzero(columns.mean <= -columns.low)):
-            raise InputError(
-                f"--relative divides each error by its station's mean, and the readings of "
-                f"{some(nodes.names[i] for i in unfit)} go too far below 0 for that. Leave it out, or give each "
-                "station a weight with --sites."
-            )
-        return with_relative_errors(problem, nodes.mean, "station", "mean reading")
-    size = nodes.mean[nodes.target]
-    if (
-        columns.low.min() < 0
-        or (nodes.weight != 1).any()
-        or not size.max(initial=0) > _FAR_LARGER * size.min(initial=np.inf)
-    ):
+    size = problem.nodes.mean[problem.nodes.target]
+    are_amounts = columns.low.min() >= 0
+    is_weighted = (problem.nodes.weight != 1).any()
+    differ_widely = size.max(initial=0) > _FAR_LARGER * size.min(initial=np.inf)
+    if is_weighted or not (are_amounts and differ_widely):
         return problem
     warning = (
         f"The stations' mean readings run from {figure(size.min())} to {figure(size.max())}, so the largest will "

@@ -33,7 +33,7 @@ def discrete_model(source: BayesianNetwork, given: Input) -> BareModel:
     network = source.variables()
     names, aliases = list(network), _aliases(source, network)
     named = source.faults | true_states(given.sites, source.states, aliases)
-    true = [tuple(sorted(named.get(name, ()))) or plainly_true(network[name].states) for name in names]
+    true = _true_states_of(network, named)
     decided = np.array(list(map(bool, true)))
     target, testable = _roles(source, names, decided, given)
     _say_true_states(network, true, named, given)
@@ -50,9 +50,18 @@ def discrete_model(source: BayesianNetwork, given: Input) -> BareModel:
     )
 
 
+def _nodes_given(given: Input) -> set[str]:
+    return {finding.partition("=")[0].strip() for finding in given.options.given}
+
+
+def _true_states_of(network: Mapping[str, Variable], named: Mapping[str, Collection[int]]) -> TrueStates:
+    """Those that the file or a sites table has `named`, and else the one that plainly means yes."""
+    return [tuple(sorted(named.get(name, ()))) or plainly_true(node.states) for name, node in network.items()]
+
+
 def _doubt_saved_findings(source: BayesianNetwork, given: Input) -> None:
     """They are usually left over from the last case that someone tried, so they are not applied."""
-    stated = {text.partition("=")[0].strip() for text in given.options.given}
+    stated = _nodes_given(given)
     saved = [f"{node}={state}" for node, state in source.saved_findings.items() if node not in stated]
     if saved:
         given.notes.warnings.append(
@@ -65,14 +74,14 @@ def _decision_model(source: BayesianNetwork, given: Input) -> BareModel:
     diagram, options = diagram_of(source), given.options
     names, aliases = list(diagram.before), _aliases(source, diagram.before)
     listed = [text for key in given.sites.keys for text in given.sites.table.columns[key]] if given.sites else []
-    asked = {*options.candidate, *options.target, *(text.partition("=")[0].strip() for text in options.given)}
+    asked = {*options.candidate, *options.target, *_nodes_given(given)}
     too_late = f"depends on the decision {diagram.name!r}, and so cannot be known before it"
     if late := [node for node in diagram.after if node in asked]:
         raise InputError(f"{late[0]!r} {too_late}. Leave it out.")
     given.notes.warnings += [f"{node!r} {too_late}. Its row was left out." for node in diagram.after if node in listed]
 
     named = true_states(given.sites, {name: source.states[name] for name in (*names, *diagram.after)}, aliases)
-    true = [tuple(sorted(named.get(name, ()))) or plainly_true(diagram.before[name].states) for name in names]
+    true = _true_states_of(diagram.before, named)
     is_unknown, is_observed = np.isin(np.arange(len(names)), diagram.decision.nodes), np.isin(names, diagram.observed)
     is_marked = np.isin(names, source.roles["observation"])
     testable = (is_marked if is_marked.any() else ~is_unknown) | is_observed | np.isin(names, options.candidate)
